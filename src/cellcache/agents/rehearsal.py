@@ -1,0 +1,23 @@
+"""Runs a few requests through the state machines in memory, which compiles every kernel that agents use."""
+
+from collections import deque
+
+from cellcache.agents.collector import Collector
+from cellcache.agents.messages import COLLECTOR, UE, Status, station_name
+from cellcache.agents.station import StationAgent
+from cellcache.agents.ue import UeAgent
+from cellcache.agents.wire import decode, encode
+from cellcache.scenarios.experiment import Experiment
+from cellcache.traffic.workload import Playback
+
+
+def rehearse(experiment: Experiment) -> None:
+    ue = UeAgent(experiment, None, lambda state: Status(state, 0.0, None, {}))
+    agents: dict[str, UeAgent | Collector | StationAgent] = {UE: ue, COLLECTOR: Collector(experiment)}
+    for name in (station_name(spec.id) for spec in experiment.stations):
+        agents[name] = StationAgent(name, experiment.policy)
+    first = next(iter(Playback(experiment.workload))).select(slice(2))
+    in_flight = deque(ue.start() + ue.supply(first) + ue.finish())
+    while in_flight:
+        recipient, message = in_flight.popleft()
+        in_flight += agents[recipient].receive(decode(encode(message)))

@@ -1,0 +1,53 @@
+"""Cuts payloads to a size that the broker takes, and puts them together again."""
+
+import struct
+import zlib
+
+DEFAULT_MAX_MESSAGE = 256 << 10
+SMALLEST_MAX_MESSAGE = 1 << 10
+_ROOM_FOR_TOPIC = 256
+_MOST_PENDING_BYTES = 1 << 30
+
+# A msgpack message never starts with this byte, so a whole one needs no header.
+_FRAGMENT = b"\xc1"
+_HEADER = struct.Struct("<cIII")  # The byte above, the whole payload's checksum, index, count.
+
+
+def fragment(payload: bytes, max_message: int) -> list[bytes]:
+    room = max_message - _ROOM_FOR_TOPIC
+    if len(payload) <= room:
+        return [payload]
+    checksum, starts = zlib.crc32(payload), range(0, len(payload), room)
+    return [
+        _HEADER.pack(_FRAGMENT, checksum, i, len(starts)) + payload[at : at + room]
+        for i, at in enumerate(starts)
+    ]
+
+
+class Reassembler:
+    """Fragments are matched by checksum, so a resent payload fills the gaps that loss left."""
+
+    def __init__(self) -> None:
+        self._pending: dict[tuple[int, int], dict[int, bytes]] = {}
+        self._pending_bytes = 0
+
+    def add(self, data: bytes) -> bytes | None:
+        """A payload, once it is whole."""
+        if not data.startswith(_FRAGMENT) or len(data) <= _HEADER.size:
+            return data
+        _, checksum, index, count = _HEADER.unpack_from(data)
+        parts = self._pending.setdefault((checksum, count), {})
+        if index not in parts:
+            parts[index] = data[_HEADER.size :]
+            self._pending_bytes += len(parts[index])
+        if len(parts) >= count:
+            payload = b"".join(part for _, part in sorted(self._take((checksum, count)).items()))
+            return payload if zlib.crc32(payload) == checksum else None
+        while self._pending_bytes > _MOST_PENDING_BYTES:
+            self._take(next(iter(self._pending)))
+        return None
+
+    def _take(self, key: tuple[int, int]) -> dict[int, bytes]:
+        parts = self._pending.pop(key)
+        self._pending_bytes -= sum(map(len, parts.values()))
+        return parts

@@ -1,0 +1,50 @@
+"""The command line: arguments in, tables out. Commands import what they need late, so that `--help` is quick."""
+
+import os
+import sys
+from typing import NoReturn
+
+from cyclopts import App, CycloptsError, Parameter
+
+from cellcache.cli import running
+from cellcache.errors import ClusterError, InputError, printable
+
+DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+
+app = App(
+    name="cellcache",
+    help="Emulate caching in small-cell networks.",
+    help_format="plaintext",
+    default_parameter=Parameter(negative=(), show_default=False),
+    result_action="return_value",
+    suppress_keyboard_interrupt=False,
+)
+app.command(running.run)
+app.command(running.simulate)
+
+
+def _exit(status: int, message: str) -> NoReturn:
+    print(f"cellcache: {printable(message)}", file=sys.stderr)
+    sys.exit(status)
+
+
+def main() -> NoReturn:
+    try:
+        app(exit_on_error=False, print_error=False)
+        sys.stdout.flush()
+    except CycloptsError as error:
+        _exit(BAD_INPUT, f"{error} See --help.")
+    except InputError as error:
+        _exit(BAD_INPUT, str(error))
+    except KeyboardInterrupt:
+        _exit(INTERRUPTED, "interrupted")
+    except BrokenPipeError:
+        os.dup2(
+            os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno()
+        )  # Or Python complains again as it exits.
+        sys.exit(FAILED)
+    except (ClusterError, OSError) as error:
+        _exit(FAILED, str(error))
+    except MemoryError as error:
+        _exit(FAILED, f"out of memory. {error}")
+    sys.exit(DONE)

@@ -1,0 +1,99 @@
+"""Progress on standard error, and figures on standard output."""
+
+import sys
+import time
+from collections.abc import Callable, Iterable
+from contextlib import closing
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+
+from cellcache.errors import ClusterError, InputError, printable
+from cellcache.results.result import Interrupted, Result, RunFailed
+from cellcache.results.wording import percent, seconds, size
+from cellcache.simulation.control import Observer
+
+_LINE_EVERY = 5.0
+
+
+class ProgressBar(Observer):
+    """A bar on a terminal, and otherwise a line now and then."""
+
+    def __init__(self, unit: str = "requests") -> None:
+        self._console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+        columns = (TextColumn("{task.description}"), BarColumn(), TaskProgressColumn(), TimeRemainingColumn())
+        self._bar = Progress(
+            *columns, console=self._console, disable=not self._console.is_terminal, transient=True
+        )
+        self._task = self._bar.add_task("starting", total=None)
+        self._unit, self._last_line = unit, time.monotonic()
+        self._bar.start()
+
+    def warn(self, message: str) -> None:
+        self._console.print(f"warning: {printable(message)}")
+
+    def progress(self, served: int, expected: int | None) -> None:
+        done = f"{served:,} {self._unit}"
+        self._bar.update(self._task, completed=served, total=expected, description=done)
+        if self._bar.disable and time.monotonic() > self._last_line + _LINE_EVERY:
+            self._last_line = time.monotonic()
+            self._console.print(f"{done} ({min(served / expected, 1):.0%})" if expected else done)
+
+    def close(self) -> None:
+        if not self._bar.disable:
+            self._bar.stop()
+
+
+def print_pairs(pairs: Iterable[tuple[str, str]]) -> None:
+    rows = list(pairs)
+    width = max(len(label) for label, _ in rows)
+    for label, value in rows:
+        print(printable(f"{label:<{width}}  {value}"))
+
+
+def show_run(start: Callable[[Observer], Result], folder: str, as_json: bool) -> None:
+    """Run with a progress bar and print the result, a partial one too."""
+    try:
+        with closing(ProgressBar()) as bar:
+            result = start(bar)
+    except (RunFailed, Interrupted) as ending:
+        _print_result(ending.result, folder, as_json)
+        if isinstance(ending, InputError | Interrupted):
+            raise
+        raise ClusterError(f"the run failed: {ending}") from None
+    _print_result(result, folder, as_json)
+
+
+def _print_result(result: Result, folder: str, as_json: bool) -> None:
+    for reason, count in result.skipped.items():
+        print(f"skipped {count:,} rows: {reason}", file=sys.stderr)
+    if as_json:
+        sys.stdout.write(result.to_json())
+        return
+    speed = f", {result.total_requests / result.elapsed_s:,.0f} a second" if result.elapsed_s else ""
+    warmup = f" after a warm-up of {result.warmup:,}" if result.warmup else ""
+    print_pairs(
+        [
+            (
+                "State",
+                result.state if result.state == "done" else f"{result.state}: these figures are partial",
+            ),
+            ("Policy", f"{result.policy} on {len(result.stations):,} stations, density {result.density:.2f}"),
+            ("Requests", f"{result.requests:,}{warmup}"),
+            ("Mean delay", seconds(result.mean_delay_s)),
+            (
+                "Delay quantiles",
+                ", ".join(f"{name} {seconds(value)}" for name, value in result.delay_quantiles_s.items()),
+            ),
+            (
+                "Delay saved",
+                f"{percent(result.delay_saving)} against {seconds(result.no_cache_delay_s)} with no cache",
+            ),
+            ("Hit ratio", percent(result.hit_ratio)),
+            ("Byte hit ratio", percent(result.byte_hit_ratio)),
+            ("Backhaul traffic", f"{size(result.backhaul_bytes)} in {result.backhaul_fetches:,} fetches"),
+            ("Wall time", f"{result.elapsed_s:.2f} s{speed}"),
+            ("Digest", result.digest or "n/a"),
+            ("Results", folder),
+        ]
+    )

@@ -1,0 +1,67 @@
+"""Streams a file's content, whatever its compression."""
+
+import bz2
+import gzip
+import lzma
+import re
+import sys
+import zlib
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from cellcache.errors import InputError
+
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
+
+CHUNK = 1 << 20
+
+
+_MAGIC = {
+    "gzip": rb"\x1f\x8b\x08",
+    "zstd": rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",
+    "xz": rb"\xfd7zXZ\x00",
+    "bzip2": rb"BZh[1-9](1AY&SY|\x17\x72\x45\x38\x50\x90)",
+}
+_READERS: dict[str, Callable[[BinaryIO], Any]] = {
+    "gzip": lambda raw: gzip.GzipFile(fileobj=raw),
+    "zstd": zstd.ZstdFile,
+    "xz": lzma.LZMAFile,
+    "bzip2": bz2.BZ2File,
+    "none": lambda raw: raw,
+}
+COMPRESSIONS = tuple(_READERS)
+
+
+class Content:
+    """A file's bytes in chunks. A cut or damaged archive is an error, never a shorter file."""
+
+    def __init__(self, path: Path, compression: str | None = None) -> None:
+        self.path = path
+        self.compression = compression
+        self.position = 0  # In the file as stored.
+
+    def __iter__(self) -> Iterator[bytes]:
+        try:
+            raw = self.path.open("rb")
+        except OSError as error:
+            raise InputError(f"{self.path}: {error.strerror}. Check the path and its permissions.") from None
+        with raw:
+            try:
+                self.compression = self.compression or _detect(raw.peek(16))
+                stream = _READERS[self.compression](raw)
+                while chunk := stream.read(CHUNK):
+                    self.position = raw.tell()
+                    yield chunk
+            except (OSError, EOFError, zlib.error, lzma.LZMAError, zstd.ZstdError) as error:
+                raise InputError(
+                    f"{self.path}: the {self.compression} data is cut short or damaged ({error}). "
+                    "Fetch or copy the file again."
+                ) from None
+
+
+def _detect(head: bytes) -> str:
+    return next((name for name, magic in _MAGIC.items() if re.match(magic, head)), "none")

@@ -1,0 +1,110 @@
+"""Turns text in any common encoding into UTF-8 with plain line ends."""
+
+import codecs
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from cellcache.errors import InputError
+from cellcache.files.compression import Content
+
+MAX_LINE_BYTES = 1 << 20
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+
+
+def _as_legacy(error: UnicodeError) -> tuple[str, int]:
+    """Read a byte that is not UTF-8 as Windows-1252. Under any code page, distinct names stay distinct."""
+    assert isinstance(error, UnicodeDecodeError)
+    byte = error.object[error.start : error.start + 1]
+    return byte.decode("cp1252", errors="ignore") or byte.decode("latin-1"), error.start + 1
+
+
+codecs.register_error("cellcache-legacy", _as_legacy)
+
+
+def wide_encoding(head: bytes) -> str | None:
+    """UTF-16 or UTF-32, if a file that starts like this is in one."""
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    sample = head[:400]
+    for encoding, zeros, letters in (
+        ("utf-16-le", sample[1::2], sample[::2]),
+        ("utf-16-be", sample[::2], sample[1::2]),
+    ):
+        if zeros.count(0) > 0.8 * len(zeros) and letters.count(0) <= 0.05 * len(letters):
+            return encoding
+    return None
+
+
+def _utf8(path: Path, chunks: Iterable[bytes]) -> Iterator[bytes]:
+    rest = iter(chunks)
+    head = next(rest, b"")
+    encoding = wide_encoding(head)
+    decoder = codecs.getincrementaldecoder(encoding or "utf-8")("strict" if encoding else "cellcache-legacy")
+    try:
+        for chunk in chain([head], rest):
+            is_plain = not encoding and chunk.isascii() and not decoder.getstate()[0]
+            # Files that were joined end to end keep their byte-order marks, so drop every one.
+            yield chunk if is_plain else decoder.decode(chunk).replace("\ufeff", "").encode()
+        yield decoder.decode(b"", final=True).encode()
+    except UnicodeError:
+        raise InputError(
+            f"{path}: the {encoding} text is cut short or damaged. Save it again as UTF-8."
+        ) from None
+
+
+class Block(NamedTuple):
+    """Whole lines of UTF-8, each ending in a line feed."""
+
+    text: bytes
+    first_line: int
+    lines: int
+
+
+def _plain_line_ends(chunks: Iterable[bytes]) -> Iterator[bytes]:
+    after_return = False
+    for chunk in filter(None, chunks):
+        text = chunk.removeprefix(b"\n") if after_return else chunk
+        after_return = chunk.endswith(b"\r")
+        yield text.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in text else text
+
+
+def text_blocks(path: Path, chunks: Iterable[bytes]) -> Iterator[Block]:
+    line, pending = 1, b""
+    for chunk in chain(_plain_line_ends(_utf8(path, chunks)), [None]):
+        if chunk is None and not pending:
+            return
+        text = pending + (b"\n" if chunk is None else chunk)
+        cut = text.rfind(b"\n") + 1
+        if max(text.find(b"\n"), len(text) - cut) > MAX_LINE_BYTES:
+            raise InputError(
+                f"{path}, line {line}: the line is longer than {MAX_LINE_BYTES:,} bytes. "
+                "Check that this is the right file, with one record a line."
+            )
+        text, pending = text[:cut], text[cut:]
+        if text:
+            lines = int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n")))
+            yield Block(text, line, lines)
+            line += lines
+
+
+def read_text(path: Path, max_bytes: int) -> str:
+    """A small file, whole."""
+    text = bytearray()
+    for chunk in _plain_line_ends(_utf8(path, Content(path))):
+        text += chunk
+        if len(text) > max_bytes:
+            raise InputError(
+                f"{path}: it holds more than the {max_bytes:,} bytes allowed. Is it the right file?"
+            )
+    return text.decode()

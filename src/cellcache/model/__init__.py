@@ -1,0 +1,1 @@
+"""Delay, topology, catalogue and random draws. No I/O."""

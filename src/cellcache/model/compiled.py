@@ -1,0 +1,168 @@
+"""How this project uses Numba.
+
+A `kernel` is called from Python. An `inline` function or a `struct` exists only inside kernels. Structs hold
+pointers, not arrays, because counting an array's references costs more than a cache operation. Compiled code
+avoids `:=` in conditions, which Numba cannot type.
+"""
+
+import hashlib
+import inspect
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from types import FunctionType
+from typing import Any, TypeVar, cast, dataclass_transform
+
+import numba
+import numpy as np
+from numba import extending, types
+from numba.core import cgutils
+from numpy.typing import NDArray
+
+Ints = NDArray[np.int64]
+Floats = NDArray[np.float64]
+Bytes = NDArray[np.uint8]
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_Class = TypeVar("_Class")
+
+_MODEL = Path(__file__).parent
+_INLINE = {"forceinline": True, "error_model": "numpy"}
+
+
+class IntPointer:
+    """The address of 64-bit integers. Nothing checks an index."""
+
+    __getitem__: Callable[[int], int]
+    __setitem__: Callable[[int, int], None]
+
+
+class FloatPointer:
+    """The address of 64-bit floats. Nothing checks an index."""
+
+    __getitem__: Callable[[int], float]
+    __setitem__: Callable[[int, float], None]
+
+
+_NUMBA_TYPES: dict[Any, Any] = {
+    bool: types.boolean,
+    int: types.int64,
+    float: types.float64,
+    IntPointer: types.CPointer(types.int64),
+    FloatPointer: types.CPointer(types.float64),
+}
+
+
+@cache
+def _folder_hash(folder: Path) -> str:
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))).hexdigest()
+
+
+def _rename(function: Callable[..., Any], key: str) -> None:
+    function.__qualname__ += "_" + hashlib.sha256(key.encode()).hexdigest()[:12]
+
+
+def specialise(function: _Function, key: str, **bindings: object) -> _Function:
+    """A copy of `function` with some globals replaced, under a name that depends on `key`."""
+    copy = FunctionType(function.__code__, function.__globals__ | bindings, argdefs=function.__defaults__)
+    _rename(copy, key)
+    return cast(_Function, copy)
+
+
+def kernel(function: _Function, *, allocates: bool = True) -> _Function:
+    """Compile on first use, and keep the result on disk.
+
+    Numba's cache notices edits only to the kernel's own file. So the kernel's name, which names the cache
+    file, carries a hash of the other sources that it can call: its own folder and the model.
+    """
+    _rename(function, _folder_hash(Path(inspect.getfile(function)).parent) + _folder_hash(_MODEL))
+    dispatcher = numba.njit(nogil=True, error_model="numpy", _nrt=allocates)(function)
+    with suppress(RuntimeError):  # No folder is writable, so every process compiles.
+        dispatcher.enable_caching()
+    return cast(_Function, dispatcher)
+
+
+def inline(function: _Function) -> _Function:
+    """Let kernels call `function`, at no cost for the call."""
+    return cast(_Function, extending.register_jitable(**_INLINE)(function))
+
+
+def rare(function: _Function) -> _Function:
+    """Let kernels call `function`, which is too long or too seldom run to copy into each caller."""
+    return cast(_Function, extending.register_jitable(error_model="numpy")(function))
+
+
+@dataclass_transform(frozen_default=True)
+def struct(cls: type[_Class]) -> type[_Class]:
+    """Let kernels build this immutable class and use its fields, properties and methods."""
+    annotations = inspect.get_annotations(cls)
+    # Numba refuses a member whose name starts with an underscore.
+    fields = [(name.lstrip("_"), _NUMBA_TYPES[kind]) for name, kind in annotations.items()]
+    type_class = type(f"{cls.__name__}Type", (types.Type,), {"__module__": __name__})
+    globals()[type_class.__name__] = type_class  # Numba's cache pickles types by name.
+    numba_type = _NUMBA_TYPES[cls] = type_class(cls.__name__)
+    extending.register_model(type_class)(lambda dmm, kind: extending.models.StructModel(dmm, kind, fields))
+
+    def construct(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        instance = cgutils.create_struct_proxy(numba_type)(context, builder)
+        for (name, kind), value, given in zip(fields, values, signature.args, strict=True):
+            setattr(instance, name, context.cast(builder, value, given, kind))
+        return instance._getvalue()
+
+    def result_type(*_: Any) -> Any:
+        return numba_type
+
+    cls = dataclass(frozen=True)(cls)
+    vars(result_type)["__signature__"] = inspect.signature(cls)
+    extending.type_callable(cls)(lambda _: result_type)
+    extending.lower_builtin(cls, types.VarArg(types.Any))(construct)
+    for name in annotations:
+        extending.make_attribute_wrapper(type_class, name.lstrip("_"), name)
+    for name, member in vars(cls).items():
+        if isinstance(member, property):
+            _overload(extending.overload_attribute, type_class, name, member.fget)
+        elif inspect.isfunction(member) and not name.startswith("__"):
+            _overload(extending.overload_method, type_class, name, member)
+    return cls
+
+
+def _overload(register: Any, type_class: type, name: str, implementation: Any) -> None:
+    def choose(*_args: Any, **_kwargs: Any) -> Any:
+        return implementation
+
+    vars(choose)["__signature__"] = inspect.signature(implementation)
+    register(type_class, name, jit_options=_INLINE, strict=False)(choose)
+
+
+def _pointer(_context: Any, array: Any, offset: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, values[0]).data
+        return builder.gep(data, [values[1]])
+
+    return (types.CPointer(array.dtype)(array, types.int64), generate) if array.layout == "C" else None
+
+
+# The address of the element at a flat offset in a contiguous array. A pointer does not keep its array alive,
+# so point only into arrays that the kernel's caller holds.
+int_pointer: Callable[[Ints, int], IntPointer] = extending.intrinsic(_pointer)
+float_pointer: Callable[[Floats, int], FloatPointer] = extending.intrinsic(_pointer)
+
+
+def _count_ones(_context: Any, _word: Any) -> Any:
+    return types.int64(types.int64), lambda _c, builder, _s, values: builder.ctpop(values[0])
+
+
+count_ones: Callable[[int], int] = extending.intrinsic(_count_ones)
+
+
+def _reinterpret(source: Any, target: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        return builder.bitcast(values[0], context.get_value_type(target))
+
+    return extending.intrinsic(lambda _context, _value: (target(source), generate))
+
+
+float_bits: Callable[[float], int] = _reinterpret(types.float64, types.int64)
+bits_float: Callable[[int], float] = _reinterpret(types.int64, types.float64)

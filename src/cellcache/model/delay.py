@@ -1,0 +1,203 @@
+"""The CoMP delay model, which serves both delay papers.
+
+    radio(S) = 8 · size / (bandwidth · log2(1 + the sum of the SNRs of S))
+    backhaul = latency + 8 · size / rate
+    delay(J) = min(radio(J), backhaul + radio(J + helper))
+
+J is the set of neighbours that hold the file, and the helper is the best-SNR neighbour outside it.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cellcache.model.compiled import (
+    FloatPointer,
+    Floats,
+    Ints,
+    float_pointer,
+    inline,
+    int_pointer,
+    kernel,
+    rare,
+    struct,
+)
+from cellcache.model.coverage import Coverage, Holders
+from cellcache.model.draws import Purpose, branch, stream, uniform
+
+NOBODY = -1
+
+
+class Channel(NamedTuple):
+    """The radio and backhaul parameters."""
+
+    bandwidth: float  # Hz.
+    latency: float  # Seconds.
+    rate: float = math.inf  # Backhaul, bit/s.
+    spread: float = 0.0  # Half the width of the SNR's range: dB, or a linear amount.
+    spread_is_linear: bool = False
+    fast: bool = False  # Whether SNRs change during a fetch.
+
+
+class Radio(NamedTuple):
+    """What a kernel needs to work out delays."""
+
+    seed: int
+    channel: Channel
+    coverage: Coverage
+    equal_snr_table: Floats  # Seconds a byte by number of senders. Empty unless all SNRs are equal.
+    drawn_snrs: Floats  # Scratch.
+
+
+def make_radio(seed: int, channel: Channel, coverage: Coverage) -> Radio:
+    most = int(coverage.neighbour_counts.max(initial=0))
+    table = np.empty(0)
+    if channel.spread == 0 and len(np.unique(coverage.snrs)) == 1:
+        table = _tabulate(channel.bandwidth, coverage.snrs[0], most)
+    return Radio(seed, channel, coverage, table, np.empty(most))
+
+
+@inline
+def seconds_per_byte(bandwidth: float, snr: float) -> float:
+    return 8.0 / (bandwidth * math.log2(1.0 + snr))
+
+
+@inline
+def backhaul_delay(channel: Channel, size: int) -> float:
+    return channel.latency + 8.0 * size / channel.rate
+
+
+@kernel
+def _tabulate(bandwidth: float, snr: float, most: int) -> Floats:
+    table = np.empty(most + 1)
+    total = 0.0
+    for senders in range(most + 1):
+        table[senders] = seconds_per_byte(bandwidth, total)
+        total += snr  # Added up as `Links` does, so that the table changes no bit of a delay.
+    return table
+
+
+@inline
+def spread_snr(channel: Channel, mean: float, offset: float) -> float:
+    """The SNR at `offset` in its range, from -1 to 1."""
+    if channel.spread_is_linear:
+        return mean + offset * channel.spread
+    return mean * math.pow(10.0, offset * channel.spread / 10.0)
+
+
+@struct
+class Links:
+    """One request's links from its neighbours, and what it costs to serve the file over them.
+
+    Methods take the holders with one change: the neighbour at place `flipped` counts as its opposite.
+    """
+
+    snrs: FloatPointer
+    count: int
+    size: int
+    backhaul: float
+    bandwidth: float
+    equal: bool
+    table: FloatPointer
+
+    def split(self, holders: Holders, flipped: int) -> tuple[float, int]:
+        """The holders' summed SNR, and the helper's place. Of equals, the nearest helps."""
+        total, best, helper = 0.0, 0.0, NOBODY
+        for place in range(self.count):
+            if holders.has(place) != (place == flipped):
+                total += self.snrs[place]
+            elif self.snrs[place] > best:
+                best, helper = self.snrs[place], place
+        return total, helper
+
+    def options(self, holders: Holders, flipped: int) -> tuple[float, float]:
+        """The delay from the holders alone, and with a helper's copy. What is impossible takes for ever."""
+        if self.equal:
+            senders = holders.count
+            if flipped != NOBODY:
+                senders += -1 if holders.has(flipped) else 1
+            direct = self.table[senders]
+            helped = self.table[senders + 1] if senders < self.count else math.inf
+        else:
+            total, helper = self.split(holders, flipped)
+            direct, helped = seconds_per_byte(self.bandwidth, total), math.inf
+            if helper != NOBODY:
+                helped = seconds_per_byte(self.bandwidth, total + self.snrs[helper])
+        return self.size * direct, self.backhaul + self.size * helped
+
+    def delay(self, holders: Holders, flipped: int) -> float:
+        direct, helped = self.options(holders, flipped)
+        return min(direct, helped)
+
+    def gain(self, holders: Holders, place: int) -> float:
+        """The delay without a copy at `place`, less the delay with it."""
+        return abs(self.delay(holders, place) - self.delay(holders, NOBODY))
+
+
+@rare
+def _draw_snrs(radio: Radio, purpose: int, number: int, zone: int) -> None:
+    coverage = radio.coverage
+    key = branch(stream(radio.seed, purpose), number)
+    first = coverage.starts[zone]
+    for link in range(first, coverage.starts[zone + 1]):
+        offset = 2.0 * uniform(key, coverage.stations[link]) - 1.0
+        radio.drawn_snrs[link - first] = spread_snr(radio.channel, coverage.snrs[link], offset)
+
+
+@inline
+def request_links(radio: Radio, number: int, zone: int, size: int) -> Links:
+    """The links as the UE measures them when it asks. Valid until the next draw of SNRs."""
+    first = radio.coverage.starts[zone]
+    snrs = float_pointer(radio.coverage.snrs, first)
+    if radio.channel.spread > 0:
+        _draw_snrs(radio, Purpose.SNR.value, number, zone)
+        snrs = float_pointer(radio.drawn_snrs, 0)
+    return Links(
+        snrs,
+        radio.coverage.starts[zone + 1] - first,
+        size,
+        backhaul_delay(radio.channel, size),
+        radio.channel.bandwidth,
+        len(radio.equal_snr_table) > 0,
+        float_pointer(radio.equal_snr_table, 0),
+    )
+
+
+@inline
+def deliver(radio: Radio, number: int, zone: int, size: int, holders: Holders) -> tuple[float, int]:
+    """The delay that the UE meets, and the place of the neighbour that fetched a copy, if one did."""
+    links = request_links(radio, number, zone, size)
+    direct, helped = links.options(holders, NOBODY)
+    if direct <= helped:
+        return direct, NOBODY
+    helper = links.split(holders, NOBODY)[1] if holders.count > 0 or not links.equal else 0
+    if radio.channel.fast and radio.channel.spread > 0:
+        _draw_snrs(radio, Purpose.SNR_AFTER_FETCH.value, number, zone)
+        helped = links.backhaul + links.options(holders, helper)[0]
+    return helped, helper
+
+
+def largest_gain(radio: Radio, size: int) -> float:
+    """The largest gain that a copy of a file of this size can have, over all UEs, holders and SNRs.
+
+    It is that of a UE's first copy, at its best neighbour. That gain is the backhaul delay, or what the
+    second-best neighbour adds to the best if that is more; the latter peaks when the best is at its weakest
+    and the second as close to it as it can be.
+    """
+    return _largest_gain(radio.channel, radio.coverage, size, np.empty(2), np.zeros(1, np.int64))
+
+
+@kernel
+def _largest_gain(channel: Channel, coverage: Coverage, size: int, pair: Floats, nobody: Ints) -> float:
+    snrs, backhaul = float_pointer(pair, 0), backhaul_delay(channel, size)
+    largest = 0.0
+    for zone in range(len(coverage.starts) - 1):
+        best = second = 0.0
+        for mean in coverage.snrs[coverage.starts[zone] : coverage.starts[zone + 1]]:
+            best, second = max(best, mean), max(second, min(best, mean))
+        pair[0] = spread_snr(channel, best, -1.0)
+        pair[1] = min(pair[0], spread_snr(channel, second, 1.0))
+        links = Links(snrs, 2 if second > 0 else 1, size, backhaul, channel.bandwidth, False, snrs)
+        largest = max(largest, links.gain(Holders(int_pointer(nobody, 0), 0), 0))
+    return largest

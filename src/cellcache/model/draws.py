@@ -1,0 +1,71 @@
+"""Random draws as pure functions of (seed, purpose, number, lane), built on SplitMix64's mixing step.
+
+No generator keeps state, so no draw depends on batch size, process layout or timing.
+"""
+
+from enum import IntEnum
+
+import numpy as np
+
+from cellcache.model.compiled import Floats, Ints, inline, kernel
+
+GOLDEN = 0x9E3779B97F4A7C15 - 2**64
+
+
+class Purpose(IntEnum):
+    """Changing a value changes every result, so only add."""
+
+    FILE = 1
+    UE = 2
+    SIZE = 3
+    POSITION = 4
+    SNR = 5
+    SNR_AFTER_FETCH = 6
+    PRIVATE = 7
+    SHARED = 8
+
+
+@inline
+def top_bits(word: int, count: int) -> int:
+    return (word >> (64 - count)) & ((1 << count) - 1)
+
+
+@inline
+def mix(word: int) -> int:
+    """Scramble 64 bits, one to one."""
+    bits = np.uint64(word)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return np.int64(bits ^ (bits >> np.uint64(31)))  # type: ignore[return-value]
+
+
+@inline
+def branch(key: int, number: int) -> int:
+    """The `number`th independent key under `key`."""
+    # Unsigned, because the compiler may assume that signed arithmetic never wraps.
+    return mix(np.uint64(key) + (np.uint64(number) + np.uint64(1)) * np.uint64(GOLDEN))  # type: ignore[arg-type]
+
+
+@inline
+def stream(seed: int, purpose: int) -> int:
+    return branch(mix(seed), purpose)
+
+
+@inline
+def uniform(key: int, number: int) -> float:
+    """The `number`th draw in [0, 1) under `key`."""
+    return top_bits(branch(key, number), 53) * 2.0**-53
+
+
+@kernel
+def _uniforms(seed: int, purpose: int, numbers: Ints, lane: int) -> Floats:
+    key = branch(stream(seed, purpose), lane)
+    draws = np.empty(len(numbers))
+    for i in range(len(numbers)):
+        draws[i] = uniform(key, numbers[i])
+    return draws
+
+
+def uniforms(seed: int, purpose: Purpose, numbers: Ints, lane: int = 0) -> Floats:
+    """One draw in [0, 1) for each number. Lanes are independent of each other."""
+    return _uniforms(seed, purpose.value, numbers, lane)

@@ -1,0 +1,37 @@
+"""A batch of requests, as columns."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from cellcache.model.compiled import Floats, Ints
+
+# Together these keep the sum of a batch's sizes within 64 bits.
+BATCH = 1 << 16
+MAX_FILE_BYTES = 10**14
+
+
+class Requests(NamedTuple):
+    numbers: Ints  # Places in the run's sequence, from 0.
+    times: Floats  # Seconds.
+    files: Ints
+    sizes: Ints  # Bytes.
+    zones: Ints  # Which neighbours the asking UE has; see `Coverage`.
+
+    @classmethod
+    def empty(cls) -> Self:
+        whole = np.empty(0, np.int64)
+        return cls(whole, np.empty(0), whole, whole, whole)
+
+    @classmethod
+    def joined(cls, batches: Sequence["Requests"]) -> Self:
+        """One batch in full-width columns, whatever the width of the parts' integers."""
+        return cls(*(np.concatenate(parts) for parts in zip(cls.empty(), *batches, strict=True)))
+
+    @property
+    def length(self) -> int:
+        return len(self.numbers)
+
+    def select(self, rows: slice | Ints) -> Self:
+        return self._make(column[rows] for column in self)

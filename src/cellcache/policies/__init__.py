@@ -1,0 +1,1 @@
+"""Caching policies, and the state that a station gives them."""

@@ -1,0 +1,1 @@
+"""One file for each family of policies. Every policy defined here is found by its name."""

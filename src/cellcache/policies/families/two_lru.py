@@ -1,0 +1,18 @@
+"""The 2LRU family: a file enters the cache only while its id is in a virtual cache in front of it."""
+
+from cellcache.policies.registry import policy
+from cellcache.policies.view import Request, Station
+
+
+@policy("2lru-dd", beta="gain", virtual=True)
+def two_lru_dd(station: Station, request: Request) -> None:
+    """Ricardo, Tuholukova, Neglia and Spyropoulos, ToN 2021, Algorithm 3."""
+    worth = station.scaled(request.gain)
+    if station.virtual.holds(request.file):
+        station.virtual.move_to_front(request.file)
+        if not request.held:
+            station.cache.insert(request.file, request.size)
+        elif station.chance(worth):
+            station.cache.move_to_front(request.file)
+    elif station.chance(worth):
+        station.virtual.insert(request.file, request.size)

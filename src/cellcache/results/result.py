@@ -1,0 +1,101 @@
+"""The content of `result.json`."""
+
+from os import PathLike
+from pathlib import Path
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from cellcache.errors import InputError
+
+FORMAT = 1
+
+
+class _Record(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="allow")
+
+
+class StationRecord(_Record):
+    id: int
+    # After the warm-up:
+    requests: int
+    hits: int
+    backhaul_fetches: int
+    # Since the start:
+    insertions: int
+    evictions: int
+    # At the end:
+    cached_files: int
+    cached_bytes: int
+    occupancy: float
+
+
+class Result(_Record):
+    """A run's figures. Counts, ratios and delays leave out the warm-up."""
+
+    format: int = FORMAT
+    state: str
+    error: str | None = None
+    policy: str
+    total_requests: int
+    warmup: int
+    requests: int
+    hits: int
+    hit_ratio: float | None
+    byte_hit_ratio: float | None
+    mean_delay_s: float | None
+    delay_quantiles_s: dict[str, float | None]
+    no_cache_delay_s: float | None
+    delay_saving: float | None
+    requested_bytes: int
+    backhaul_fetches: int
+    backhaul_bytes: int
+    density: float
+    skipped: dict[str, int] = {}
+    warnings: list[str] = []
+    digest: str | None
+    elapsed_s: float
+    stations: list[StationRecord]
+
+    def to_json(self) -> str:
+        return self.model_dump_json(indent=2) + "\n"
+
+
+class RunFailed(RuntimeError):
+    """A run stopped early. `result` has what it had served by then."""
+
+    def __init__(self, result: Result) -> None:
+        super().__init__(result)
+        self.result = result
+
+    def __str__(self) -> str:
+        return self.result.error or "the run failed"
+
+
+class BadInputMidRun(RunFailed, InputError):
+    """A run met bad input that could not be seen before it started."""
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C stopped a run. `result` has what it had served by then."""
+
+    def __init__(self, result: Result) -> None:
+        super().__init__()
+        self.result = result
+
+
+def load_result(path: str | PathLike[str]) -> Result:
+    """Read a run's folder, or its `result.json`."""
+    file = Path(path) / "result.json" if Path(path).is_dir() else Path(path)
+    try:
+        result = Result.model_validate_json(file.read_bytes())
+    except OSError as error:
+        raise InputError(f"{file}: {error.strerror}. Name the folder of a finished run.") from None
+    except ValidationError:
+        raise InputError(
+            f"{file}: this is not a result of format {FORMAT}. Check the path, or upgrade."
+        ) from None
+    if result.format > FORMAT:
+        raise InputError(
+            f"{file}: format {result.format} is newer than this cellcache reads. Upgrade cellcache."
+        )
+    return result

@@ -1,0 +1,151 @@
+"""From requests and their holders to a run's figures. The simulator and the collector both use it.
+
+Delays are added one by one within intervals that depend on request numbers alone, so no bit of a figure
+depends on how the requests were batched.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from cellcache.model.compiled import Floats, Ints, int_pointer, kernel
+from cellcache.model.coverage import Holders, read_holders
+from cellcache.model.delay import NOBODY, Radio, deliver
+from cellcache.model.requests import BATCH, Requests
+from cellcache.policies.cache import CacheUse
+from cellcache.policies.group import Report
+from cellcache.results.digest import Digest
+from cellcache.results.quantiles import Histogram, record
+from cellcache.results.result import Result, StationRecord
+from cellcache.results.series import Interval, Totals, interval_end, ratio
+from cellcache.scenarios.experiment import Experiment
+
+_ASKED, _HELD, _FETCHED = range(3)
+
+
+@kernel
+def _measure(
+    radio: Radio,
+    requests: Requests,
+    holders: Ints,
+    nobody: Ints,
+    histogram: Histogram,
+    counts: Ints,
+    sums: Floats,
+) -> tuple[int, int, int, int, int]:
+    """Add to the histogram, the stations' counts and the two sums of delays; return the other totals."""
+    hits = requested_bytes = hit_bytes = fetches = fetched_bytes = 0
+    coverage, width = radio.coverage, holders.shape[1]
+    for row in range(len(holders)):
+        number, zone, size = requests.numbers[row], requests.zones[row], requests.sizes[row]
+        found = read_holders(int_pointer(holders, row * width), width)
+        delay, helper = deliver(radio, number, zone, size, found)
+        sums[0] += delay
+        sums[1] += deliver(radio, number, zone, size, Holders(int_pointer(nobody, 0), 0))[0]
+        record(histogram, delay)
+        hit, fetched = found.count > 0, helper != NOBODY
+        hits, hit_bytes, requested_bytes = hits + hit, hit_bytes + hit * size, requested_bytes + size
+        fetches, fetched_bytes = fetches + fetched, fetched_bytes + fetched * size
+        first = coverage.starts[zone]
+        for place in range(coverage.starts[zone + 1] - first):
+            station = coverage.stations[first + place]
+            counts[station, _ASKED] += 1
+            counts[station, _HELD] += found.has(place)
+            counts[station, _FETCHED] += place == helper
+    return hits, requested_bytes, hit_bytes, fetches, fetched_bytes
+
+
+class Tally:
+    def __init__(self, experiment: Experiment) -> None:
+        self._experiment = experiment
+        self._warmup = experiment.scenario.traffic.warmup
+        self._nobody = experiment.radio.coverage.no_holders(1)
+        self._digest = Digest()
+        self._closed: list[Interval] = []
+        self._open = Interval(0, 0.0, Totals())
+        self._histogram = Histogram.empty()
+        self._counts = np.zeros((len(experiment.stations), 3), np.int64)
+        self._reports = {spec.id: Report(spec.id, CacheUse(0, 0, 0, 0), b"") for spec in experiment.stations}
+
+    @property
+    def served(self) -> int:
+        return self._open.end
+
+    @property
+    def intervals(self) -> list[Interval]:
+        return [*self._closed, self._open] if self._open.totals.requests else list(self._closed)
+
+    def add(self, requests: Requests, holders: Ints) -> None:
+        """Count the next requests."""
+        self._digest.add(holders)
+        start = 0
+        while start < requests.length:
+            end = interval_end(self.served, self._warmup)
+            rows = slice(start, start + min(end - self.served, BATCH))
+            self._extend(requests.select(rows), holders[rows])
+            start = rows.stop
+            if self.served == end:
+                self._closed.append(self._open)
+                self._open = replace(self._open, totals=Totals())
+            if self.served == self._warmup:
+                self._histogram, self._counts = Histogram.empty(), np.zeros_like(self._counts)
+
+    def _extend(self, requests: Requests, holders: Ints) -> None:
+        before = self._open.totals
+        sums = np.array([before.delay, before.no_cache_delay])
+        counts = _measure(
+            self._experiment.radio, requests, holders, self._nobody, self._histogram, self._counts, sums
+        )
+        totals = replace(
+            before + Totals(requests.length, *counts), delay=float(sums[0]), no_cache_delay=float(sums[1])
+        )
+        self._open = Interval(self.served + requests.length, float(requests.times[-1]), totals)
+
+    def note(self, reports: Sequence[Report]) -> None:
+        self._reports |= {report.station: report for report in reports}
+
+    def result(self, state: str, elapsed: float, skipped: Mapping[str, int]) -> Result:
+        """The figures so far. There is a digest once the stations' last reports hash their caches."""
+        totals = sum(
+            (interval.totals for interval in self.intervals if interval.end > self._warmup), Totals()
+        )
+        hashes = [report.contents_hash for report in self._reports.values()]
+        counts = self._counts if totals.requests else np.zeros_like(self._counts)
+        return Result(
+            state=state,
+            policy=self._experiment.scenario.policy.name,
+            total_requests=self.served,
+            warmup=min(self.served, self._warmup),
+            requests=totals.requests,
+            hits=totals.hits,
+            hit_ratio=ratio(totals.hits, totals.requests),
+            byte_hit_ratio=ratio(totals.hit_bytes, totals.requested_bytes),
+            mean_delay_s=ratio(totals.delay, totals.requests),
+            delay_quantiles_s=(self._histogram if totals.requests else Histogram.empty()).quantiles(),
+            no_cache_delay_s=ratio(totals.no_cache_delay, totals.requests),
+            delay_saving=ratio(totals.no_cache_delay - totals.delay, totals.no_cache_delay),
+            requested_bytes=totals.requested_bytes,
+            backhaul_fetches=totals.backhaul_fetches,
+            backhaul_bytes=totals.backhaul_bytes,
+            density=self._experiment.deployment.density,
+            skipped=dict(skipped),
+            warnings=self._experiment.warnings,
+            digest=self._digest.finish(hashes) if all(hashes) else None,
+            elapsed_s=elapsed,
+            stations=[self._station(station, row) for station, row in enumerate(counts.tolist())],
+        )
+
+    def _station(self, station: int, counts: list[int]) -> StationRecord:
+        use, capacity = self._reports[station].use, self._experiment.stations[station].capacity
+        return StationRecord(
+            id=station,
+            requests=counts[_ASKED],
+            hits=counts[_HELD],
+            backhaul_fetches=counts[_FETCHED],
+            insertions=use.insertions,
+            evictions=use.evictions,
+            cached_files=use.files,
+            cached_bytes=use.bytes,
+            occupancy=ratio(use.files if capacity.counts_files else use.bytes, capacity.amount) or 0.0,
+        )

@@ -1,0 +1,1 @@
+"""Scenario files: schema, loading, and the bundled ones."""

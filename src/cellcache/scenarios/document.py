@@ -1,0 +1,80 @@
+"""A scenario before it is checked: nested tables that remember where each key came from."""
+
+import re
+import tomllib
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Self
+
+from cellcache.errors import InputError
+from cellcache.files.text import read_text
+
+_MAX_BYTES = 256 << 20
+_TABLE = re.compile(r"\s*\[\s*([\w.-]+)\s*\]")
+_KEY = re.compile(r"\s*([\w.-]+)\s*=")
+
+
+@dataclass
+class Document:
+    tables: dict[str, Any]
+    origins: dict[str, str] = field(default_factory=dict)  # By dotted key; "" is the whole.
+
+    @classmethod
+    def read(cls, path: Path, label: str) -> Self:
+        text = read_text(path, _MAX_BYTES)
+        try:
+            document = cls(tomllib.loads(text), {"": label})
+        except ValueError as error:
+            hint = 'Text and quantities need straight double quotes, as in capacity = "50 GB".'
+            raise InputError(f"{label}: this is not valid TOML: {error}. {hint}") from None
+        except RecursionError:
+            raise InputError(f"{label}: its brackets nest too deeply. Is it a scenario file?") from None
+        table = ""
+        for number, line in enumerate(text.split("\n"), 1):
+            if match := _TABLE.match(line):
+                table = f"{match[1]}."
+                document.origins[match[1]] = f"{label}, line {number}"
+            elif match := _KEY.match(line):
+                document.origins[table + match[1]] = f"{label}, line {number}"
+        return document
+
+    def get(self, key: str) -> Any:
+        value: Any = self.tables
+        for part in key.split("."):
+            value = value.get(part) if isinstance(value, dict) else None
+        return value
+
+    def set(self, key: str, value: object, origin: str) -> None:
+        """Set a dotted key, or remove it if the value is None."""
+        *parents, last = key.split(".")
+        table = self.tables
+        for part in parents:
+            if not isinstance(table.get(part), dict):
+                if value is None:
+                    return
+                table[part] = {}
+            table = table[part]
+        self.origins = {k: place for k, place in self.origins.items() if not k.startswith(f"{key}.")}
+        self.origins[key] = origin
+        if value is None:
+            table.pop(last, None)
+        else:
+            table[last] = value
+
+    def error(self, key: str, problem: str) -> InputError:
+        """An error that starts with where the key was set, and its name."""
+        known = key
+        while known and known not in self.origins:
+            known = known.rpartition(".")[0]
+        return InputError(": ".join(filter(None, [self.origins.get(known), key, problem])))
+
+
+def parse_setting(setting: str) -> tuple[str, object]:
+    """Read `section.key=value`. The value is TOML if it can be, otherwise text; an empty one removes the key."""
+    key, equals, text = (part.strip() for part in setting.partition("="))
+    if not equals or not key:
+        raise InputError(f'--set {setting}: write it as section.key=value, such as network.capacity="5 GB".')
+    try:
+        return key, tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return key, text or None

@@ -1,0 +1,97 @@
+"""From a scenario's [network], [radio] and [backhaul] to stations, UEs and links."""
+
+import math
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from cellcache.errors import InputError, suggestion
+from cellcache.model.compiled import Floats, Ints
+from cellcache.model.delay import Channel, Radio, make_radio
+from cellcache.model.topology import Cells, cover, radius_for_density
+from cellcache.scenarios.schema import Network, Scenario
+
+_Value = TypeVar("_Value")
+
+# Cell positions in central Berlin, in metres, from OpenCelliD (CC BY-SA 4.0). They are not the papers' own.
+_LAYOUTS = {
+    "berlin": [
+        (1401, 801), (508, 1148), (1684, 1847), (298, 135), (1507, 2223),
+        (1467, 1225), (1821, 383), (466, 1676), (205, 2121), (0, 624),
+    ]
+}  # fmt: skip
+_PAPERS_DENSITY = 5.9  # Of ten stations. A smaller network defaults to the same share of its own.
+
+
+@dataclass(frozen=True)
+class Deployment:
+    cells: Cells
+    ues: Floats
+    ue_zones: Ints
+    radio: Radio
+
+    @property
+    def stations(self) -> int:
+        return len(self.cells.positions)
+
+    @property
+    def density(self) -> float:
+        return float(self.radio.coverage.neighbour_counts[self.ue_zones].mean())
+
+
+def each_station(value: _Value | list[_Value], stations: int, key: str) -> list[_Value]:
+    if not isinstance(value, list):
+        return [value] * stations
+    if len(value) != stations:
+        raise InputError(
+            f"{key}: {len(value)} values for {stations} stations. Give one value, or one for each."
+        )
+    return value
+
+
+def deploy(scenario: Scenario) -> Deployment:
+    network = scenario.network
+    positions = _positions(network)
+    area = None if network.area is None else np.array(network.area)
+    given_ues = None if isinstance(network.ues, int) else np.array(network.ues)
+    radius = network.radius
+    if radius is None:
+        radius = radius_for_density(positions, _density(network, len(positions)), area, given_ues)
+    cells = Cells(positions, np.array(each_station(radius, len(positions), "network.radius")), area)
+    ues = cells.scatter(scenario.seed, network.ues) if isinstance(network.ues, int) else np.array(network.ues)
+    snrs = 10 ** (np.array(each_station(scenario.radio.snr, len(positions), "radio.snr")) / 10)
+    coverage, ue_zones = cover(cells, ues, snrs)
+    return Deployment(cells, ues, ue_zones, make_radio(scenario.seed, _channel(scenario, snrs), coverage))
+
+
+def _positions(network: Network) -> Floats:
+    if not isinstance(network.stations, str):
+        return np.array(network.stations)
+    if network.stations not in _LAYOUTS:
+        raise InputError(
+            f"network.stations: no layout {network.stations!r}. {suggestion(network.stations, _LAYOUTS)}"
+        )
+    return np.array(_LAYOUTS[network.stations], np.float64)
+
+
+def _density(network: Network, stations: int) -> float:
+    if network.density is None:
+        return max(1.0, _PAPERS_DENSITY * min(1.0, stations / 10))
+    if network.density > stations:
+        raise InputError(
+            f"network.density: a UE cannot reach {network.density:g} stations when there are {stations}. "
+            "Lower it, or set network.radius."
+        )
+    return network.density
+
+
+def _channel(scenario: Scenario, snrs: Floats) -> Channel:
+    radio, backhaul = scenario.radio, scenario.backhaul
+    is_linear = radio.spread_scale == "linear"
+    if is_linear and radio.spread >= snrs.min():
+        raise InputError(
+            f"radio.spread: a linear spread must stay below the lowest linear SNR, {snrs.min():g}."
+        )
+    rate = backhaul.rate or math.inf
+    return Channel(radio.bandwidth, backhaul.latency, rate, radio.spread, is_linear, radio.regime == "fast")

@@ -1,0 +1,33 @@
+"""The papers' sequential process: each request sees every cache as the one before left it."""
+
+import time
+from contextlib import closing
+
+from cellcache.errors import InputError
+from cellcache.policies.group import StationGroup
+from cellcache.results.folder import Outcome
+from cellcache.results.tally import Tally
+from cellcache.scenarios.experiment import Experiment
+from cellcache.simulation.control import Observer, stop_requests
+from cellcache.traffic.workload import Playback, read_ahead
+
+
+def run_sequentially(experiment: Experiment, observer: Observer) -> Outcome:
+    tally, playback = Tally(experiment), Playback(experiment.workload)
+    state, bad_input, started = "done", None, None
+    with stop_requests() as stops, closing(read_ahead(iter(playback))) as batches:
+        group = StationGroup(experiment.stations, experiment.radio, experiment.policy, experiment.tuning)
+        try:
+            for requests in batches:
+                started = started or time.perf_counter()
+                if stops:
+                    state = "interrupted"
+                    break
+                tally.add(requests, group.serve(requests))
+                observer.progress(tally.served, playback.expected)
+        except InputError as error:
+            bad_input = str(error)
+    elapsed = time.perf_counter() - started if started else 0.0
+    tally.note(group.reports(with_hashes=True))
+    outcome = Outcome(tally.result(state, elapsed, playback.skipped), tally.intervals)
+    return outcome.failed(bad_input, bad_input=True) if bad_input else outcome

@@ -1,0 +1,1 @@
+"""Synthetic traffic and trace readers."""

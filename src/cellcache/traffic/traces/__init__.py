@@ -1,0 +1,1 @@
+"""Trace readers, one for each family of formats."""

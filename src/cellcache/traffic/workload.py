@@ -1,0 +1,61 @@
+"""A run's requests: a source's arrivals, numbered and given to UEs."""
+
+from collections import Counter
+from collections.abc import Generator, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from cellcache.model.compiled import Ints
+from cellcache.model.draws import Purpose, uniforms
+from cellcache.model.requests import BATCH, Requests
+from cellcache.traffic.source import Source
+
+_Item = TypeVar("_Item")
+
+
+@dataclass(frozen=True)
+class Workload:
+    source: Source
+    seed: int
+    ue_zones: Ints
+    limit: int | None
+
+
+class Playback:
+    """One pass over a workload, in batches."""
+
+    def __init__(self, workload: Workload) -> None:
+        self.skipped: Counter[str] = Counter()
+        self.expected = workload.limit  # How many requests there will be; for a trace, an estimate.
+        self._workload = workload
+
+    def __iter__(self) -> Iterator[Requests]:
+        workload, served = self._workload, 0
+        for arrivals in workload.source.batches(self.skipped):
+            length = len(arrivals.files)
+            if arrivals.progress:
+                estimate = round((served + length) / arrivals.progress)
+                self.expected = min(estimate, workload.limit or estimate)
+            if workload.limit is not None:
+                length = min(length, workload.limit - served)
+            for start in range(0, length, BATCH):
+                rows = slice(start, min(start + BATCH, length))
+                numbers = np.arange(served + rows.start, served + rows.stop)
+                ues = (uniforms(workload.seed, Purpose.UE, numbers) * len(workload.ue_zones)).astype(np.int64)
+                times, files, sizes = arrivals.times[rows], arrivals.files[rows], arrivals.sizes[rows]
+                yield Requests(numbers, times, files, sizes, workload.ue_zones[ues])
+            served += length
+            if served == workload.limit:
+                return
+
+
+def read_ahead(items: Iterator[_Item]) -> Generator[_Item]:
+    """Make each item on another thread while the one before it is in use."""
+    with ThreadPoolExecutor(1) as thread:
+        coming = thread.submit(next, items, None)
+        while (item := coming.result()) is not None:
+            coming = thread.submit(next, items, None)
+            yield item
