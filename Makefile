@@ -7,7 +7,7 @@ run: install
 	$(BIN)/cellcache run $(ARGS)
 
 test: .venv/.installed-dev
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses 2 $(ARGS)
 
 install: .venv/.installed
 

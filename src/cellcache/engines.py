@@ -25,9 +25,7 @@ _MAX_STATION_PROCESSES = 2000
 _SILENT = Observer()
 
 
-def simulate(
-    scenario: Scenario, *, out: str | PathLike[str] | None = None, _observer: Observer = _SILENT
-) -> Result:
+def simulate(scenario: Scenario, *, out: str | PathLike[str] | None = None, _observer: Observer = _SILENT) -> Result:
     """Run a scenario in this process. With `out`, store the results in that folder."""
     experiment = _prepare(scenario, _observer)
     folder = None if out is None else RunFolder.claim(Path(out), experiment.scenario)
@@ -48,9 +46,7 @@ def run(
     address = None if broker is None else Address.parse(broker)
     topics = Topics.fresh(new_run_id() if run_id is None else run_id)
     if window is not None and not 1 <= window <= MAX_WINDOW:
-        raise InputError(
-            f"--window {window}: use from 1 to {MAX_WINDOW:,} requests, or leave it out to adapt."
-        )
+        raise InputError(f"--window {window}: use from 1 to {MAX_WINDOW:,} requests, or leave it out to adapt.")
     try:
         message_bytes = round(quantity(SIZE, SMALLEST_MAX_MESSAGE, 64 * 10**6)(max_message))
     except ValueError as error:
@@ -64,16 +60,12 @@ def run(
     with ExitStack() as cleanup:
         path = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="cellcache-")) if out is None else out
         folder = RunFolder.claim(Path(path), experiment.scenario)
-        return conclude(
-            run_cluster(Job(experiment, folder, topics, address, window, message_bytes), _observer), folder
-        )
+        return conclude(run_cluster(Job(experiment, folder, topics, address, window, message_bytes), _observer), folder)
 
 
 def _prepare(scenario: Scenario, observer: Observer) -> Experiment:
     if not isinstance(scenario, Scenario):
-        raise TypeError(
-            f"expected a Scenario, not {type(scenario).__name__}: pass it through load_scenario first"
-        )
+        raise TypeError(f"expected a Scenario, not {type(scenario).__name__}: pass it through load_scenario first")
     experiment = prepare(scenario)
     for warning in experiment.warnings:
         observer.warn(warning)

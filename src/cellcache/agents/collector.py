@@ -31,6 +31,5 @@ class Collector:
 
     def outcome(self) -> Outcome:
         return Outcome(
-            self.tally.result(self.status.state, self.status.elapsed, self.status.skipped),
-            self.tally.intervals,
+            self.tally.result(self.status.state, self.status.elapsed, self.status.skipped), self.tally.intervals
         )

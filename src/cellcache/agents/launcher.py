@@ -22,21 +22,13 @@ def run_cluster(job: Job, observer: Observer) -> Outcome:
     with stop_requests() as stops, job.folder.log("supervisor").open("wb") as log, pipe:
         with far_end:
             supervisor = subprocess.Popen(
-                [
-                    sys.executable,
-                    "-P",
-                    "-m",
-                    "cellcache.agents.supervisor",
-                    str(far_end.fileno()),
-                    str(os.getpid()),
-                ],
+                [sys.executable, "-P", "-m", "cellcache.agents.supervisor", str(far_end.fileno()), str(os.getpid())],
                 pass_fds=[far_end.fileno()],
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
                 start_new_session=True,  # Ctrl-C is for the launcher alone, which stops the run in order.
-                env=os.environ
-                | {"OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+                env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
             )
         follower = _Follower(job, pipe, observer)
         try:
@@ -75,9 +67,7 @@ class _Follower:
                     self._pipe.send(POLL)
             is_overdue = stopped_at is not None and time.monotonic() > stopped_at + PATIENCE
             if (stops and not running) or len(stops) > 1 or is_overdue:
-                return self.outcome._replace(
-                    result=self.outcome.result.model_copy(update={"state": "interrupted"})
-                )
+                return self.outcome._replace(result=self.outcome.result.model_copy(update={"state": "interrupted"}))
             asked = not self._pipe.poll(_TICK)
             if asked:
                 continue

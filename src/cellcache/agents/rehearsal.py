@@ -11,11 +11,19 @@ from cellcache.scenarios.experiment import Experiment
 from cellcache.traffic.workload import Playback
 
 
+def state_machines(experiment: Experiment, window: int | None) -> dict[str, UeAgent | Collector | StationAgent]:
+    names = (station_name(spec.id) for spec in experiment.stations)
+    return {
+        UE: UeAgent(experiment, window, lambda state: Status(state, 0.0, None, {})),
+        COLLECTOR: Collector(experiment),
+        **{name: StationAgent(name, experiment.policy) for name in names},
+    }
+
+
 def rehearse(experiment: Experiment) -> None:
-    ue = UeAgent(experiment, None, lambda state: Status(state, 0.0, None, {}))
-    agents: dict[str, UeAgent | Collector | StationAgent] = {UE: ue, COLLECTOR: Collector(experiment)}
-    for name in (station_name(spec.id) for spec in experiment.stations):
-        agents[name] = StationAgent(name, experiment.policy)
+    agents = state_machines(experiment, None)
+    ue = agents[UE]
+    assert isinstance(ue, UeAgent)
     first = next(iter(Playback(experiment.workload))).select(slice(2))
     in_flight = deque(ue.start() + ue.supply(first) + ue.finish())
     while in_flight:

@@ -43,7 +43,5 @@ class Routes:
         radio, words = experiment.radio, coverage.no_holders(0).shape[1]
         return [
             Briefing(radio.seed, radio.channel, experiment.tuning, [spec], zones, coverage.only(zones), words)
-            for spec, zones in zip(
-                experiment.stations, self.split(np.arange(len(coverage.starts) - 1)), strict=True
-            )
+            for spec, zones in zip(experiment.stations, self.split(np.arange(len(coverage.starts) - 1)), strict=True)
         ]

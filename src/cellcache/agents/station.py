@@ -65,16 +65,14 @@ class Speculation:
         if start < decided:
             self._group.arena.undo(int(self._marks[start]))
         reports = self._group.reports(with_hashes=inquiry.last) if inquiry.report else []
+        if inquiry.last:  # Requests that an interrupted run left uncommitted are never served.
+            return inquiry.revised, inquiry.piggybacks, reports
 
         self._append(inquiry.new)
         offered = self._holders[start:].copy()
         self._group.speculate(self._requests, self._holders, self._marks, start, decided)
         changed = differing_rows(offered, self._holders[start:])
-        return (
-            self._requests.numbers[start + changed],
-            offered[changed] ^ self._holders[start + changed],
-            reports,
-        )
+        return (self._requests.numbers[start + changed], offered[changed] ^ self._holders[start + changed], reports)
 
     def _forget_below(self, committed: int) -> None:
         final, arena = int(self._requests.numbers.searchsorted(committed)), self._group.arena
@@ -85,7 +83,5 @@ class Speculation:
     def _append(self, new: Requests) -> None:
         if new.length:
             self._requests = Requests.joined([self._requests, new._replace(zones=self._own_zones[new.zones])])
-            self._holders = np.concatenate(
-                [self._holders, np.zeros((new.length, self._holders.shape[1]), np.int64)]
-            )
+            self._holders = np.concatenate([self._holders, np.zeros((new.length, self._holders.shape[1]), np.int64)])
             self._marks = np.concatenate([self._marks, np.zeros(new.length, np.int64)])

@@ -58,12 +58,8 @@ class Supervisor:
         for name, shell in (shells | {COLLECTOR: run_collector, UE: run_ue}).items():
             inherited = [self._launcher, *(agent.pipe for agent in self._agents.values())]
             self._agents[name] = AgentProcess(job, name, shell, inherited)
-        job.folder.write_json(
-            "broker.json", {"url": str(job.broker), "pid": self._broker and self._broker.process.pid}
-        )
-        job.folder.write_json(
-            "agents.json", {name: agent.process.pid for name, agent in self._agents.items()}
-        )
+        job.folder.write_json("broker.json", {"url": str(job.broker), "pid": self._broker and self._broker.process.pid})
+        job.folder.write_json("agents.json", {name: agent.process.pid for name, agent in self._agents.items()})
 
     def _stop_everything(self) -> None:
         signal.signal(signal.SIGTERM, signal.SIG_IGN)

@@ -9,17 +9,7 @@ Invariants:
 from collections import deque
 from collections.abc import Callable
 
-from cellcache.agents.messages import (
-    COLLECTOR,
-    Commit,
-    Hello,
-    Inquiry,
-    Message,
-    Offer,
-    Outbox,
-    Receipt,
-    Status,
-)
+from cellcache.agents.messages import COLLECTOR, Commit, Hello, Inquiry, Message, Offer, Outbox, Receipt, Status
 from cellcache.agents.routing import Routes
 from cellcache.agents.window import Window
 from cellcache.model.requests import Requests
@@ -113,23 +103,12 @@ class UeAgent:
         self._last_round, report = is_idle, is_idle or self.wants_reports
         self.round, self.wants_reports = self.round + 1, False
 
-        new, self._supply = (
-            self._supply.select(slice(window.room)),
-            self._supply.select(slice(window.room, None)),
-        )
+        new, self._supply = (self._supply.select(slice(window.room)), self._supply.select(slice(window.room, None)))
         revised, piggybacks = window.open_round(new)
-        shares = zip(
-            self._routes.names, self._routes.split(new.zones), self._routes.split(revised.zones), strict=True
-        )
+        shares = zip(self._routes.names, self._routes.split(new.zones), self._routes.split(revised.zones), strict=True)
         self._questions = {
             name: Inquiry(
-                self.round,
-                window.committed,
-                new.select(fresh),
-                revised.numbers[old],
-                piggybacks[old],
-                report,
-                is_idle,
+                self.round, window.committed, new.select(fresh), revised.numbers[old], piggybacks[old], report, is_idle
             )
             for name, fresh, old in shares
             if report or len(fresh) or len(old)

@@ -13,8 +13,7 @@ from cellcache.model.compiled import Ints, kernel
 VERSION = 1
 
 _KINDS: dict[str, TypeAdapter[Any]] = {
-    kind.__name__: TypeAdapter(kind, config=ConfigDict(arbitrary_types_allowed=True))
-    for kind in get_args(Message)
+    kind.__name__: TypeAdapter(kind, config=ConfigDict(arbitrary_types_allowed=True)) for kind in get_args(Message)
 }
 _FLOATS, _INTEGERS = 1, 2
 # Integers go as offsets from their least, in as few bytes as those need. Columns are 0 for a flat array.
@@ -41,9 +40,7 @@ def _pack_array(array: Any) -> Any:
     least, most = _extremes(flat)
     width = next(width for width in (0, 1, 2, 4, 8) if most - least < 1 << 8 * width)
     header = _INTEGER_HEADER.pack(least, len(array), array.shape[1] if array.ndim == 2 else 0, width)
-    return msgpack.ExtType(
-        _INTEGERS, header + ((flat - least).astype(f"<u{width}").tobytes() if width else b"")
-    )
+    return msgpack.ExtType(_INTEGERS, header + ((flat - least).astype(f"<u{width}").tobytes() if width else b""))
 
 
 def _unpack_array(code: int, data: bytes) -> Any:

@@ -22,13 +22,7 @@ class Address:
             (parts.hostname or "").encode("idna")
         except ValueError:
             raise wrong from None
-        if (
-            parts.scheme != "mqtt"
-            or not parts.hostname
-            or not port
-            or "@" in parts.netloc
-            or parts.path.strip("/")
-        ):
+        if parts.scheme != "mqtt" or not parts.hostname or not port or "@" in parts.netloc or parts.path.strip("/"):
             raise wrong
         return cls(parts.hostname, port)
 

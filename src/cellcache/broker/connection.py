@@ -14,9 +14,7 @@ from cellcache.errors import ClusterError
 
 Handler = Callable[[aiomqtt.Message], None]
 _TIMEOUT = 5.0
-_KEEPALIVE = (
-    600  # Agents notice silence sooner by themselves, and a long compilation must not disconnect one.
-)
+_KEEPALIVE = 600  # Agents notice silence sooner by themselves, and a long compilation must not disconnect one.
 
 
 class Connection:
@@ -56,9 +54,7 @@ class Connection:
                 f"cannot reach the MQTT broker at {self._address}: {error}. Check that it runs, and --broker."
             ) from None
         if any(code.is_failure for code in granted):
-            raise ClusterError(
-                f"the broker at {self._address} refused a subscription. Allow the topics cellcache/#."
-            )
+            raise ClusterError(f"the broker at {self._address} refused a subscription. Allow the topics cellcache/#.")
         watcher = asyncio.create_task(self._watch())
         try:
             yield

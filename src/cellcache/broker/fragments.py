@@ -18,10 +18,7 @@ def fragment(payload: bytes, max_message: int) -> list[bytes]:
     if len(payload) <= room:
         return [payload]
     checksum, starts = zlib.crc32(payload), range(0, len(payload), room)
-    return [
-        _HEADER.pack(_FRAGMENT, checksum, i, len(starts)) + payload[at : at + room]
-        for i, at in enumerate(starts)
-    ]
+    return [_HEADER.pack(_FRAGMENT, checksum, i, len(starts)) + payload[at : at + room] for i, at in enumerate(starts)]
 
 
 class Reassembler:

@@ -11,9 +11,7 @@ from cellcache.errors import InputError, quoted
 def check_run_id(run_id: str) -> str:
     """Brokers give meaning to `/`, `+`, `#`, `.`, `*` and spaces, so an id has none."""
     if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}", run_id):
-        raise InputError(
-            f"--run-id {quoted(run_id)}: use up to 64 letters, digits, - and _, from a letter or digit."
-        )
+        raise InputError(f"--run-id {quoted(run_id)}: use up to 64 letters, digits, - and _, from a letter or digit.")
     return run_id
 
 

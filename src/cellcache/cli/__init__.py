@@ -39,9 +39,7 @@ def main() -> NoReturn:
     except KeyboardInterrupt:
         _exit(INTERRUPTED, "interrupted")
     except BrokenPipeError:
-        os.dup2(
-            os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno()
-        )  # Or Python complains again as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Or Python complains again as it exits.
         sys.exit(FAILED)
     except (ClusterError, OSError) as error:
         _exit(FAILED, str(error))

@@ -22,9 +22,7 @@ class ProgressBar(Observer):
     def __init__(self, unit: str = "requests") -> None:
         self._console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
         columns = (TextColumn("{task.description}"), BarColumn(), TaskProgressColumn(), TimeRemainingColumn())
-        self._bar = Progress(
-            *columns, console=self._console, disable=not self._console.is_terminal, transient=True
-        )
+        self._bar = Progress(*columns, console=self._console, disable=not self._console.is_terminal, transient=True)
         self._task = self._bar.add_task("starting", total=None)
         self._unit, self._last_line = unit, time.monotonic()
         self._bar.start()
@@ -74,10 +72,7 @@ def _print_result(result: Result, folder: str, as_json: bool) -> None:
     warmup = f" after a warm-up of {result.warmup:,}" if result.warmup else ""
     print_pairs(
         [
-            (
-                "State",
-                result.state if result.state == "done" else f"{result.state}: these figures are partial",
-            ),
+            ("State", result.state if result.state == "done" else f"{result.state}: these figures are partial"),
             ("Policy", f"{result.policy} on {len(result.stations):,} stations, density {result.density:.2f}"),
             ("Requests", f"{result.requests:,}{warmup}"),
             ("Mean delay", seconds(result.mean_delay_s)),
@@ -85,10 +80,7 @@ def _print_result(result: Result, folder: str, as_json: bool) -> None:
                 "Delay quantiles",
                 ", ".join(f"{name} {seconds(value)}" for name, value in result.delay_quantiles_s.items()),
             ),
-            (
-                "Delay saved",
-                f"{percent(result.delay_saving)} against {seconds(result.no_cache_delay_s)} with no cache",
-            ),
+            ("Delay saved", f"{percent(result.delay_saving)} against {seconds(result.no_cache_delay_s)} with no cache"),
             ("Hit ratio", percent(result.hit_ratio)),
             ("Byte hit ratio", percent(result.byte_hit_ratio)),
             ("Backhaul traffic", f"{size(result.backhaul_bytes)} in {result.backhaul_fetches:,} fetches"),

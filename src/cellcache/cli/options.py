@@ -8,9 +8,7 @@ from cyclopts import Parameter
 if TYPE_CHECKING:
     from cellcache.scenarios.schema import Scenario
 
-ScenarioName = Annotated[
-    str | None, Parameter(help="A TOML file or a bundled name. Default: a demonstration.")
-]
+ScenarioName = Annotated[str | None, Parameter(help="A TOML file or a bundled name. Default: a demonstration.")]
 Out = Annotated[str | None, Parameter(help="The folder for the results. Default: a new one under runs/.")]
 Json = Annotated[bool, Parameter(help="Print one JSON document instead of a table.")]
 
@@ -20,13 +18,9 @@ Json = Annotated[bool, Parameter(help="Print one JSON document instead of a tabl
 class Changes:
     """Options that change a scenario."""
 
-    trace: Annotated[str | None, Parameter(help="Replay this trace instead.", allow_leading_hyphen=True)] = (
-        None
-    )
+    trace: Annotated[str | None, Parameter(help="Replay this trace instead.", allow_leading_hyphen=True)] = None
     policy: Annotated[str | None, Parameter(help="Use this policy instead.")] = None
-    set: Annotated[
-        tuple[str, ...], Parameter(help="Set section.key=value. Repeatable.", json_list=False)
-    ] = ()
+    set: Annotated[tuple[str, ...], Parameter(help="Set section.key=value. Repeatable.", json_list=False)] = ()
 
     def applied_to(self, source: str | None) -> "Scenario":
         from cellcache.scenarios.document import parse_setting

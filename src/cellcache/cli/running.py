@@ -28,11 +28,7 @@ def run(
     name = new_run_id()
     loaded, folder = changes.applied_to(scenario), out or f"runs/{name}"
     identity = name if run_id is None else run_id
-    show_run(
-        lambda shown: engines.run(loaded, out=folder, run_id=identity, _observer=shown, **options),
-        folder,
-        json,
-    )
+    show_run(lambda shown: engines.run(loaded, out=folder, run_id=identity, _observer=shown, **options), folder, json)
 
 
 def simulate(

@@ -58,9 +58,7 @@ def _utf8(path: Path, chunks: Iterable[bytes]) -> Iterator[bytes]:
             yield chunk if is_plain else decoder.decode(chunk).replace("\ufeff", "").encode()
         yield decoder.decode(b"", final=True).encode()
     except UnicodeError:
-        raise InputError(
-            f"{path}: the {encoding} text is cut short or damaged. Save it again as UTF-8."
-        ) from None
+        raise InputError(f"{path}: the {encoding} text is cut short or damaged. Save it again as UTF-8.") from None
 
 
 class Block(NamedTuple):
@@ -104,7 +102,5 @@ def read_text(path: Path, max_bytes: int) -> str:
     for chunk in _plain_line_ends(_utf8(path, Content(path))):
         text += chunk
         if len(text) > max_bytes:
-            raise InputError(
-                f"{path}: it holds more than the {max_bytes:,} bytes allowed. Is it the right file?"
-            )
+            raise InputError(f"{path}: it holds more than the {max_bytes:,} bytes allowed. Is it the right file?")
     return text.decode()

@@ -10,8 +10,8 @@ from cellcache.model.draws import Purpose, uniforms
 
 def zipf_popularity(files: int, exponent: float) -> Floats:
     """The probability of each file, most popular first."""
-    weights = np.arange(1, files + 1, dtype=np.float64) ** -exponent
-    return weights / weights.sum()
+    weights: Floats = np.arange(1, files + 1, dtype=np.float64) ** -exponent
+    return weights / float(weights.sum())
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from types import FunctionType
-from typing import Any, TypeVar, cast, dataclass_transform
+from typing import Any, Protocol, TypeVar, cast, dataclass_transform
 
 import numba
 import numpy as np
@@ -32,18 +32,18 @@ _MODEL = Path(__file__).parent
 _INLINE = {"forceinline": True, "error_model": "numpy"}
 
 
-class IntPointer:
+class IntPointer(Protocol):
     """The address of 64-bit integers. Nothing checks an index."""
 
-    __getitem__: Callable[[int], int]
-    __setitem__: Callable[[int, int], None]
+    def __getitem__(self, index: int) -> int: ...
+    def __setitem__(self, index: int, value: int) -> None: ...
 
 
-class FloatPointer:
+class FloatPointer(Protocol):
     """The address of 64-bit floats. Nothing checks an index."""
 
-    __getitem__: Callable[[int], float]
-    __setitem__: Callable[[int, float], None]
+    def __getitem__(self, index: int) -> float: ...
+    def __setitem__(self, index: int, value: float) -> None: ...
 
 
 _NUMBA_TYPES: dict[Any, Any] = {

@@ -33,5 +33,5 @@ class Requests(NamedTuple):
     def length(self) -> int:
         return len(self.numbers)
 
-    def select(self, rows: slice | Ints) -> Self:
-        return self._make(column[rows] for column in self)
+    def select(self, rows: slice | Ints) -> "Requests":
+        return Requests(self.numbers[rows], self.times[rows], self.files[rows], self.sizes[rows], self.zones[rows])

@@ -119,10 +119,7 @@ def radius_for_density(positions: Floats, density: float, area: Floats | None, u
         if ues is not None:
             counts = disc.neighbour_counts(ues)
             return bool(counts.min() > 0 and counts.mean() >= density)
-        if (
-            disc.box is not None
-            and (np.hypot(*(np.clip(positions, *disc.box) - positions).T) > 0.9 * radius).all()
-        ):
+        if disc.box is not None and (np.hypot(*(np.clip(positions, *disc.box) - positions).T) > 0.9 * radius).all():
             return False  # The discs hardly reach the area.
         mean = disc.neighbour_counts(disc.scatter(0, _DENSITY_SAMPLE)).mean()
         return bool(mean >= density and mean > 1)

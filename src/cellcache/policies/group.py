@@ -78,9 +78,7 @@ class StationGroup:
         scratch[ROW] = start
         while True:
             try:
-                self._loop(
-                    arena.words, arena.journal, scratch, *self._constants, requests, holders, marks, decided
-                )
+                self._loop(arena.words, arena.journal, scratch, *self._constants, requests, holders, marks, decided)
                 return
             except OutOfRoom as lack:
                 arena.undo(int(scratch[MARK]))
@@ -95,9 +93,7 @@ class StationGroup:
             Report(
                 station,
                 cache_use(self.arena.words, at + CACHE),
-                hashlib.sha256(self.contents(station).astype("<i8").tobytes()).digest()
-                if with_hashes
-                else b"",
+                hashlib.sha256(self.contents(station).astype("<i8").tobytes()).digest() if with_hashes else b"",
             )
             for station, at in self._offsets.items()
         ]

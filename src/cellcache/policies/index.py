@@ -53,9 +53,7 @@ class Index:
             entry = memory.allocate(width)
         memory.write(entry + KEY, key)
         hashed = _hash(key)
-        memory.write(
-            self._vacancy(words[self.at + _BUCKETS], words[self.at + _MASK], hashed), hashed << 32 | entry
-        )
+        memory.write(self._vacancy(words[self.at + _BUCKETS], words[self.at + _MASK], hashed), hashed << 32 | entry)
         memory.add(self.at + COUNT, 1)
         return entry
 

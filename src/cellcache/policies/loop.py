@@ -70,13 +70,7 @@ def _serve(
             place = hosted.places[link]
             scratch[_DRAWS_MADE] = 0
             react(  # noqa: F821
-                Station(
-                    stations[place],
-                    memory,
-                    hosted.offsets[link],
-                    private_key,
-                    int_pointer(scratch, _DRAWS_MADE),
-                ),
+                Station(stations[place], memory, hosted.offsets[link], private_key, int_pointer(scratch, _DRAWS_MADE)),
                 Request(number, time, file, size, place, stations, links, found, shared_key),
                 *parameters,
             )

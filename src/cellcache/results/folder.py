@@ -26,9 +26,7 @@ class Outcome(NamedTuple):
     bad_input: bool = False
 
     def failed(self, cause: str, *, bad_input: bool = False) -> "Outcome":
-        return Outcome(
-            self.result.model_copy(update={"state": "failed", "error": cause}), self.intervals, bad_input
-        )
+        return Outcome(self.result.model_copy(update={"state": "failed", "error": cause}), self.intervals, bad_input)
 
 
 @dataclass(frozen=True)
@@ -48,9 +46,7 @@ class RunFolder:
         except OSError as error:
             if isinstance(error, FileExistsError) and path.is_dir():
                 raise taken from None
-            raise InputError(
-                f"--out {path}: {error.strerror}. Choose a folder that you can write to."
-            ) from None
+            raise InputError(f"--out {path}: {error.strerror}. Choose a folder that you can write to.") from None
         return cls(path.absolute())
 
     def log(self, name: str) -> Path:
@@ -68,9 +64,7 @@ def conclude(outcome: Outcome, folder: RunFolder | None) -> Result:
             write_text(folder.path / "timeseries.csv", series_csv(outcome.intervals))
             write_text(folder.path / "result.json", outcome.result.to_json())
         except OSError as error:
-            outcome = outcome.failed(
-                outcome.result.error or f"cannot write {error.filename}: {error.strerror}"
-            )
+            outcome = outcome.failed(outcome.result.error or f"cannot write {error.filename}: {error.strerror}")
     if outcome.result.state == "interrupted":
         raise Interrupted(outcome.result)
     if outcome.result.state != "done":

@@ -26,9 +26,7 @@ class Histogram(NamedTuple):
         """Each is a delay that some request met, at most 0.1% above the exact quantile."""
         totals = np.cumsum(self.counts)
         return {
-            name: float(self.peaks[np.searchsorted(totals, math.ceil(share * totals[-1]))])
-            if totals[-1]
-            else None
+            name: float(self.peaks[np.searchsorted(totals, math.ceil(share * totals[-1]))]) if totals[-1] else None
             for name, share in _SHARES.items()
         }
 

@@ -91,11 +91,7 @@ def load_result(path: str | PathLike[str]) -> Result:
     except OSError as error:
         raise InputError(f"{file}: {error.strerror}. Name the folder of a finished run.") from None
     except ValidationError:
-        raise InputError(
-            f"{file}: this is not a result of format {FORMAT}. Check the path, or upgrade."
-        ) from None
+        raise InputError(f"{file}: this is not a result of format {FORMAT}. Check the path, or upgrade.") from None
     if result.format > FORMAT:
-        raise InputError(
-            f"{file}: format {result.format} is newer than this cellcache reads. Upgrade cellcache."
-        )
+        raise InputError(f"{file}: format {result.format} is newer than this cellcache reads. Upgrade cellcache.")
     return result

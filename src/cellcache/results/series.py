@@ -20,9 +20,7 @@ class Totals:
     no_cache_delay: float = 0.0
 
     def __add__(self, other: "Totals") -> "Totals":
-        return Totals(
-            *(mine + theirs for mine, theirs in zip(vars(self).values(), vars(other).values(), strict=True))
-        )
+        return Totals(*(mine + theirs for mine, theirs in zip(vars(self).values(), vars(other).values(), strict=True)))
 
 
 @dataclass(frozen=True)
@@ -49,8 +47,6 @@ def series_csv(intervals: Iterable[Interval]) -> str:
             totals.delay / totals.requests,
         )
         rows.append(
-            ",".join(
-                map(str, (interval.end, interval.end_time, totals.requests, *means, totals.backhaul_bytes))
-            )
+            ",".join(map(str, (interval.end, interval.end_time, totals.requests, *means, totals.backhaul_bytes)))
         )
     return "\n".join(rows) + "\n"

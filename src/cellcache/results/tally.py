@@ -26,13 +26,7 @@ _ASKED, _HELD, _FETCHED = range(3)
 
 @kernel
 def _measure(
-    radio: Radio,
-    requests: Requests,
-    holders: Ints,
-    nobody: Ints,
-    histogram: Histogram,
-    counts: Ints,
-    sums: Floats,
+    radio: Radio, requests: Requests, holders: Ints, nobody: Ints, histogram: Histogram, counts: Ints, sums: Floats
 ) -> tuple[int, int, int, int, int]:
     """Add to the histogram, the stations' counts and the two sums of delays; return the other totals."""
     hits = requested_bytes = hit_bytes = fetches = fetched_bytes = 0
@@ -94,12 +88,8 @@ class Tally:
     def _extend(self, requests: Requests, holders: Ints) -> None:
         before = self._open.totals
         sums = np.array([before.delay, before.no_cache_delay])
-        counts = _measure(
-            self._experiment.radio, requests, holders, self._nobody, self._histogram, self._counts, sums
-        )
-        totals = replace(
-            before + Totals(requests.length, *counts), delay=float(sums[0]), no_cache_delay=float(sums[1])
-        )
+        counts = _measure(self._experiment.radio, requests, holders, self._nobody, self._histogram, self._counts, sums)
+        totals = replace(before + Totals(requests.length, *counts), delay=float(sums[0]), no_cache_delay=float(sums[1]))
         self._open = Interval(self.served + requests.length, float(requests.times[-1]), totals)
 
     def note(self, reports: Sequence[Report]) -> None:
@@ -107,9 +97,7 @@ class Tally:
 
     def result(self, state: str, elapsed: float, skipped: Mapping[str, int]) -> Result:
         """The figures so far. There is a digest once the stations' last reports hash their caches."""
-        totals = sum(
-            (interval.totals for interval in self.intervals if interval.end > self._warmup), Totals()
-        )
+        totals = sum((interval.totals for interval in self.intervals if interval.end > self._warmup), Totals())
         hashes = [report.contents_hash for report in self._reports.values()]
         counts = self._counts if totals.requests else np.zeros_like(self._counts)
         return Result(

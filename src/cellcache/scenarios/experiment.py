@@ -50,14 +50,10 @@ def prepare(scenario: Scenario) -> Experiment:
 
     deployment = deploy(scenario)
     capacities = each_station(scenario.network.capacity, deployment.stations, "network.capacity")
-    virtual = each_station(
-        settings.get("virtual_capacity", capacities), len(capacities), "policy.virtual_capacity"
-    )
+    virtual = each_station(settings.get("virtual_capacity", capacities), len(capacities), "policy.virtual_capacity")
     parameters = tuple(settings[name] for name in policy.defaults)
     return Experiment(
-        _resolved(
-            scenario.model_copy(update={"traffic": traffic}), deployment, beta if policy.beta else None
-        ),
+        _resolved(scenario.model_copy(update={"traffic": traffic}), deployment, beta if policy.beta else None),
         deployment,
         [StationSpec(station, *pair) for station, pair in enumerate(zip(capacities, virtual, strict=True))],
         Tuning(parameters, _inverse_beta(beta, policy, deployment.radio, catalogue), beta == "online"),
@@ -88,18 +84,10 @@ def _resolved(scenario: Scenario, deployment: Deployment, beta: str | float | No
 
 
 def _capacity_warnings(capacities: list[Capacity], catalogue: Survey) -> list[str]:
-    files, smallest, total = (
-        len(catalogue.sizes),
-        int(catalogue.sizes.min()),
-        catalogue.sizes.sum(dtype=float),
-    )
+    files, smallest, total = (len(catalogue.sizes), int(catalogue.sizes.min()), catalogue.sizes.sum(dtype=float))
     if all(amount < (1 if counts_files else smallest) for amount, counts_files in capacities):
-        return [
-            f"network.capacity: nothing fits, since the smallest file is {SIZE.format(smallest)}. Raise it."
-        ]
-    if catalogue.complete and all(
-        amount >= (files if counts_files else total) for amount, counts_files in capacities
-    ):
+        return [f"network.capacity: nothing fits, since the smallest file is {SIZE.format(smallest)}. Raise it."]
+    if catalogue.complete and all(amount >= (files if counts_files else total) for amount, counts_files in capacities):
         return [
             f"network.capacity: all {files:,} files ({SIZE.format(float(f'{total:.3g}'))}) fit in every cache, "
             "so no policy has to evict. Lower it."

@@ -54,13 +54,7 @@ def load_scenario(
     _anchor_paths(document, Path.cwd())
     scenario = _check(document)
     path = scenario.traffic.trace
-    if (
-        trace is not None
-        and path
-        and old_size
-        and not scenario.traffic.size
-        and not Trace(Path(path)).has_sizes()
-    ):
+    if trace is not None and path and old_size and not scenario.traffic.size and not Trace(Path(path)).has_sizes():
         document.set("traffic.size", old_size, document.origins.get("", ""))
         return _check(document)
     return scenario
@@ -75,9 +69,7 @@ def _open(source: str | PathLike[str] | Mapping[str, Any] | Scenario | None) -> 
     if str(source) in bundled_names() and not path.is_file():
         path = BUNDLED / f"{source}.toml"
     if not path.exists():
-        raise InputError(
-            f"{source}: no such file or bundled scenario. {suggestion(str(source), bundled_names())}"
-        )
+        raise InputError(f"{source}: no such file or bundled scenario. {suggestion(str(source), bundled_names())}")
     document = Document.read(path, str(source or "demo"))
     _anchor_paths(document, path.absolute().parent)
     return document

@@ -44,9 +44,7 @@ def each_station(value: _Value | list[_Value], stations: int, key: str) -> list[
     if not isinstance(value, list):
         return [value] * stations
     if len(value) != stations:
-        raise InputError(
-            f"{key}: {len(value)} values for {stations} stations. Give one value, or one for each."
-        )
+        raise InputError(f"{key}: {len(value)} values for {stations} stations. Give one value, or one for each.")
     return value
 
 
@@ -69,9 +67,7 @@ def _positions(network: Network) -> Floats:
     if not isinstance(network.stations, str):
         return np.array(network.stations)
     if network.stations not in _LAYOUTS:
-        raise InputError(
-            f"network.stations: no layout {network.stations!r}. {suggestion(network.stations, _LAYOUTS)}"
-        )
+        raise InputError(f"network.stations: no layout {network.stations!r}. {suggestion(network.stations, _LAYOUTS)}")
     return np.array(_LAYOUTS[network.stations], np.float64)
 
 
@@ -90,8 +86,6 @@ def _channel(scenario: Scenario, snrs: Floats) -> Channel:
     radio, backhaul = scenario.radio, scenario.backhaul
     is_linear = radio.spread_scale == "linear"
     if is_linear and radio.spread >= snrs.min():
-        raise InputError(
-            f"radio.spread: a linear spread must stay below the lowest linear SNR, {snrs.min():g}."
-        )
+        raise InputError(f"radio.spread: a linear spread must stay below the lowest linear SNR, {snrs.min():g}.")
     rate = backhaul.rate or math.inf
     return Channel(radio.bandwidth, backhaul.latency, rate, radio.spread, is_linear, radio.regime == "fast")

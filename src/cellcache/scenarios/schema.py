@@ -19,9 +19,7 @@ DEFAULT_SIZE = values.size_law({"min": "1 GB", "max": "10 GB"})
 
 def _format(value: object) -> int:
     if value != FORMAT:
-        raise ValueError(
-            f"this cellcache reads format {FORMAT}, not {value!r}. Upgrade cellcache, or correct it."
-        )
+        raise ValueError(f"this cellcache reads format {FORMAT}, not {value!r}. Upgrade cellcache, or correct it.")
     return FORMAT
 
 
@@ -57,9 +55,9 @@ class Network(Section):
     radius: Annotated[float | list[float] | None, per_station(measured(LENGTH, 0.001, 10**9))] = None
     area: Annotated[Points | None, Codec(_area)] = None
     ues: Annotated[int | Points, Codec(_ues)] = 1000
-    capacity: Annotated[
-        Capacity | list[Capacity], per_station(Codec(values.capacity, values.format_capacity))
-    ] = Capacity(50 * 10**9)
+    capacity: Annotated[Capacity | list[Capacity], per_station(Codec(values.capacity, values.format_capacity))] = (
+        Capacity(50 * 10**9)
+    )
 
     @model_validator(mode="after")
     def _one_reach(self) -> Self:

@@ -19,9 +19,7 @@ def split_quantity(value: object, example: str) -> tuple[Decimal, str]:
     if re.fullmatch(r"[1-9]\d{0,2}(,\d{3}){2,}(\.\d*)?", digits):
         digits = digits.replace(",", "")
     elif re.fullmatch(r"[1-9]\d{0,2},\d{3}", digits):
-        raise ValueError(
-            f"the comma in {quoted(value)} could mark thousands or decimals. Use a point, or none."
-        )
+        raise ValueError(f"the comma in {quoted(value)} could mark thousands or decimals. Use a point, or none.")
     digits = digits.replace(",", ".")
     if not match or digits.count(".") > 1 or abs(Decimal(digits)) > 10**100:
         raise ValueError(f'{quoted(value)} is not a quantity. Write it like "{example}".')
@@ -46,9 +44,7 @@ class Dimension:
 
     def factor(self, unit: str, context: object) -> Decimal:
         if re.fullmatch(self.ambiguous, unit):
-            raise ValueError(
-                f'{quoted(context)} could mean bits or bytes. Write "bit" or "B", as in "{self.example}".'
-            )
+            raise ValueError(f'{quoted(context)} could mean bits or bytes. Write "bit" or "B", as in "{self.example}".')
         folded = {name.casefold(): factor for name, factor in self.units.items()}
         factor = self.units.get(unit) or folded.get(unit.casefold())
         if factor is None:
@@ -65,9 +61,7 @@ class Dimension:
 
 
 def _prefixed(prefixes: dict[str, int], bases: dict[str, Decimal | int]) -> dict[str, Decimal]:
-    return {
-        p + base: Decimal(scale) * factor for base, factor in bases.items() for p, scale in prefixes.items()
-    }
+    return {p + base: Decimal(scale) * factor for base, factor in bases.items() for p, scale in prefixes.items()}
 
 
 def _plain(units: dict[str, str]) -> dict[str, Decimal]:
@@ -105,7 +99,5 @@ DURATION = Dimension(
     ),
     ("ms", "s"),
 )
-LENGTH = Dimension(
-    "400 m", _plain({"m metre metres meter meters": "1", "km": "1000"}), ("m",), needs_unit=False
-)
+LENGTH = Dimension("400 m", _plain({"m metre metres meter meters": "1", "km": "1000"}), ("m",), needs_unit=False)
 DECIBELS = Dimension("10 dB", _plain({"dB": "1"}), ("dB",), needs_unit=False)

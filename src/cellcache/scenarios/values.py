@@ -95,20 +95,14 @@ def size_law(value: object) -> SizeLaw:
     smallest, largest = round(size(bounds["min"])), round(size(bounds["max"]))
     if smallest > largest:
         raise ValueError("min is above max. Swap them.")
-    scale = (
-        quantity(SIZE, 0.5, MAX_CAPACITY)(bounds["scale"]) if "scale" in bounds else (largest - smallest) / 2
-    )
+    scale = quantity(SIZE, 0.5, MAX_CAPACITY)(bounds["scale"]) if "scale" in bounds else (largest - smallest) / 2
     return SizeLaw(smallest, largest, scale)
 
 
 def format_size_law(law: SizeLaw) -> str | dict[str, str]:
     if law.smallest == law.largest:
         return SIZE.format(law.smallest)
-    return {
-        "min": SIZE.format(law.smallest),
-        "max": SIZE.format(law.largest),
-        "scale": SIZE.format(law.scale),
-    }
+    return {"min": SIZE.format(law.smallest), "max": SIZE.format(law.largest), "scale": SIZE.format(law.scale)}
 
 
 def points(value: object, most: int) -> Points:
@@ -144,9 +138,7 @@ class Codec:
 
     def __get_pydantic_core_schema__(self, *_: object) -> core_schema.CoreSchema:
         writer = core_schema.plain_serializer_function_ser_schema(lambda value: self.write(value))
-        return core_schema.no_info_plain_validator_function(
-            lambda value: self.parse(value), serialization=writer
-        )
+        return core_schema.no_info_plain_validator_function(lambda value: self.parse(value), serialization=writer)
 
 
 def measured(dimension: Dimension, low: float, high: float) -> Codec:

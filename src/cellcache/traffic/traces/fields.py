@@ -72,7 +72,7 @@ def _is_padding(byte: int, delimiter: int) -> bool:
 
 @inline
 def _ends_field(byte: int, delimiter: int) -> bool:
-    return byte == delimiter or byte == _NEWLINE or (byte == _TAB and delimiter == _SPACE)  # noqa: SIM109
+    return byte == delimiter or byte == _NEWLINE or (byte == _TAB and delimiter == _SPACE)
 
 
 @kernel

@@ -50,11 +50,7 @@ class Trace:
         content, has_sizes, read = Content(self.path), self.has_sizes(), 0
         for rows in self._rows(content):
             if has_sizes:
-                times, ids, sizes = (
-                    rows.columns[0].numbers(),
-                    rows.columns[1].ids(),
-                    rows.columns[2].numbers(),
-                )
+                times, ids, sizes = (rows.columns[0].numbers(), rows.columns[1].ids(), rows.columns[2].numbers())
                 self._refuse(rows, rows.widths < 3, 0, "write each request as `time id size`")
                 self._refuse(rows, np.isnan(times), 0, "write the time as a number")
                 self._refuse(rows, ~((sizes >= 1) & (sizes <= MAX_FILE_BYTES)), 2, "write the size in bytes")

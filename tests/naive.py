@@ -1,0 +1,136 @@
+"""A second implementation, from the papers' pseudocode, in plain Python. It shares no code with the product."""
+
+import itertools
+import math
+from collections import OrderedDict
+
+MASK = 2**64 - 1
+SNR, SNR_AFTER_FETCH, PRIVATE, SHARED = 5, 6, 7, 8
+
+
+def mix(x):
+    x = (x ^ x >> 30) * 0xBF58476D1CE4E5B9 & MASK
+    x = (x ^ x >> 27) * 0x94D049BB133111EB & MASK
+    return x ^ x >> 31
+
+
+def draw(seed, *path):
+    key = mix(seed)
+    for step in path:
+        key = mix(key + (step + 1) * 0x9E3779B97F4A7C15 & MASK)
+    return (key >> 11) / 2**53
+
+
+def radio(channel, size, snrs):
+    return 8 * size / (channel.bandwidth * math.log2(1 + sum(snrs))) if snrs else math.inf
+
+
+def delivery(channel, size, snrs, holders, later_snrs=None):
+    """The delay, and who fetched. `snrs` maps each neighbour, nearest first, to its SNR."""
+    direct = radio(channel, size, [snrs[b] for b in holders])
+    others = [b for b in snrs if b not in holders]
+    if not others:
+        return direct, None
+    helper = max(others, key=snrs.get)
+    backhaul = channel.latency + 8 * size / channel.rate
+    if direct <= backhaul + radio(channel, size, [snrs[b] for b in [*holders, helper]]):
+        return direct, None
+    return backhaul + radio(channel, size, [(later_snrs or snrs)[b] for b in [*holders, helper]]), helper
+
+
+def gain(channel, size, snrs, holders, station):
+    return delivery(channel, size, snrs, holders - {station})[0] - delivery(channel, size, snrs, holders | {station})[0]
+
+
+class Queue(OrderedDict):
+    """The rear comes first."""
+
+    def __init__(self, capacity):
+        super().__init__()
+        self.capacity = capacity
+
+    def cost(self, size):
+        return 1 if self.capacity.counts_files else size
+
+    def free(self):
+        return self.capacity.amount - sum(map(self.cost, self.values()))
+
+    def insert(self, file, size):
+        if self.cost(size) <= self.capacity.amount:
+            while self.free() < self.cost(size):
+                self.popitem(last=False)
+            self[file] = size
+
+
+class Station:
+    def __init__(self, spec, tuning):
+        self.id, self.cache, self.virtual = spec.id, Queue(spec.capacity), Queue(spec.virtual_capacity)
+        self.largest, self.online = tuning.largest_gain, tuning.learns_beta
+
+    def times_beta(self, value):
+        if self.online:
+            self.largest = max(self.largest, value)
+        return min(1, value / self.largest) if value > 0 and self.largest else float(value > 0)
+
+    def qlru_hs(self, file, size, gain, coin, holders, q):
+        if file in self.cache:
+            if coin() < self.times_beta(gain / size):
+                self.cache.move_to_end(file)
+        elif self.cache.free() >= self.cache.cost(size):  # noqa: SIM114
+            self.cache.insert(file, size)
+        elif coin() < q:
+            self.cache.insert(file, size)
+
+    def qlru_dd(self, file, size, gain, coin, holders, q, constant_q):
+        rho = sigma = self.times_beta(gain)
+        if file in self.cache:
+            if coin() < rho:
+                self.cache.move_to_end(file)
+        elif coin() < q * (1 if constant_q else sigma):
+            self.cache.insert(file, size)
+
+    def two_lru_dd(self, file, size, gain, coin, holders):
+        rho = sigma = self.times_beta(gain)
+        if file in self.virtual:
+            self.virtual.move_to_end(file)
+            if file in self.cache:
+                if coin() < rho:
+                    self.cache.move_to_end(file)
+            else:
+                self.cache.insert(file, size)
+        elif coin() < sigma:
+            self.virtual.insert(file, size)
+
+
+def draw_snrs(experiment, purpose, number, means):
+    channel, seed = experiment.radio.channel, experiment.scenario.seed
+    offsets = {b: (2 * draw(seed, purpose, number, b) - 1) * channel.spread for b in means}
+    return {b: g + offsets[b] if channel.spread_is_linear else g * 10 ** (offsets[b] / 10) for b, g in means.items()}
+
+
+def serve(experiment, requests):
+    """Each request's holder mask, delay and fetcher, and the final caches from the front."""
+    coverage, channel, seed = experiment.radio.coverage, experiment.radio.channel, experiment.scenario.seed
+    stations = [Station(spec, experiment.tuning) for spec in experiment.stations]
+    method = experiment.policy.name.replace("-", "_").replace("2", "two_")
+    served = []
+    for number, _, file, size, zone in zip(*(column.tolist() for column in requests), strict=True):
+        links = slice(coverage.starts[zone], coverage.starts[zone + 1])
+        means = dict(zip(coverage.stations[links].tolist(), coverage.snrs[links].tolist(), strict=True))
+        snrs = draw_snrs(experiment, SNR, number, means)
+        later = draw_snrs(experiment, SNR_AFTER_FETCH, number, means) if channel.fast else None
+        holders = {b for b in snrs if file in stations[b].cache}
+        mask = sum(1 << place for place, b in enumerate(snrs) if b in holders)
+        served.append((mask, *delivery(channel, size, snrs, holders, later)))
+        for b in snrs:
+            coins = (draw(seed, PRIVATE, number, (b << 32) + k) for k in itertools.count())
+            react = getattr(stations[b], method)
+            react(
+                file,
+                size,
+                gain(channel, size, snrs, holders, b),
+                coins.__next__,
+                holders,
+                *experiment.tuning.parameters,
+            )
+    return served, [[list(entry) for entry in reversed(station.cache.items())] for station in stations]

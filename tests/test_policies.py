@@ -1,0 +1,71 @@
+import naive
+import numpy as np
+import pytest
+from helpers import POLICIES, plain_lru
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from strategies import scenarios
+
+from cellcache import load_scenario, simulate
+from cellcache.model.requests import Requests
+from cellcache.policies.group import StationGroup
+from cellcache.scenarios.experiment import prepare
+from cellcache.traffic.workload import Playback
+
+pytestmark = pytest.mark.filterwarnings("ignore:network.capacity")
+
+
+def group_and_requests(experiment):
+    group = StationGroup(experiment.stations, experiment.radio, experiment.policy, experiment.tuning)
+    return group, Requests.joined(list(Playback(experiment.workload)))
+
+
+@pytest.mark.parametrize("policy", POLICIES)
+@settings(max_examples=40)
+@given(st.data())
+def test_policy_and_figures_match_the_naive_version(policy, choices):
+    scenario = choices.draw(scenarios([policy], requests=st.just(250)))
+    experiment = prepare(scenario)
+    group, requests = group_and_requests(experiment)
+    served, caches = naive.serve(experiment, requests)
+    assert group.serve(requests)[:, 0].tolist() == [mask for mask, _, _ in served]
+    assert [group.contents(spec.id).tolist() for spec in experiment.stations] == caches
+
+    result, warmup = simulate(scenario), scenario.traffic.warmup
+    masks, delays, fetchers = zip(*served[warmup:], strict=True)
+    sizes, hits = requests.sizes[warmup:], np.array(masks) != 0
+    assert result.mean_delay_s == pytest.approx(np.mean(delays), rel=1e-12)
+    assert (result.hits, result.byte_hit_ratio) == (hits.sum(), sizes[hits].sum() / sizes.sum())
+    assert result.backhaul_bytes == sum(size for size, who in zip(sizes, fetchers, strict=True) if who is not None)
+    assert [s.backhaul_fetches for s in result.stations] == [fetchers.count(s.id) for s in result.stations]
+    assert sum(s.hits for s in result.stations) == sum(mask.bit_count() for mask in masks)
+    assert [s.insertions - s.evictions for s in result.stations] == [len(cache) for cache in caches]
+    for name, value in result.delay_quantiles_s.items():
+        assert value == pytest.approx(np.quantile(delays, int(name[1:]) / 100, method="inverted_cdf"), rel=1e-3)
+
+
+def test_a_large_cache_matches_the_naive_version_as_its_tables_grow():
+    keys = plain_lru("700 files") | {"traffic.files": 3000, "traffic.requests": 6000}
+    experiment = prepare(load_scenario(overrides=keys))
+    group, requests = group_and_requests(experiment)
+    group.serve(requests)
+    assert group.contents(0).tolist() == naive.serve(experiment, requests)[1][0]
+
+
+def test_memory_follows_the_cache_and_not_the_catalogue():
+    keys = plain_lru("50 files") | {"traffic.files": 1_000_000, "traffic.zipf": 0, "traffic.requests": 200_000}
+    group, requests = group_and_requests(prepare(load_scenario(overrides=keys)))
+    group.serve(requests)
+    assert group.arena.words.nbytes + group.arena.journal.nbytes < 32_000
+
+
+@pytest.mark.parametrize(
+    ("policy", "keys", "delay", "hit_ratio"),
+    [("qlru-dd", {"policy.q": 0.01}, 0.0707, 0.739), ("2lru-dd", {}, 0.0719, 0.712)],
+)
+def test_reference_values_of_the_delay_policies_setting(policy, keys, delay, hit_ratio):
+    keys = keys | {"traffic.requests": 14_000_000, "traffic.warmup": 10_000_000}
+    result = simulate(load_scenario("delay-policies", policy=policy, overrides=keys))
+    assert result.mean_delay_s == pytest.approx(delay, rel=0.015)
+    assert result.hit_ratio == pytest.approx(hit_ratio, abs=0.015)
+    assert result.no_cache_delay_s == pytest.approx(0.1578, abs=5e-5)
