@@ -1,13 +1,16 @@
-from collections import Counter
-
 import numpy as np
 import pytest
 
 from cellcache import load_scenario
 from cellcache.model.catalogue import SizeLaw, zipf_popularity
 from cellcache.model.topology import Cells
-from cellcache.scenarios.network import deploy
+from cellcache.scenarios.experiment import prepare
+from cellcache.traffic.source import Remarks
 from cellcache.traffic.zipf import ZipfTraffic
+
+
+def deploy(scenario):
+    return prepare(scenario).deployment
 
 
 @pytest.mark.parametrize(("density", "radius"), [(1.1, 317), (5.9, 1269), (9.4, 1982)])
@@ -50,7 +53,7 @@ def test_sizes_follow_the_truncated_exponential():
 
 
 def test_zipf_requests_follow_their_popularity():
-    files = next(ZipfTraffic(1, 50, 0.8, SizeLaw(1, 1, 0)).batches(Counter())).files
+    files = next(ZipfTraffic(1, 50, 0.8, SizeLaw(1, 1, 0)).batches(Remarks())).files
     expected = zipf_popularity(50, 0.8) * len(files)
     assert expected[0] / expected[9] == pytest.approx(10**0.8)
     assert ((np.bincount(files) - expected) ** 2 / expected).sum() < 85  # Chi-squared, 49 degrees, p = 0.001.

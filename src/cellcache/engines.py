@@ -12,11 +12,11 @@ from cellcache.broker.address import Address
 from cellcache.broker.fragments import DEFAULT_MAX_MESSAGE, SMALLEST_MAX_MESSAGE
 from cellcache.broker.topics import Topics
 from cellcache.errors import InputError
+from cellcache.files.units import SIZE
 from cellcache.results.folder import RunFolder, conclude, new_run_id
 from cellcache.results.result import Result
 from cellcache.scenarios.experiment import Experiment, prepare
 from cellcache.scenarios.schema import Scenario
-from cellcache.scenarios.units import SIZE
 from cellcache.scenarios.values import quantity
 from cellcache.simulation.control import Observer
 from cellcache.simulation.simulator import run_sequentially

@@ -113,7 +113,7 @@ class UeShell:
 
     def _status(self, state: str) -> Status:
         elapsed = time.perf_counter() - self._started if self._started else 0.0
-        return Status(state, elapsed, self._playback.expected, dict(self._playback.skipped))
+        return Status(state, elapsed, self._playback.expected, dict(self._playback.remarks.skipped))
 
     def _receive(self, message: Message) -> Outbox:
         return self._note(self._agent.receive(message))

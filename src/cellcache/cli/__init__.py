@@ -6,7 +6,7 @@ from typing import NoReturn
 
 from cyclopts import App, CycloptsError, Parameter
 
-from cellcache.cli import running
+from cellcache.cli import running, traces
 from cellcache.errors import ClusterError, InputError, printable
 
 DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
@@ -21,6 +21,7 @@ app = App(
 )
 app.command(running.run)
 app.command(running.simulate)
+app.command(traces.app)
 
 
 def _exit(status: int, message: str) -> NoReturn:

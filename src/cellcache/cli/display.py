@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import closing
 
 from rich.console import Console
@@ -12,6 +12,7 @@ from cellcache.errors import ClusterError, InputError, printable
 from cellcache.results.result import Interrupted, Result, RunFailed
 from cellcache.results.wording import percent, seconds, size
 from cellcache.simulation.control import Observer
+from cellcache.traffic.traces.summary import Summary
 
 _LINE_EVERY = 5.0
 
@@ -62,9 +63,35 @@ def show_run(start: Callable[[Observer], Result], folder: str, as_json: bool) ->
     _print_result(result, folder, as_json)
 
 
+def print_skipped(skipped: Mapping[str, int]) -> None:
+    for reason, count in skipped.items():
+        print(f"skipped {count:,} of the trace's rows: {reason}", file=sys.stderr)
+
+
+def print_summary(trace: Summary) -> None:
+    packing = "" if trace.compression == "none" else f", {trace.compression}"
+    quantiles = (trace.size_quantiles or {}).items()
+    unit = f", times read as {trace.time_unit}" if trace.time_unit else ""
+    print_pairs(
+        [
+            ("Format", f"{trace.format}{packing}" + (f", {trace.files:,} files" if trace.files > 1 else "")),
+            ("Columns", ", ".join(f"{role}={name}" for role, name in trace.columns.items())),
+            ("Requests", f"{trace.requests:,}" + (f", {size(trace.bytes)}" if trace.bytes else "")),
+            ("Objects", f"{trace.objects:,}" + (f", {size(trace.catalogue_bytes)}" if trace.catalogue_bytes else "")),
+            ("Distinct ids", f"{trace.ids:,}"),
+            ("One-time objects", f"{trace.one_time_objects:,}, {percent(trace.one_time_objects / trace.objects)}"),
+            ("Object sizes", ", ".join(f"{name} {size(value)}" for name, value in quantiles) or "n/a"),
+            ("Duration", seconds(trace.duration_s) + unit),
+            ("Zipf exponent", "n/a" if trace.zipf is None else f"{trace.zipf:.2f}"),
+            ("Capacity to try", trace.suggested_capacity),
+            *(("Skipped", f"{count:,}: {reason}") for reason, count in trace.skipped.items()),
+            *(("Note", note) for note in trace.notes),
+        ]
+    )
+
+
 def _print_result(result: Result, folder: str, as_json: bool) -> None:
-    for reason, count in result.skipped.items():
-        print(f"skipped {count:,} rows: {reason}", file=sys.stderr)
+    print_skipped(result.skipped)
     if as_json:
         sys.stdout.write(result.to_json())
         return

@@ -1,5 +1,6 @@
 """Arguments that several commands share."""
 
+import dataclasses
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated
 
@@ -13,12 +14,42 @@ Out = Annotated[str | None, Parameter(help="The folder for the results. Default:
 Json = Annotated[bool, Parameter(help="Print one JSON document instead of a table.")]
 
 
+def _flag(text: str) -> Parameter:
+    return Parameter(help=text, group="Reading a trace", json_list=False)
+
+
 @Parameter(name="*")
 @dataclass(frozen=True, kw_only=True)
-class Changes:
+class Reading:
+    """Options that say how to read a trace. Each sets the key of its name in [traffic]."""
+
+    format: Annotated[str | None, _flag("Default: told from the content.")] = None
+    compression: Annotated[str | None, _flag("gzip, zstd, xz, bzip2 or none. Default: told from the content.")] = None
+    columns: Annotated[str | None, _flag("Roles and their columns, by name or number: time=1,id=url,size=3.")] = None
+    fields: Annotated[str | None, _flag("The names of all columns, for a log with no header.")] = None
+    delimiter: Annotated[str | None, _flag("A character, tab or space.")] = None
+    decimal: Annotated[str | None, _flag("The decimal mark, . or , (the other then groups thousands).")] = None
+    date_order: Annotated[str | None, _flag("day-first or month-first, for dates like 01/02/2024.")] = None
+    size_unit: Annotated[str | None, _flag("Such as kB. Default: bytes.")] = None
+    time_unit: Annotated[str | None, _flag("s, ms, us or ns.")] = None
+    size_rule: Annotated[str | None, _flag("true-size: a new size is a new object. transferred: it is not.")] = None
+    keep_query: Annotated[bool, _flag("A URL's query is part of the object's name.")] = False
+    by_client: Annotated[bool, _flag("Give all of a client's requests to one UE.")] = False
+    max_unreadable: Annotated[str | None, _flag("The share of rows that may be unreadable. Default: 1%.")] = None
+
+    def overrides(self) -> dict[str, object]:
+        given = {field.name: getattr(self, field.name) for field in dataclasses.fields(Reading)}
+        return {f"traffic.{key}": value for key, value in given.items() if value}
+
+
+@Parameter(name="*")
+@dataclass(frozen=True, kw_only=True)
+class Changes(Reading):
     """Options that change a scenario."""
 
-    trace: Annotated[str | None, Parameter(help="Replay this trace instead.", allow_leading_hyphen=True)] = None
+    trace: Annotated[
+        str | None, Parameter(help="Replay this file, folder, quoted glob or - instead.", allow_leading_hyphen=True)
+    ] = None
     policy: Annotated[str | None, Parameter(help="Use this policy instead.")] = None
     set: Annotated[tuple[str, ...], Parameter(help="Set section.key=value. Repeatable.", json_list=False)] = ()
 
@@ -26,8 +57,8 @@ class Changes:
         from cellcache.scenarios.document import parse_setting
         from cellcache.scenarios.loading import load_scenario
 
-        overrides = dict(map(parse_setting, self.set))
+        overrides = self.overrides() | dict(map(parse_setting, self.set))
         return load_scenario(source, trace=self.trace, policy=self.policy, overrides=overrides)
 
 
-UNCHANGED = Changes()
+AS_FOUND, UNCHANGED = Reading(), Changes()

@@ -6,7 +6,8 @@ import lzma
 import re
 import sys
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
+from contextlib import AbstractContextManager, closing, nullcontext
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -34,21 +35,33 @@ _READERS: dict[str, Callable[[BinaryIO], Any]] = {
     "none": lambda raw: raw,
 }
 COMPRESSIONS = tuple(_READERS)
+_WRITERS: dict[str, Callable[[BinaryIO], Any]] = {
+    ".gz": lambda raw: gzip.GzipFile("", "wb", 4, raw, mtime=0),
+    ".zst": lambda raw: zstd.ZstdFile(raw, "wb"),
+    ".xz": lambda raw: lzma.LZMAFile(raw, "wb", preset=1),  # noqa: SIM115
+    ".bz2": lambda raw: bz2.BZ2File(raw, "wb"),
+}
+COMPRESSED_SUFFIXES = tuple(_WRITERS)
 
 
 class Content:
     """A file's bytes in chunks. A cut or damaged archive is an error, never a shorter file."""
 
-    def __init__(self, path: Path, compression: str | None = None) -> None:
+    def __init__(self, path: Path, compression: str | None = None, label: str | None = None) -> None:
         self.path = path
+        self.label = label or str(path)  # For messages.
         self.compression = compression
         self.position = 0  # In the file as stored.
 
-    def __iter__(self) -> Iterator[bytes]:
+    def head(self) -> bytes:
+        with closing(iter(self)) as chunks:
+            return next(chunks, b"")
+
+    def __iter__(self) -> Generator[bytes]:
         try:
             raw = self.path.open("rb")
         except OSError as error:
-            raise InputError(f"{self.path}: {error.strerror}. Check the path and its permissions.") from None
+            raise InputError(f"{self.label}: {error.strerror}. Check the path and its permissions.") from None
         with raw:
             try:
                 self.compression = self.compression or _detect(raw.peek(16))
@@ -58,9 +71,14 @@ class Content:
                     yield chunk
             except (OSError, EOFError, zlib.error, lzma.LZMAError, zstd.ZstdError) as error:
                 raise InputError(
-                    f"{self.path}: the {self.compression} data is cut short or damaged ({error}). "
+                    f"{self.label}: the {self.compression} data is cut short or damaged ({error}). "
                     "Fetch or copy the file again."
                 ) from None
+
+
+def compressing(raw: BinaryIO, suffix: str) -> AbstractContextManager[BinaryIO]:
+    """A writer that compresses as a file name's suffix says, if it says so."""
+    return _WRITERS.get(suffix.lower(), nullcontext)(raw)  # type: ignore[no-any-return]
 
 
 def _detect(head: bytes) -> str:

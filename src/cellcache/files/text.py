@@ -4,7 +4,7 @@ import codecs
 from collections.abc import Iterable, Iterator
 from itertools import chain
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from cellcache.errors import InputError
 from cellcache.files.compression import Content
 
 MAX_LINE_BYTES = 1 << 20
+MAX_FIELD_LINES = 50
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -46,8 +47,8 @@ def wide_encoding(head: bytes) -> str | None:
     return None
 
 
-def _utf8(path: Path, chunks: Iterable[bytes]) -> Iterator[bytes]:
-    rest = iter(chunks)
+def _utf8(content: Content) -> Iterator[bytes]:
+    rest = iter(content)
     head = next(rest, b"")
     encoding = wide_encoding(head)
     decoder = codecs.getincrementaldecoder(encoding or "utf-8")("strict" if encoding else "cellcache-legacy")
@@ -58,7 +59,9 @@ def _utf8(path: Path, chunks: Iterable[bytes]) -> Iterator[bytes]:
             yield chunk if is_plain else decoder.decode(chunk).replace("\ufeff", "").encode()
         yield decoder.decode(b"", final=True).encode()
     except UnicodeError:
-        raise InputError(f"{path}: the {encoding} text is cut short or damaged. Save it again as UTF-8.") from None
+        raise InputError(
+            f"{content.label}: the {encoding} text is cut short or damaged. Save it again as UTF-8."
+        ) from None
 
 
 class Block(NamedTuple):
@@ -67,6 +70,13 @@ class Block(NamedTuple):
     text: bytes
     first_line: int
     lines: int
+
+    @classmethod
+    def of(cls, text: bytes, first_line: int) -> Self:
+        return cls(text, first_line, int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n"))))
+
+    def from_line(self, line: int) -> Self:
+        return self.of(self.text.split(b"\n", line - self.first_line)[-1], line)
 
 
 def _plain_line_ends(chunks: Iterable[bytes]) -> Iterator[bytes]:
@@ -77,29 +87,44 @@ def _plain_line_ends(chunks: Iterable[bytes]) -> Iterator[bytes]:
         yield text.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in text else text
 
 
-def text_blocks(path: Path, chunks: Iterable[bytes]) -> Iterator[Block]:
+def _cut_outside_quotes(text: bytes, cut: int) -> int:
+    """Move a cut back a few lines, if it would part the lines of one quoted field."""
+    earlier, quotes = cut, text.count(b'"', 0, cut)
+    for _ in range(MAX_FIELD_LINES):
+        if quotes % 2 == 0 and earlier > 0:
+            return earlier
+        start = text.rfind(b"\n", 0, max(earlier - 1, 0)) + 1
+        earlier, quotes = start, quotes - text.count(b'"', start, earlier)
+    return cut
+
+
+def text_blocks(content: Content) -> Iterator[Block]:
     line, pending = 1, b""
-    for chunk in chain(_plain_line_ends(_utf8(path, chunks)), [None]):
+    for chunk in chain(_plain_line_ends(_utf8(content)), [None]):
         if chunk is None and not pending:
             return
         text = pending + (b"\n" if chunk is None else chunk)
         cut = text.rfind(b"\n") + 1
-        if max(text.find(b"\n"), len(text) - cut) > MAX_LINE_BYTES:
+        start = pending.rfind(b"\n") + 1  # A chunk is no longer than a line may be, so only this line can be.
+        if (text.find(b"\n", start) if cut > start else len(text)) - start > MAX_LINE_BYTES:
+            line += pending.count(b"\n")
             raise InputError(
-                f"{path}, line {line}: the line is longer than {MAX_LINE_BYTES:,} bytes. "
+                f"{content.label}, line {line}: the line is longer than {MAX_LINE_BYTES:,} bytes. "
                 "Check that this is the right file, with one record a line."
             )
+        if chunk is not None and b'"' in text:
+            cut = _cut_outside_quotes(text, cut)
         text, pending = text[:cut], text[cut:]
         if text:
-            lines = int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n")))
-            yield Block(text, line, lines)
-            line += lines
+            block = Block.of(text, line)
+            yield block
+            line += block.lines
 
 
 def read_text(path: Path, max_bytes: int) -> str:
     """A small file, whole."""
     text = bytearray()
-    for chunk in _plain_line_ends(_utf8(path, Content(path))):
+    for chunk in _plain_line_ends(_utf8(Content(path))):
         text += chunk
         if len(text) > max_bytes:
             raise InputError(f"{path}: it holds more than the {max_bytes:,} bytes allowed. Is it the right file?")

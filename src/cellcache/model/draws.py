@@ -23,6 +23,9 @@ class Purpose(IntEnum):
     SNR_AFTER_FETCH = 6
     PRIVATE = 7
     SHARED = 8
+    SHOT = 9
+    LAYOUT = 10
+    CLIENT = 11
 
 
 @inline

@@ -11,7 +11,9 @@ from cellcache.model.coverage import Coverage
 from cellcache.model.draws import Purpose, uniforms
 
 MAX_LINKS = 50_000_000
+MAX_NEIGHBOURS = 1024
 _DENSITY_SAMPLE = 40_000
+_TRIAL = 1000  # Points, to refuse a network that is too dense before the work is done.
 _MOST_CANDIDATES = 1 << 25
 _LONE_RADIUS = 100.0  # Where stations share one site, any radius gives the same network.
 
@@ -41,6 +43,14 @@ def _scan(points: Floats, sites: Floats, radii: Floats, found: Ints) -> Ints:
     return counts
 
 
+def _check_links(sample: Ints, ues: int) -> None:
+    if len(sample) and (sample.max() > MAX_NEIGHBOURS or sample.mean() * ues > MAX_LINKS):
+        raise InputError(
+            f"network: a UE may reach {MAX_NEIGHBOURS:,} stations, and all UEs together {MAX_LINKS:,}. Here {ues:,} "
+            f"reach {sample.mean():,.0f} each, and up to {sample.max():,}. Use fewer UEs, or a lower density or radius."
+        )
+
+
 @dataclass(frozen=True)
 class Cells:
     """The stations' discs, and the rectangle that UEs keep to."""
@@ -63,11 +73,7 @@ class Cells:
     def neighbours(self, points: Floats) -> tuple[Ints, Ints]:
         """How many stations cover each point, and those stations, point by point and nearest first."""
         counts = self.neighbour_counts(points)
-        if counts.sum() > MAX_LINKS:
-            raise InputError(
-                f"network: {counts.sum():,} links between UEs and stations are more than the {MAX_LINKS:,} "
-                "allowed. Use fewer UEs or a lower density."
-            )
+        _check_links(counts, len(points))
         order = np.argsort(self.positions[:, 0], kind="stable")
         found = np.empty(counts.sum(), np.int64)
         _scan(points, self.positions[order], self.radii[order], found)
@@ -75,15 +81,17 @@ class Cells:
         distances = ((self.positions[stations] - points[owners]) ** 2).sum(axis=1)
         return counts, stations[np.lexsort((stations, distances, owners))]
 
-    def scatter(self, seed: int, count: int) -> Floats:
+    def scatter(self, seed: int, count: int, *, within_limits: bool = True) -> Floats:
         """Points drawn uniformly from the covered part of the area."""
         parts: list[Floats] = []
         tried = 0
         while sum(map(len, parts)) < count:
             if tried > _MOST_CANDIDATES:
                 raise InputError("network.area: the stations cover next to none of it. Move it or drop it.")
-            step = max(count, tried // 2)
+            step = max(count, tried // 2) if tried else _TRIAL
             parts.append(self._accepted(seed, np.arange(tried, tried + step)))
+            if within_limits and not tried:
+                _check_links(self.neighbour_counts(parts[0]), count)
             tried += step
         return np.concatenate(parts)[:count]
 
@@ -121,7 +129,7 @@ def radius_for_density(positions: Floats, density: float, area: Floats | None, u
             return bool(counts.min() > 0 and counts.mean() >= density)
         if disc.box is not None and (np.hypot(*(np.clip(positions, *disc.box) - positions).T) > 0.9 * radius).all():
             return False  # The discs hardly reach the area.
-        mean = disc.neighbour_counts(disc.scatter(0, _DENSITY_SAMPLE)).mean()
+        mean = disc.neighbour_counts(disc.scatter(0, _DENSITY_SAMPLE, within_limits=False)).mean()
         return bool(mean >= density and mean > 1)
 
     everything = np.concatenate([part for part in (positions, area, ues) if part is not None])

@@ -16,6 +16,7 @@ class _Record(BaseModel):
 
 class StationRecord(_Record):
     id: int
+    name: str | None = None
     # After the warm-up:
     requests: int
     hits: int
@@ -26,6 +27,7 @@ class StationRecord(_Record):
     # At the end:
     cached_files: int
     cached_bytes: int
+    capacity: str
     occupancy: float
 
 

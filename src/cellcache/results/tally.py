@@ -20,6 +20,7 @@ from cellcache.results.quantiles import Histogram, record
 from cellcache.results.result import Result, StationRecord
 from cellcache.results.series import Interval, Totals, interval_end, ratio
 from cellcache.scenarios.experiment import Experiment
+from cellcache.scenarios.values import format_capacity
 
 _ASKED, _HELD, _FETCHED = range(3)
 
@@ -126,8 +127,11 @@ class Tally:
 
     def _station(self, station: int, counts: list[int]) -> StationRecord:
         use, capacity = self._reports[station].use, self._experiment.stations[station].capacity
+        names = self._experiment.scenario.network.names
         return StationRecord(
             id=station,
+            name=names[station] if names else None,
+            capacity=format_capacity(capacity),
             requests=counts[_ASKED],
             hits=counts[_HELD],
             backhaul_fetches=counts[_FETCHED],

@@ -9,7 +9,7 @@ from typing import Any, Self
 from cellcache.errors import InputError
 from cellcache.files.text import read_text
 
-_MAX_BYTES = 256 << 20
+_MAX_BYTES = 32_000_000
 _TABLE = re.compile(r"\s*\[\s*([\w.-]+)\s*\]")
 _KEY = re.compile(r"\s*([\w.-]+)\s*=")
 

@@ -4,22 +4,27 @@ from dataclasses import dataclass
 from typing import Any
 
 from cellcache.errors import InputError
+from cellcache.files.units import SIZE
 from cellcache.model.delay import Radio, largest_gain
 from cellcache.policies.cache import Capacity
 from cellcache.policies.group import StationSpec, Tuning
 from cellcache.policies.registry import Policy, find_policy
 from cellcache.scenarios.network import Deployment, deploy, each_station
 from cellcache.scenarios.schema import Scenario
+from cellcache.scenarios.sites.choosing import place_stations
 from cellcache.scenarios.traffic import open_source, with_defaults
 from cellcache.scenarios.tuning import policy_settings
-from cellcache.scenarios.units import SIZE
+from cellcache.scenarios.values import MAX_CAPACITY, Share
 from cellcache.traffic.survey import Survey, survey
 from cellcache.traffic.workload import Workload
+from cellcache.traffic.zipf import ZipfTraffic
 
 
 @dataclass(frozen=True)
 class Experiment:
-    scenario: Scenario  # With every default filled in, and the radius in place of the density.
+    scenario: (
+        Scenario  # With every default filled in, the stations written out, and the radius in place of the density.
+    )
     deployment: Deployment
     stations: list[StationSpec]
     tuning: Tuning
@@ -36,21 +41,25 @@ class Experiment:
 
 
 def prepare(scenario: Scenario) -> Experiment:
+    scenario, notes = place_stations(scenario)
+    deployment = deploy(scenario)
     traffic, policy = with_defaults(scenario.traffic), find_policy(scenario.policy.name)
-    settings: dict[str, Any] = policy_settings(scenario.policy)
-    beta = settings.get("beta", "online" if traffic.trace or not policy.beta else "exact")
     source = open_source(traffic, scenario.seed)
-    catalogue = survey(source, whole=beta == "exact")
-    requests = min(filter(None, [traffic.requests, catalogue.requests]), default=None)
+    settings: dict[str, Any] = policy_settings(scenario.policy)
+    beta = settings.get("beta", "exact" if isinstance(source, ZipfTraffic) and policy.beta else "online")
+    wanted: list[Capacity | Share] = each_station(scenario.network.capacity, deployment.stations, "network.capacity")
+    wanted_virtual = each_station(settings.get("virtual_capacity", wanted), len(wanted), "policy.virtual_capacity")
+    has_shares = any(isinstance(capacity, Share) for capacity in wanted + wanted_virtual)
+    catalogue = survey(source, traffic.requests, whole=has_shares or beta == "exact")
+    requests = catalogue.requests
     if requests is not None and traffic.warmup >= requests:
         raise InputError(
             f"traffic.warmup: a warm-up of {traffic.warmup:,} leaves none of the {requests:,} requests to "
             "measure. Lower it, or use more requests."
         )
 
-    deployment = deploy(scenario)
-    capacities = each_station(scenario.network.capacity, deployment.stations, "network.capacity")
-    virtual = each_station(settings.get("virtual_capacity", capacities), len(capacities), "policy.virtual_capacity")
+    total = catalogue.sizes.sum(dtype=float)
+    capacities, virtual = ([_in_bytes(capacity, total) for capacity in each] for each in (wanted, wanted_virtual))
     parameters = tuple(settings[name] for name in policy.defaults)
     return Experiment(
         _resolved(scenario.model_copy(update={"traffic": traffic}), deployment, beta if policy.beta else None),
@@ -58,8 +67,14 @@ def prepare(scenario: Scenario) -> Experiment:
         [StationSpec(station, *pair) for station, pair in enumerate(zip(capacities, virtual, strict=True))],
         Tuning(parameters, _inverse_beta(beta, policy, deployment.radio, catalogue), beta == "online"),
         Workload(source, scenario.seed, deployment.ue_zones, traffic.requests),
-        _capacity_warnings(capacities, catalogue),
+        notes + catalogue.notes + _capacity_warnings(capacities, catalogue),
     )
+
+
+def _in_bytes(capacity: Capacity | Share, catalogue_bytes: float) -> Capacity:
+    if isinstance(capacity, Share):
+        return Capacity(min(round(catalogue_bytes * capacity.percent / 100), MAX_CAPACITY))
+    return capacity
 
 
 def _inverse_beta(beta: str | float, policy: Policy, radio: Radio, catalogue: Survey) -> float:

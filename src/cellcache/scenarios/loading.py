@@ -1,5 +1,6 @@
 """From a file or a bundled name, with options on top, to a checked scenario."""
 
+import os
 from collections.abc import Mapping
 from copy import deepcopy
 from os import PathLike
@@ -10,17 +11,20 @@ from pydantic import BaseModel, ValidationError
 
 from cellcache.errors import InputError, suggestion
 from cellcache.scenarios.document import Document
-from cellcache.scenarios.schema import Scenario
+from cellcache.scenarios.schema import SYNTHETIC_KEYS, Scenario
+from cellcache.scenarios.sites.layouts import LAYOUTS
+from cellcache.scenarios.traffic import open_trace
 from cellcache.scenarios.tuning import check_policy
-from cellcache.traffic.traces.trace import Trace
+from cellcache.traffic.traces.paths import STANDARD_INPUT
 
 BUNDLED = Path(__file__).parent / "bundled"
-_PATH_KEYS = ("traffic.trace",)
+# Keys that hold paths, and the names in them that are none.
+_PATH_KEYS = {"traffic.trace": (STANDARD_INPUT,), "network.stations": LAYOUTS}
 # Setting a key drops the keys that it would contradict.
 _REPLACES = {
     "network.radius": ["network.density"],
     "network.density": ["network.radius"],
-    "traffic.trace": ["traffic.files", "traffic.zipf"],
+    "traffic.trace": [f"traffic.{key}" for key in SYNTHETIC_KEYS],
 }
 
 
@@ -53,8 +57,8 @@ def load_scenario(
         document.set(key, str(value) if isinstance(value, PathLike) else deepcopy(value), "--set")
     _anchor_paths(document, Path.cwd())
     scenario = _check(document)
-    path = scenario.traffic.trace
-    if trace is not None and path and old_size and not scenario.traffic.size and not Trace(Path(path)).has_sizes():
+    traffic = scenario.traffic
+    if trace is not None and traffic.trace and old_size and not traffic.size and not open_trace(traffic).has_sizes:
         document.set("traffic.size", old_size, document.origins.get("", ""))
         return _check(document)
     return scenario
@@ -76,11 +80,16 @@ def _open(source: str | PathLike[str] | Mapping[str, Any] | Scenario | None) -> 
 
 
 def _anchor_paths(document: Document, folder: Path) -> None:
-    for key in _PATH_KEYS:
-        value = document.get(key)
-        if isinstance(value, str) and value:
-            section, _, name = key.rpartition(".")
-            document.get(section)[name] = str(folder / Path(value).expanduser())
+    def anchored(value: object, exempt: tuple[str, ...]) -> object:
+        if not isinstance(value, str) or not value or "\0" in value:
+            return value
+        return value.lower() if value.lower() in exempt else str(folder / os.path.expanduser(value))  # noqa: PTH111
+
+    for key, exempt in _PATH_KEYS.items():
+        if (value := document.get(key)) is not None:
+            section, _, name = key.partition(".")
+            is_list = isinstance(value, list)
+            document.get(section)[name] = [anchored(v, exempt) for v in value] if is_list else anchored(value, exempt)
 
 
 def _check(document: Document) -> Scenario:

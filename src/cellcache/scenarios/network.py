@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from cellcache.errors import InputError, suggestion
+from cellcache.errors import InputError
 from cellcache.model.compiled import Floats, Ints
 from cellcache.model.delay import Channel, Radio, make_radio
 from cellcache.model.topology import Cells, cover, radius_for_density
@@ -14,13 +14,6 @@ from cellcache.scenarios.schema import Network, Scenario
 
 _Value = TypeVar("_Value")
 
-# Cell positions in central Berlin, in metres, from OpenCelliD (CC BY-SA 4.0). They are not the papers' own.
-_LAYOUTS = {
-    "berlin": [
-        (1401, 801), (508, 1148), (1684, 1847), (298, 135), (1507, 2223),
-        (1467, 1225), (1821, 383), (466, 1676), (205, 2121), (0, 624),
-    ]
-}  # fmt: skip
 _PAPERS_DENSITY = 5.9  # Of ten stations. A smaller network defaults to the same share of its own.
 
 
@@ -49,8 +42,11 @@ def each_station(value: _Value | list[_Value], stations: int, key: str) -> list[
 
 
 def deploy(scenario: Scenario) -> Deployment:
+    """The scenario's stations are written out, as `place_stations` leaves them."""
     network = scenario.network
-    positions = _positions(network)
+    positions = np.array(network.stations)
+    if network.names:
+        each_station(network.names, len(positions), "network.names")
     area = None if network.area is None else np.array(network.area)
     given_ues = None if isinstance(network.ues, int) else np.array(network.ues)
     radius = network.radius
@@ -61,14 +57,6 @@ def deploy(scenario: Scenario) -> Deployment:
     snrs = 10 ** (np.array(each_station(scenario.radio.snr, len(positions), "radio.snr")) / 10)
     coverage, ue_zones = cover(cells, ues, snrs)
     return Deployment(cells, ues, ue_zones, make_radio(scenario.seed, _channel(scenario, snrs), coverage))
-
-
-def _positions(network: Network) -> Floats:
-    if not isinstance(network.stations, str):
-        return np.array(network.stations)
-    if network.stations not in _LAYOUTS:
-        raise InputError(f"network.stations: no layout {network.stations!r}. {suggestion(network.stations, _LAYOUTS)}")
-    return np.array(_LAYOUTS[network.stations], np.float64)
 
 
 def _density(network: Network, stations: int) -> float:

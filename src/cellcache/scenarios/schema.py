@@ -5,15 +5,23 @@ from typing import Annotated, Any, Self
 import tomli_w
 from pydantic import BaseModel, ConfigDict, model_validator
 
+from cellcache.files.compression import COMPRESSIONS
+from cellcache.files.units import DECIBELS, DURATION, FREQUENCY, LENGTH, RATE, SIZE
 from cellcache.model.catalogue import SizeLaw
+from cellcache.model.topology import MAX_NEIGHBOURS
 from cellcache.policies.cache import Capacity
 from cellcache.scenarios import values
-from cellcache.scenarios.units import DECIBELS, DURATION, FREQUENCY, LENGTH, RATE
-from cellcache.scenarios.values import Codec, Points, choice, measured, per_station, real, whole
+from cellcache.scenarios.values import Codec, Points, Share, choice, measured, per_station, real, text, whole
+from cellcache.traffic.traces.dates import DATE_ORDERS
+from cellcache.traffic.traces.formats import READERS
+from cellcache.traffic.traces.options import TraceOptions
+from cellcache.traffic.traces.trace import SIZE_RULES
 
 FORMAT = 1
 MAX_FILES = 100_000_000
 MAX_REQUESTS = 10**15
+SYNTHETIC_KEYS = ("synthetic", "files", "zipf", "days")
+READING_KEYS = tuple(vars(TraceOptions()))
 DEFAULT_SIZE = values.size_law({"min": "1 GB", "max": "10 GB"})
 
 
@@ -39,10 +47,34 @@ def _area(value: object) -> Points:
     return corners
 
 
-def _text(value: object) -> str:
-    if not isinstance(value, str) or not value or "\0" in value:
-        raise ValueError("write it as text in quotes.")
-    return value
+def _near(value: object) -> dict[str, float]:
+    if not isinstance(value, dict) or set(value) not in ({"lat", "lon"}, {"x", "y"}):
+        raise ValueError("write a point as { lat = 52.52, lon = 13.40 } or { x = 0, y = 0 }.")
+    limits = {"lat": 90, "lon": 180, "x": values.FARTHEST, "y": values.FARTHEST}
+    return {axis: real(-limits[axis], limits[axis])(number) for axis, number in value.items()}
+
+
+def _station_names(value: object) -> list[str]:
+    if not isinstance(value, list | tuple):
+        raise ValueError('write a name for each station, as ["north", "south"].')
+    return [str(name) for name in value]
+
+
+def _trace(value: object) -> str | list[str]:
+    return [*map(text, value)] if isinstance(value, list | tuple) and value else text(value)
+
+
+def _delimiter(value: object) -> str:
+    delimiter = {"tab": "\t", "\\t": "\t", "space": " "}.get(text(value), text(value))
+    if len(delimiter) != 1 or not delimiter.isascii() or delimiter.isalnum() or delimiter in '"\r\n':
+        raise ValueError('write one character such as ";", or "tab" or "space".')
+    return delimiter
+
+
+RADIUS = measured(LENGTH, 0.001, 10**9)
+SNR = measured(DECIBELS, -50, 100)
+CAPACITY = Codec(values.capacity, values.format_capacity)
+_DECIMAL = Codec(choice(".", ","))
 
 
 class Section(BaseModel):
@@ -51,13 +83,18 @@ class Section(BaseModel):
 
 class Network(Section):
     stations: Annotated[str | Points, Codec(_stations)] = "berlin"
-    density: Annotated[float | None, Codec(real(1, values.MAX_STATIONS))] = None
-    radius: Annotated[float | list[float] | None, per_station(measured(LENGTH, 0.001, 10**9))] = None
+    count: Annotated[int | None, Codec(whole(1, values.MAX_STATIONS))] = None
+    spacing: Annotated[float | None, measured(LENGTH, 1, 10**5)] = None
+    near: Annotated[dict[str, float] | None, Codec(_near)] = None
+    operator: Annotated[str | None, Codec(str)] = None
+    columns: Annotated[dict[str, str | int] | None, Codec(values.columns)] = None
+    decimal: Annotated[str | None, _DECIMAL] = None
+    names: Annotated[list[str] | None, Codec(_station_names)] = None
+    density: Annotated[float | None, Codec(real(1, MAX_NEIGHBOURS))] = None
+    radius: Annotated[float | list[float] | None, per_station(RADIUS)] = None
     area: Annotated[Points | None, Codec(_area)] = None
     ues: Annotated[int | Points, Codec(_ues)] = 1000
-    capacity: Annotated[Capacity | list[Capacity], per_station(Codec(values.capacity, values.format_capacity))] = (
-        Capacity(50 * 10**9)
-    )
+    capacity: Annotated[Capacity | Share | list[Capacity | Share], per_station(CAPACITY)] = Capacity(50 * 10**9)
 
     @model_validator(mode="after")
     def _one_reach(self) -> Self:
@@ -68,7 +105,7 @@ class Network(Section):
 
 class Radio(Section):
     bandwidth: Annotated[float, measured(FREQUENCY, 1, 10**15)] = 5e6
-    snr: Annotated[float | list[float], per_station(measured(DECIBELS, -50, 100))] = 10.0
+    snr: Annotated[float | list[float], per_station(SNR)] = 10.0
     spread: Annotated[float, Codec(values.quantity(DECIBELS, 0, 50))] = 0.0
     spread_scale: Annotated[str, Codec(choice("dB", "linear"))] = "dB"
     regime: Annotated[str, Codec(choice("slow", "fast"))] = "slow"
@@ -80,17 +117,37 @@ class Backhaul(Section):
 
 
 class Traffic(Section):
-    trace: Annotated[str | None, Codec(_text)] = None
+    trace: Annotated[str | list[str] | None, Codec(_trace)] = None
+    synthetic: Annotated[str | None, Codec(choice("zipf", "shot-noise"))] = None
     files: Annotated[int | None, Codec(whole(1, MAX_FILES))] = None
     zipf: Annotated[float | None, Codec(real(0, 20))] = None
+    days: Annotated[float | None, Codec(real(0.01, 60))] = None
     size: Annotated[SizeLaw | None, Codec(values.size_law, values.format_size_law)] = None
     requests: Annotated[int | None, Codec(whole(1, MAX_REQUESTS))] = None
     warmup: Annotated[int, Codec(whole(0, MAX_REQUESTS))] = 0
+    # How to read the trace; see `TraceOptions`.
+    format: Annotated[str | None, Codec(choice(*READERS))] = None
+    compression: Annotated[str | None, Codec(choice(*COMPRESSIONS))] = None
+    columns: Annotated[dict[str, str | int] | None, Codec(values.columns)] = None
+    fields: Annotated[tuple[str, ...] | None, Codec(values.names)] = None
+    delimiter: Annotated[str | None, Codec(_delimiter)] = None
+    decimal: Annotated[str | None, _DECIMAL] = None
+    date_order: Annotated[str | None, Codec(choice(*DATE_ORDERS))] = None
+    size_unit: Annotated[str | None, Codec(values.unit(SIZE))] = None
+    time_unit: Annotated[str | None, Codec(values.unit(DURATION))] = None
+    size_rule: Annotated[str | None, Codec(choice(*SIZE_RULES))] = None
+    keep_query: Annotated[bool | None, Codec(values.flag)] = None
+    by_client: Annotated[bool | None, Codec(values.flag)] = None
+    max_unreadable: Annotated[float | None, Codec(values.share)] = None
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        if self.trace and (self.files is not None or self.zipf is not None):
-            raise ValueError("files and zipf describe Zipf traffic, not a trace. Keep them or the trace.")
+        for key in SYNTHETIC_KEYS if self.trace else READING_KEYS:
+            if getattr(self, key) is not None:
+                owner = "synthetic traffic, not a trace" if self.trace else "a trace, and there is none"
+                raise ValueError(f"{key} is for {owner}. Drop it.")
+        if self.days is not None and self.synthetic != "shot-noise":
+            raise ValueError('days is for synthetic = "shot-noise". Set that, or drop it.')
         return self
 
 
@@ -98,7 +155,7 @@ class PolicyChoice(Section):
     """Its other keys depend on the policy; `cellcache.scenarios.tuning` checks them."""
 
     model_config = ConfigDict(extra="allow")
-    name: Annotated[str, Codec(_text)] = "qlru-hs"
+    name: Annotated[str, Codec(text)] = "qlru-hs"
 
 
 class Scenario(Section):

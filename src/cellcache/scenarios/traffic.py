@@ -1,26 +1,48 @@
-"""From a scenario's [traffic] to a source of requests, and what is known of it before the run."""
+"""From a scenario's [traffic] to a source of requests."""
 
-from pathlib import Path
+from dataclasses import fields, replace
 
 from cellcache.errors import InputError
 from cellcache.scenarios.schema import DEFAULT_SIZE, Traffic
+from cellcache.traffic import shot_noise
+from cellcache.traffic.replay import Replay, Resized
 from cellcache.traffic.source import Source
+from cellcache.traffic.traces.options import TraceOptions
+from cellcache.traffic.traces.paths import find_files
 from cellcache.traffic.traces.trace import Trace
 from cellcache.traffic.zipf import ZipfTraffic
 
 
 def with_defaults(traffic: Traffic) -> Traffic:
-    defaults = {"files": 10_000, "zipf": 0.8, "size": DEFAULT_SIZE, "requests": 1_000_000 + traffic.warmup}
-    missing = {key: value for key, value in defaults.items() if getattr(traffic, key) is None}
-    return traffic if traffic.trace else traffic.model_copy(update=missing)
+    zipf = {"files": 10_000, "zipf": 0.8, "size": DEFAULT_SIZE, "requests": 1_000_000 + traffic.warmup}
+    defaults = {} if traffic.trace else shot_noise.DEFAULTS if traffic.synthetic == "shot-noise" else zipf
+    return traffic.model_copy(update={key: value for key, value in defaults.items() if getattr(traffic, key) is None})
+
+
+def open_trace(traffic: Traffic) -> Trace:
+    assert traffic.trace
+    given = {field.name: getattr(traffic, field.name) for field in fields(TraceOptions)}
+    options = TraceOptions(**{name: value for name, value in given.items() if value is not None})
+    return Trace(find_files([traffic.trace] if isinstance(traffic.trace, str) else traffic.trace), options)
+
+
+def open_shot_noise(traffic: Traffic, seed: int) -> shot_noise.ShotNoise:
+    traffic = with_defaults(traffic)
+    return shot_noise.ShotNoise(seed, **{key: getattr(traffic, key) for key in shot_noise.DEFAULTS})
 
 
 def open_source(traffic: Traffic, seed: int) -> Source:
     """`traffic` has its defaults."""
     if traffic.trace:
-        trace = Trace(Path(traffic.trace), seed, traffic.size)
-        if not traffic.size and not trace.has_sizes():
-            raise InputError(f'{traffic.trace}: the trace has no sizes. Give one: --set traffic.size="1 MB".')
-        return trace
+        trace = open_trace(traffic)
+        if not traffic.size and not trace.has_sizes:
+            raise InputError(
+                f"{trace.files[0].label}: found no sizes in the trace. Name their column with --columns size=NAME, "
+                'or give one: --set traffic.size="1 MB".'
+            )
+        return Replay(Resized(replace(trace, reads_sizes=False), seed, traffic.size) if traffic.size else trace)
+    if traffic.synthetic == "shot-noise":
+        noise = open_shot_noise(traffic, seed)
+        return Replay(Resized(noise, seed, traffic.size) if traffic.size else noise)
     assert traffic.files is not None and traffic.zipf is not None and traffic.size is not None
     return ZipfTraffic(seed, traffic.files, traffic.zipf, traffic.size)

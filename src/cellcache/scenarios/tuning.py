@@ -6,7 +6,7 @@ from cellcache.errors import InputError, suggestion
 from cellcache.policies.registry import Policy, find_policy
 from cellcache.scenarios import values
 from cellcache.scenarios.document import Document
-from cellcache.scenarios.schema import PolicyChoice
+from cellcache.scenarios.schema import CAPACITY, PolicyChoice
 from cellcache.scenarios.values import Codec
 
 
@@ -20,7 +20,7 @@ def _keys(policy: Policy) -> dict[str, Codec]:
     if policy.beta:
         keys["beta"] = Codec(values.beta)
     if policy.virtual:
-        keys["virtual_capacity"] = values.per_station(Codec(values.capacity, values.format_capacity))
+        keys["virtual_capacity"] = values.per_station(CAPACITY)
     return keys
 
 

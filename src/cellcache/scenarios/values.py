@@ -9,10 +9,10 @@ from typing import Any
 from pydantic_core import core_schema
 
 from cellcache.errors import quoted
+from cellcache.files.units import SIZE, Dimension, split_quantity
 from cellcache.model.catalogue import SizeLaw
 from cellcache.model.requests import MAX_FILE_BYTES
 from cellcache.policies.cache import Capacity
-from cellcache.scenarios.units import SIZE, Dimension, split_quantity
 
 MAX_STATIONS = 100_000
 MAX_UES = 5_000_000
@@ -23,8 +23,8 @@ Points = tuple[tuple[float, float], ...]
 
 
 def _plain_number(value: object, example: str) -> Decimal:
-    number, unit = split_quantity(value, example)
-    if unit:
+    number, suffix = split_quantity(value, example)
+    if suffix:
         raise ValueError(f"{quoted(value)} is not a plain number. Write it like {example}.")
     return number
 
@@ -47,6 +47,10 @@ def real(low: float, high: float) -> Callable[[object], float]:
         return number
 
     return parse
+
+
+def share(value: object) -> float:
+    return real(0, 100)(value[:-1]) / 100 if isinstance(value, str) and value.endswith("%") else real(0, 1)(value)
 
 
 def flag(value: object) -> bool:
@@ -76,14 +80,25 @@ def quantity(dimension: Dimension, low: float, high: float) -> Callable[[object]
     return parse
 
 
-def capacity(value: object) -> Capacity:
-    number, unit = split_quantity(value, "50 GB")
-    if unit.lower() in ("file", "files", "object", "objects"):
+@dataclass(frozen=True)
+class Share:
+    """A capacity as a part of the catalogue's bytes."""
+
+    percent: float
+
+
+def capacity(value: object) -> Capacity | Share:
+    number, suffix = split_quantity(value, "50 GB")
+    if suffix == "%":
+        return Share(real(0, 100)(number))
+    if suffix.lower() in ("file", "files", "object", "objects"):
         return Capacity(whole(0, MAX_CAPACITY)(str(number)), counts_files=True)
     return Capacity(round(quantity(SIZE, 0, MAX_CAPACITY)(value)))
 
 
-def format_capacity(value: Capacity) -> str:
+def format_capacity(value: Capacity | Share) -> str:
+    if isinstance(value, Share):
+        return f"{value.percent}%"
     return f"{value.amount} files" if value.counts_files else SIZE.format(value.amount)
 
 
@@ -115,6 +130,36 @@ def points(value: object, most: int) -> Points:
         ):
             raise ValueError(f"position {index} is {quoted(point)}. Write it as [x, y] in metres.")
     return tuple((float(x), float(y)) for x, y in value)
+
+
+def text(value: object) -> str:
+    if not isinstance(value, str) or not value or "\0" in value:
+        raise ValueError("write it as text in quotes.")
+    return value
+
+
+def names(value: object) -> tuple[str, ...]:
+    """A list of names, or one text that parts them with commas or spaces."""
+    if isinstance(value, list | tuple) and value:
+        return tuple(map(text, value))
+    return tuple(name.strip() for name in text(value).split("," if "," in text(value) else None))
+
+
+def columns(value: object) -> dict[str, str | int]:
+    """Roles and their columns: a table, or text like `id=url,size=3`."""
+    pairs = value.items() if isinstance(value, dict) else (pair.partition("=")[::2] for pair in names(value))
+    found = {str(role).strip().lower(): str(column).strip() for role, column in pairs}
+    if not all(found.values()) or "0" in found.values():
+        raise ValueError("give each role a column's name, or its number from 1, as in id=url,size=3.")
+    return {role: whole(1, 500)(column) if column.isdecimal() else column for role, column in found.items()}
+
+
+def unit(dimension: Dimension) -> Callable[[object], str]:
+    def parse(value: object) -> str:
+        dimension.factor(text(value), value)
+        return text(value)
+
+    return parse
 
 
 def beta(value: object) -> str | float:

@@ -29,5 +29,5 @@ def run_sequentially(experiment: Experiment, observer: Observer) -> Outcome:
             bad_input = str(error)
     elapsed = time.perf_counter() - started if started else 0.0
     tally.note(group.reports(with_hashes=True))
-    outcome = Outcome(tally.result(state, elapsed, playback.skipped), tally.intervals)
+    outcome = Outcome(tally.result(state, elapsed, playback.remarks.skipped), tally.intervals)
     return outcome.failed(bad_input, bad_input=True) if bad_input else outcome

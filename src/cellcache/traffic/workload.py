@@ -1,6 +1,5 @@
 """A run's requests: a source's arrivals, numbered and given to UEs."""
 
-from collections import Counter
 from collections.abc import Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -8,10 +7,12 @@ from typing import TypeVar
 
 import numpy as np
 
+from cellcache.errors import InputError
 from cellcache.model.compiled import Ints
 from cellcache.model.draws import Purpose, uniforms
 from cellcache.model.requests import BATCH, Requests
-from cellcache.traffic.source import Source
+from cellcache.traffic.source import Remarks, Source
+from cellcache.traffic.traces.sieve import UnreadableRows
 
 _Item = TypeVar("_Item")
 
@@ -28,13 +29,19 @@ class Playback:
     """One pass over a workload, in batches."""
 
     def __init__(self, workload: Workload) -> None:
-        self.skipped: Counter[str] = Counter()
+        self.remarks = Remarks()
         self.expected = workload.limit  # How many requests there will be; for a trace, an estimate.
         self._workload = workload
 
     def __iter__(self) -> Iterator[Requests]:
+        try:
+            yield from self._batches()
+        except UnreadableRows as error:
+            raise InputError(error.discreet) from None  # From here a message goes into results.
+
+    def _batches(self) -> Iterator[Requests]:
         workload, served = self._workload, 0
-        for arrivals in workload.source.batches(self.skipped):
+        for arrivals in workload.source.batches(self.remarks):
             length = len(arrivals.files)
             if arrivals.progress:
                 estimate = round((served + length) / arrivals.progress)
@@ -44,9 +51,12 @@ class Playback:
             for start in range(0, length, BATCH):
                 rows = slice(start, min(start + BATCH, length))
                 numbers = np.arange(served + rows.start, served + rows.stop)
-                ues = (uniforms(workload.seed, Purpose.UE, numbers) * len(workload.ue_zones)).astype(np.int64)
-                times, files, sizes = arrivals.times[rows], arrivals.files[rows], arrivals.sizes[rows]
-                yield Requests(numbers, times, files, sizes, workload.ue_zones[ues])
+                if arrivals.clients is None:
+                    draws = uniforms(workload.seed, Purpose.UE, numbers)
+                else:
+                    draws = uniforms(workload.seed, Purpose.CLIENT, arrivals.clients[rows])
+                zones = workload.ue_zones[(draws * len(workload.ue_zones)).astype(np.int64)]
+                yield Requests(numbers, arrivals.times[rows], arrivals.files[rows], arrivals.sizes[rows], zones)
             served += length
             if served == workload.limit:
                 return

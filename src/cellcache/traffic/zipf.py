@@ -1,6 +1,5 @@
 """Independent requests over a fixed catalogue with Zipf popularity."""
 
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import count
@@ -11,7 +10,7 @@ from cellcache.model.catalogue import SizeLaw, zipf_popularity
 from cellcache.model.compiled import Floats, Ints, kernel
 from cellcache.model.draws import Purpose, uniforms
 from cellcache.model.requests import BATCH
-from cellcache.traffic.source import Arrivals
+from cellcache.traffic.source import Arrivals, Remarks
 
 
 @kernel
@@ -62,7 +61,7 @@ class ZipfTraffic:
     def sizes(self) -> Ints:
         return self.size.sizes(self.seed, np.arange(self.files))
 
-    def batches(self, skipped: Counter[str]) -> Iterator[Arrivals]:
+    def batches(self, remarks: Remarks) -> Iterator[Arrivals]:
         shares, aliases = _alias_table(zipf_popularity(self.files, self.exponent) * self.files)
         for start in count(0, BATCH):
             numbers = np.arange(start, start + BATCH)

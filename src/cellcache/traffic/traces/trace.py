@@ -1,72 +1,139 @@
-"""A trace of `time id size` lines, or of one id a line, as a source of traffic."""
+"""A trace's files as one sequence of requests."""
 
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
+from functools import cached_property
 
 import numpy as np
 
-from cellcache.errors import InputError, quoted
+from cellcache.errors import InputError
 from cellcache.files.compression import Content
-from cellcache.files.text import text_blocks
-from cellcache.model.catalogue import SizeLaw
-from cellcache.model.compiled import Ints, kernel
-from cellcache.model.draws import branch, mix
-from cellcache.model.requests import MAX_FILE_BYTES
-from cellcache.traffic.source import Arrivals
-from cellcache.traffic.traces.fields import WHITESPACE, Rows, split
+from cellcache.model.compiled import Ints
+from cellcache.traffic.keyed import Keyed
+from cellcache.traffic.source import Log, Remarks
+from cellcache.traffic.traces.formats import READERS, detect
+from cellcache.traffic.traces.interpreter import COMPLETE, PARTIAL, Entries, Interpreter
+from cellcache.traffic.traces.layout import Fields, Layout
+from cellcache.traffic.traces.options import TraceOptions
+from cellcache.traffic.traces.paths import TraceFile
+from cellcache.traffic.traces.sieve import Sieve
 
-
-@kernel
-def _versions(ids: Ints, sizes: Ints) -> Ints:
-    """An id with a new size is a new file."""
-    files = np.empty(len(ids), np.int64)
-    for row in range(len(ids)):
-        files[row] = branch(mix(ids[row]), sizes[row])
-    return files
+SIZE_RULES = ("true-size", "transferred")
+_SIZE_BITS = 48
+_PARTS_ONLY = "some objects were only ever sent in parts, and are sized by the largest part."
 
 
 @dataclass(frozen=True)
 class Trace:
-    path: Path
-    seed: int = 0
-    size: SizeLaw | None = None  # Replaces the trace's own sizes.
+    files: tuple[TraceFile, ...]
+    options: TraceOptions
+    reads_sizes: bool = True
 
+    @cached_property
+    def layout(self) -> Layout:
+        """That of the first file with any rows."""
+        for file in self.files:
+            for fields in self._fields(self._content(file)):
+                return fields.layout
+        raise self._empty(Counter())
+
+    @property
     def has_sizes(self) -> bool:
-        return bool(next(self._rows(Content(self.path))).widths[0] > 1)
+        return self.reads_sizes and self.layout.has_sizes
 
-    def _rows(self, content: Content) -> Iterator[Rows]:
-        empty = True
-        for block in text_blocks(self.path, content):
-            rows = split(block, WHITESPACE, [0, 1, 2])
-            if len(rows.lines):
-                empty = False
-                yield rows
-        if empty:
-            raise InputError(f"{self.path}: the trace has no requests. Check that it is the right file.")
+    @property
+    def compression(self) -> str:
+        content = self._content(self.files[0])
+        content.head()
+        return content.compression or "none"
 
-    def batches(self, skipped: Counter[str]) -> Iterator[Arrivals]:
-        content, has_sizes, read = Content(self.path), self.has_sizes(), 0
-        for rows in self._rows(content):
-            if has_sizes:
-                times, ids, sizes = (rows.columns[0].numbers(), rows.columns[1].ids(), rows.columns[2].numbers())
-                self._refuse(rows, rows.widths < 3, 0, "write each request as `time id size`")
-                self._refuse(rows, np.isnan(times), 0, "write the time as a number")
-                self._refuse(rows, ~((sizes >= 1) & (sizes <= MAX_FILE_BYTES)), 2, "write the size in bytes")
-            else:
-                times, ids = np.arange(read, read + len(rows.lines), dtype=np.float64), rows.columns[0].ids()
-                self._refuse(rows, rows.widths > 1, 1, "write one id a line, as on the first line")
-            read += len(ids)
-            progress = content.position / self.path.stat().st_size
-            if self.size:
-                yield Arrivals(times, ids, self.size.sizes(self.seed, ids), progress)
-            else:
-                whole = sizes.astype(np.int64)
-                yield Arrivals(times, _versions(ids, whole), whole, progress)
+    def logs(self, remarks: Remarks) -> Iterator[Log]:
+        sieve, count = Sieve(remarks.skipped, self.options.max_unreadable), 0
+        remarks.notes |= dict.fromkeys(self.layout.notes)
+        for entries, progress in self._entries(sieve, remarks):
+            sizes = self._sizes(entries, sieve, remarks) if self.has_sizes else None
+            sieve.judge(at_end=False)
+            if sieve.note:
+                remarks.notes[sieve.note] = None
+            log = Log(entries.times, entries.ids, sizes, entries.clients, progress)
+            if sieve.kept.any():
+                yield log if sieve.kept.all() else log.select(sieve.kept)
+                count += 1
+        sieve.judge(at_end=True)
+        if not count:
+            raise self._empty(remarks.skipped)
 
-    def _refuse(self, rows: Rows, wrong: np.ndarray, position: int, fix: str) -> None:
-        if wrong.any():
-            row = int(wrong.argmax())
-            value = quoted(rows.columns[position].raw(row))
-            raise InputError(f"{self.path}, line {rows.lines[row]}: at {value}, {fix}.")
+    def _empty(self, skipped: Counter[str]) -> InputError:
+        reasons = "".join(f" Left out: {count:,} ({reason})." for reason, count in skipped.items())
+        return InputError(f"{self.files[0].label}: the trace has no requests.{reasons} Is it the right file?")
+
+    def _content(self, file: TraceFile) -> Content:
+        return Content(file.path, self.options.compression, file.label)
+
+    def _fields(self, content: Content) -> Iterator[Fields]:
+        reader = READERS[self.options.format] if self.options.format else detect(content)
+        return reader(content, self.options)
+
+    def _entries(self, sieve: Sieve, remarks: Remarks) -> Iterator[tuple[Entries, float]]:
+        done, total, time_unit = 0, sum(file.size for file in self.files), None
+        for file in self.files:
+            content, interpreter = self._content(file), None
+            for fields in self._fields(content):
+                self._check_alike(fields.layout, file.label)
+                interpreter = interpreter or Interpreter(file.label, fields, self.options, sieve, time_unit)
+                entries = interpreter.read(fields, self.reads_sizes)
+                time_unit = remarks.time_unit = interpreter.time_unit
+                yield entries, min((done + content.position) / total, 1.0)
+            done += file.size
+
+    def _check_alike(self, layout: Layout, label: str) -> None:
+        first = self.layout
+        if self.options.by_client and "client" not in layout.names:
+            raise InputError(f"{label}: the {layout.format} format names no clients. Drop --by-client.")
+        if (layout.has_sizes, "time" in layout.names, layout.is_http) != (
+            first.has_sizes,
+            "time" in first.names,
+            first.is_http,
+        ):
+            raise InputError(
+                f"{label}: it has the columns {', '.join(layout.names)}, but the trace began with "
+                f"{', '.join(first.names)}. Move other files away, or pick the trace's with a glob."
+            )
+
+    def _sizes(self, entries: Entries, sieve: Sieve, remarks: Remarks) -> Ints:
+        """A row's own size where that is its object's true size, and otherwise the best known for its id."""
+        rule = self.options.size_rule
+        own = entries.sent if entries.sizes is None and rule == "true-size" else entries.sizes
+        if own is None or rule == "transferred":
+            own = np.zeros(len(entries.ids), np.int64)
+        elif own is entries.sent and entries.statuses is not None:
+            own = np.where(np.isin(entries.statuses, [COMPLETE, PARTIAL]), own, 0)
+        unknown = (own == 0) & sieve.kept
+        if entries.statuses is None and entries.sizes is own:
+            sieve.leave_out(unknown, "size 0")
+        elif unknown.any():
+            ids, best = self._best_sizes
+            found = best[np.minimum(ids.searchsorted(entries.ids), len(ids) - 1)]
+            if (found[unknown] >> _SIZE_BITS == 1).any():
+                remarks.notes[_PARTS_ONLY] = None
+            own = np.where(unknown, found & (1 << _SIZE_BITS) - 1, own)
+            sieve.leave_out(own == 0, "no response gives its object's size")
+        return own
+
+    @cached_property
+    def _best_sizes(self) -> tuple[Ints, ...]:
+        """Each id's size, under a rank: a true size beats the largest complete response, which beats a part."""
+        table, remarks = Keyed(np.maximum), Remarks()
+        sieve = Sieve(remarks.skipped, self.options.max_unreadable)
+        for entries, _ in self._entries(sieve, remarks):
+            sieve.judge(at_end=False)
+            best = np.zeros(len(entries.ids), np.int64)
+            if entries.sent is not None:
+                statuses = np.full(len(best), COMPLETE) if entries.statuses is None else entries.statuses
+                ranks = (2 * (statuses == COMPLETE) + (statuses == PARTIAL)) * (entries.sent > 0)
+                best = np.where(ranks > 0, ranks << _SIZE_BITS | entries.sent, 0)
+            if entries.sizes is not None:
+                best = np.where(entries.sizes > 0, 3 << _SIZE_BITS | entries.sizes, best)
+            table.add(entries.ids[sieve.kept], best[sieve.kept])
+        return table.folded()

@@ -1,0 +1,107 @@
+"""`cellcache trace`."""
+
+import sys
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from cyclopts import App, Parameter
+
+from cellcache.cli.options import AS_FOUND, Json, Reading
+from cellcache.errors import InputError
+
+if TYPE_CHECKING:
+    from cellcache.traffic.source import Recording
+    from cellcache.traffic.traces.trace import Trace
+
+app = App(name="trace", help="Inspect, convert and make traces.")
+
+Source = Annotated[str, Parameter(help="A file, a folder, a quoted glob, or - for a pipe.", allow_leading_hyphen=True)]
+Target = Annotated[str, Parameter(name=["TARGET", "--out"], help="The file to write.")]
+Form = Annotated[str | None, Parameter(help="compact, text, csv or oracleGeneral. Default: by the file's name.")]
+Force = Annotated[bool, Parameter(help="Replace the file if it exists.")]
+
+
+def _open(names: list[str], reading: Reading) -> "Trace":
+    from cellcache.scenarios.loading import load_scenario
+    from cellcache.scenarios.traffic import open_trace
+
+    return open_trace(load_scenario({"traffic": {"trace": names}}, overrides=reading.overrides()).traffic)
+
+
+@app.command
+def info(trace: Source, /, *more: str, reading: Reading = AS_FOUND, json: Json = False) -> None:
+    """Say what a trace holds, and how it was read."""
+    from cellcache.cli.display import ProgressBar, print_summary
+    from cellcache.traffic.traces.summary import summarise
+
+    opened = _open([trace, *more], reading)
+    with closing(ProgressBar()) as bar:
+        summary = summarise(opened, bar.progress)
+    if json:
+        print(summary.model_dump_json(indent=2))
+    else:
+        print_summary(summary)
+
+
+@app.command
+def convert(
+    trace: Source,
+    /,
+    target: Target,
+    *,
+    to: Form = None,
+    size: Annotated[str | None, Parameter(help="Give every object this size.")] = None,
+    force: Force = False,
+    reading: Reading = AS_FOUND,
+) -> None:
+    """Write a trace in a compact form for quick replay, or in a form for other tools."""
+    from cellcache.scenarios.loading import load_scenario
+    from cellcache.traffic.replay import Resized
+
+    opened = _open([trace], reading)
+    if any(Path(target).exists() and file.path.samefile(target) for file in opened.files):
+        raise InputError(f"{target}: this is the trace being read. Write to another file.")
+    law = load_scenario(overrides={"traffic.size": size}).traffic.size if size else None
+    _write(Resized(replace(opened, reads_sizes=False), 0, law) if law else opened, target, to, force, synthetic=False)
+
+
+@app.command
+def generate(
+    target: Target,
+    *,
+    requests: Annotated[str | None, Parameter(help="Default: 17 million.")] = None,
+    files: Annotated[str | None, Parameter(help="The size of the catalogue. Default: 2 million.")] = None,
+    days: Annotated[str | None, Parameter(help="Default: 5.")] = None,
+    zipf: Annotated[str | None, Parameter(help="The exponent of the files' volumes. Default: 0.9.")] = None,
+    seed: int = 1,
+    to: Form = None,
+    force: Force = False,
+) -> None:
+    """Make a synthetic CDN-like trace: objects appear and fade, under a daily cycle."""
+    from cellcache.scenarios.loading import load_scenario
+    from cellcache.scenarios.traffic import open_shot_noise
+
+    traffic = {"synthetic": "shot-noise", "requests": requests, "files": files, "days": days, "zipf": zipf}
+    scenario = load_scenario({"seed": seed, "traffic": {key: value for key, value in traffic.items() if value}})
+    _write(open_shot_noise(scenario.traffic, seed), target, to, force, synthetic=True)
+
+
+def _write(recording: "Recording", target: str, form: str | None, force: bool, *, synthetic: bool) -> None:
+    from cellcache.cli.display import ProgressBar, print_skipped
+    from cellcache.errors import printable
+    from cellcache.traffic.traces.writers import write_trace
+
+    path = Path(target)
+    if path.exists() and not (force and path.is_file()):
+        raise InputError(f"{target}: it exists. Choose another name, or pass --force to replace a file.")
+    if not path.parent.is_dir():
+        raise InputError(f"{target}: its folder does not exist. Make it first.")
+    with closing(ProgressBar()) as bar:
+        form, count, remarks = write_trace(recording, path, form, bar.progress, synthetic=synthetic)
+        for note in remarks.notes:
+            bar.warn(note)
+    print_skipped(remarks.skipped)
+    kind = "synthetic requests" if synthetic else "requests"
+    print(printable(f"wrote {count:,} {kind} to {target}, in the {form} form"), file=sys.stderr)

@@ -1,0 +1,113 @@
+"""Picks top-level values out of lines of JSON.
+
+The libraries' readers give up on a whole block for one damaged line, or for a value that is a number in one line
+and a string in the next. This scanner checks a line's strings and nesting, not the spelling of its bare values.
+"""
+
+import numpy as np
+
+from cellcache.files.columns import TextColumn
+from cellcache.files.text import Block
+from cellcache.model.compiled import Bytes, Ints, inline, kernel, rare
+
+MAX_JSON_DEPTH = 64
+FINE, NOT_AN_OBJECT, TOO_DEEP = range(3)
+
+_NEWLINE, _QUOTE, _BACKSLASH, _COLON, _COMMA, _HASH, _SPACE = b'\n"\\:,# '
+_OPEN_OBJECT, _CLOSE_OBJECT, _OPEN_LIST, _CLOSE_LIST, _U, _N = b"{}[]un"
+_ESCAPED = np.arange(256, dtype=np.uint8)
+_ESCAPED[list(b"bfnrt")] = list(b"\b\f\n\r\t")
+
+
+def pick(block: Block, keys: list[str]) -> tuple[Ints, Ints, list[TextColumn]]:
+    """Each object's line number, its fault if any, and a column for each key. Keys match in any letter case."""
+    text = np.frombuffer(bytearray(block.text), np.uint8)
+    names = np.frombuffer("".join(keys).encode(), np.uint8)
+    bounds = np.cumsum([0, *(len(key.encode()) for key in keys)])
+    spans = np.zeros((len(keys), 3, block.lines), np.int64)
+    lines, faults = np.empty(block.lines, np.int64), np.empty(block.lines, np.int64)
+    rows = _scan(text, names, bounds, spans, lines, faults)
+    text.flags.writeable = False  # As other readers' text is, so that the same compiled code reads it.
+    return lines[:rows] + block.first_line, faults[:rows], [TextColumn(text, *span[:, :rows]) for span in spans]
+
+
+@rare
+def _string(text: Bytes, at: int) -> tuple[int, int]:
+    """Unescape, in place, the string whose content starts here. Returns its new end, and where it closed."""
+    end = at
+    while text[at] != _QUOTE and text[at] != _NEWLINE:
+        code, at = np.int64(text[at]), at + 1
+        is_wide = False
+        if code == _BACKSLASH and text[at] != _NEWLINE:
+            code, at = np.int64(_ESCAPED[text[at]]), at + 1
+            if code == _U:
+                code, last = np.int64(0), at + 4
+                while at < last and text[at] > _QUOTE:
+                    code, at = code * 16 + ((text[at] & 15) + 9 * (text[at] >> 6) & 15), at + 1
+                is_wide = bool(code >= 0x80)
+        if is_wide and code >= 0x800:
+            text[end], text[end + 1], end = 0xE0 | code >> 12, 0x80 | (code >> 6 & 63), end + 2
+        elif is_wide:
+            text[end], end = 0xC0 | code >> 6, end + 1
+        text[end], end = 0x80 | (code & 63) if is_wide else code, end + 1
+    return end, at
+
+
+@inline
+def _slot(text: Bytes, start: int, end: int, names: Bytes, bounds: Ints) -> int:
+    for slot in range(len(bounds) - 1):
+        same = bounds[slot + 1] - bounds[slot] == end - start
+        for step in range(end - start if same else 0):
+            same = same and text[start + step] | 32 == names[bounds[slot] + step] | 32
+        if same:
+            return slot
+    return -1
+
+
+@kernel
+def _scan(text: Bytes, names: Bytes, bounds: Ints, spans: Ints, lines: Ints, faults: Ints) -> int:
+    at = rows = 0
+    for line in range(len(lines)):
+        while text[at] <= _SPACE and text[at] != _NEWLINE:
+            at += 1
+        if text[at] != _NEWLINE and text[at] != _HASH:
+            fault = FINE if text[at] == _OPEN_OBJECT else NOT_AN_OBJECT
+            depth, slot, expected, at = 1, -1, _QUOTE, at + 1  # A key comes next, then a colon, a value, a comma.
+            while text[at] != _NEWLINE and fault == FINE:
+                byte, start, end, at = text[at], at, at, at + 1
+                if byte <= _SPACE:
+                    continue
+                if depth == 0:
+                    fault = NOT_AN_OBJECT
+                elif byte == _CLOSE_OBJECT or byte == _CLOSE_LIST:
+                    depth, expected = depth - 1, _COMMA
+                elif byte == _OPEN_OBJECT or byte == _OPEN_LIST:
+                    depth += 1
+                    fault = TOO_DEEP if depth > MAX_JSON_DEPTH else FINE
+                elif byte == _COLON or byte == _COMMA:
+                    fault = NOT_AN_OBJECT if depth == 1 and byte != expected else FINE
+                    expected = _QUOTE if byte == _COMMA else _SPACE
+                else:
+                    if byte == _QUOTE:
+                        start = at
+                        end, at = _string(text, at)
+                        fault = FINE if text[at] == _QUOTE else NOT_AN_OBJECT
+                        at += text[at] == _QUOTE
+                    else:
+                        while text[at] > _QUOTE and text[at] != _COMMA and text[at] | 32 != _CLOSE_OBJECT:
+                            at += 1
+                        end = start if byte == _N else at
+                    if depth == 1 and expected == _QUOTE and byte == _QUOTE:
+                        slot, expected = _slot(text, start, end, names, bounds), _COLON
+                    elif depth == 1 and expected == _SPACE:
+                        if slot >= 0:
+                            spans[slot, 0, rows], spans[slot, 1, rows] = start, end
+                        expected = _COMMA
+                    elif depth == 1:
+                        fault = NOT_AN_OBJECT
+            lines[rows], faults[rows] = line, NOT_AN_OBJECT if fault == FINE and depth > 0 else fault
+            rows += 1
+        while text[at] != _NEWLINE:
+            at += 1
+        at += 1
+    return rows

@@ -1,0 +1,1 @@
+"""Where stations stand: generated layouts and station files."""

@@ -1,0 +1,46 @@
+"""libCacheSim's packed records. They have no header, so only their values tell them from other bytes."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from cellcache.errors import InputError
+from cellcache.files.columns import NumberColumn
+from cellcache.files.compression import Content
+from cellcache.traffic.traces.layout import Fields, Layout
+from cellcache.traffic.traces.options import TraceOptions
+
+_COMMON = [("time", "<u4"), ("id", "<u8"), ("size", "<u4")]
+RECORDS = {
+    "oracleGeneral": np.dtype([*_COMMON, ("next_access", "<i8")]),
+    "akamai-binary": np.dtype([*_COMMON, ("tenant", "<u2"), ("bucket", "<u2"), ("type", "<u2")]),
+}
+
+
+def looks_like(name: str, head: bytes) -> bool:
+    records = np.frombuffer(head, RECORDS[name], min(len(head) // RECORDS[name].itemsize, 2000))
+    if not len(records):
+        return False
+    steady = (np.abs(np.diff(records["time"].astype(np.int64))) < 10**7).sum() >= 0.9 * (len(records) - 1)
+    if name == "oracleGeneral":
+        later = records["next_access"]
+        return bool((((later >= -2) & (later < 2**40)) | (later == 2**63 - 1)).all() and steady)
+    return bool(steady)
+
+
+def read_binary(name: str, content: Content, options: TraceOptions) -> Iterator[Fields]:
+    record, roles = RECORDS[name], [role for role, _ in _COMMON]
+    layout, pending, count = Layout(name, {role: role for role in roles}), b"", 0
+    for chunk in content:
+        data = pending + chunk
+        records = np.frombuffer(data, record, len(data) // record.itemsize)
+        pending = data[records.nbytes :]
+        if len(records):
+            numbers = np.arange(count + 1, count + 1 + len(records))
+            yield Fields(layout, numbers, {role: NumberColumn(records[role]) for role in roles})
+        count += len(records)
+    if pending:
+        raise InputError(
+            f"{content.label}, record {count + 1}: it is cut short, at {len(pending)} of the {record.itemsize} bytes "
+            f"of {name}. Fetch the file again, or name its format with --format."
+        )
