@@ -17,8 +17,9 @@ lint: .venv/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: install
+bench: .venv/.installed-dev
 	$(BIN)/python benchmarks/window.py
+	$(BIN)/python benchmarks/traces.py
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -1,14 +1,17 @@
 """The examples in the docs run, and their links lead somewhere."""
 
+import gzip
 import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
-from helpers import ROOT
+from helpers import ROOT, cli
+from trace_samples import datastream
 
-from cellcache import load_scenario
+from cellcache import load_result, load_scenario
 from cellcache.scenarios.experiment import prepare
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -27,6 +30,17 @@ def test_the_python_example_runs():
 def test_the_scenario_example_loads():
     Path("example.toml").write_text(examples("scenarios.md", "toml")[0])
     assert len(prepare(load_scenario("example.toml")).stations) == 10
+
+
+def test_the_akamai_walk_through_runs():
+    Path("logs").mkdir()
+    Path("logs/ak-1.gz").write_bytes(gzip.compress(datastream().encode()))
+    Path("cells.csv").write_text("".join(f"LTE,262,1,9,1,,13.4{i},52.5{i * i % 7},500,1\n" for i in range(30)))
+    Path("city.toml").write_text(examples("akamai.md", "toml")[0])
+    for command in "".join(examples("akamai.md", "sh")).splitlines():
+        process = cli(*shlex.split(command, comments=True)[1:])
+        assert process.returncode == 0, process.stderr
+    assert load_result("results/2lru-dd").requests == 8
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

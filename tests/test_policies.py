@@ -12,8 +12,6 @@ from cellcache.policies.group import StationGroup
 from cellcache.scenarios.experiment import prepare
 from cellcache.traffic.workload import Playback
 
-pytestmark = pytest.mark.filterwarnings("ignore:network.capacity")
-
 
 def group_and_requests(experiment):
     group = StationGroup(experiment.stations, experiment.radio, experiment.policy, experiment.tuning)

@@ -16,7 +16,6 @@ from cellcache.simulation.control import Observer
 from cellcache.simulation.simulator import run_sequentially
 from cellcache.traffic.workload import Playback
 
-pytestmark = pytest.mark.filterwarnings("ignore:network.capacity")
 WINDOWS = st.sampled_from([1, 7, 40, None])
 
 

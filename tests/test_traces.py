@@ -6,10 +6,9 @@ from pathlib import Path
 import pytest
 from helpers import plain_lru
 
-from cellcache import InputError, load_scenario, simulate
+from cellcache import InputError, load_scenario, run, simulate
 from cellcache.files.compression import zstd
 
-pytestmark = pytest.mark.filterwarnings("ignore:network.capacity")
 LINES = "".join(f"{n} {n * n % 17} {10 + n * n % 17}\n" for n in range(200)).encode()
 COMPRESSORS = [gzip.compress, bz2.compress, lzma.compress, zstd.compress]
 
@@ -27,11 +26,15 @@ def replay(content, capacity="60 B"):
         ("adaptsize_request.trace.xz", "100 MB", 24_388),
         ("web07.ids.txt.xz", "100 files", 25_427),
         ("web07.ids.txt.xz", "1000 files", 38_368),
+        ("cloudPhysicsIO.oracleGeneral.zst", "16 MiB", 18_777),
+        ("cloudPhysicsIO.oracleGeneral.zst", "1 GiB", 42_168),
+        ("tragen_gen_sequence.txt.gz", "1 GB", 25_533),
         ("webcachesim_test.tr", "1000 B", 8_495),
     ],
 )
-def test_lru_hit_counts_on_public_traces(data, trace, capacity, hits):
-    assert simulate(load_scenario(trace=data / "traces" / trace, overrides=plain_lru(capacity))).hits == hits
+def test_lru_hit_counts_on_public_traces_through_the_cluster(data, trace, capacity, hits):
+    keys = plain_lru(capacity) | ({"traffic.size_unit": "kB"} if "tragen" in trace else {})
+    assert run(load_scenario(trace=data / "traces" / trace, overrides=keys)).hits == hits
 
 
 @pytest.mark.parametrize("compress", COMPRESSORS)

@@ -29,6 +29,7 @@ class Reading:
     fields: Annotated[str | None, _flag("The names of all columns, for a log with no header.")] = None
     delimiter: Annotated[str | None, _flag("A character, tab or space.")] = None
     decimal: Annotated[str | None, _flag("The decimal mark, . or , (the other then groups thousands).")] = None
+    encoding: Annotated[str | None, _flag("Such as shift_jis. Default: told from the content.")] = None
     date_order: Annotated[str | None, _flag("day-first or month-first, for dates like 01/02/2024.")] = None
     size_unit: Annotated[str | None, _flag("Such as kB. Default: bytes.")] = None
     time_unit: Annotated[str | None, _flag("s, ms, us or ns.")] = None

@@ -47,10 +47,14 @@ COMPRESSED_SUFFIXES = tuple(_WRITERS)
 class Content:
     """A file's bytes in chunks. A cut or damaged archive is an error, never a shorter file."""
 
-    def __init__(self, path: Path, compression: str | None = None, label: str | None = None) -> None:
+    def __init__(
+        self, path: Path, compression: str | None = None, label: str | None = None, encoding: str | None = None
+    ) -> None:
         self.path = path
         self.label = label or str(path)  # For messages.
         self.compression = compression
+        self.encoding = encoding  # Of its text, if the user named one.
+        self.is_legacy = False  # Whether its text turned out to be in some other code page than UTF-8.
         self.position = 0  # In the file as stored.
 
     def head(self) -> bytes:

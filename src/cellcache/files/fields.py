@@ -13,6 +13,7 @@ from cellcache.model.compiled import Bytes, Ints, inline, kernel, rare
 
 WHITESPACE = " "  # As a delimiter: any run of spaces and tabs.
 _NEWLINE, _SPACE, _TAB, _QUOTE, _HASH, _ZERO = b'\n \t"#0'
+_SLASH, _A, _Z, _BANG, _QUERY = b"/AZ!?"
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,15 @@ def _quoted_end(text: Bytes, start: int, delimiter: int) -> tuple[int, int]:
     return start, 0
 
 
+@rare
+def _is_error_cell(text: Bytes, at: int) -> bool:
+    """A spreadsheet's #N/A or #REF! starts a row, not a comment."""
+    end = at + 1
+    while _SLASH <= text[end] <= _ZERO or _A <= text[end] <= _Z:
+        end += 1
+    return bool(end > at + 3 and (text[end] == _BANG or text[end] == _QUERY or text[at + 2] == _SLASH))
+
+
 @inline
 def _trimmed(text: Bytes, start: int, end: int) -> tuple[int, int]:
     while start < end and _is_padding(text[start], _SPACE):
@@ -79,7 +89,7 @@ def _split(text: Bytes, delimiter: int, slots: Ints, spans: Ints, lines: Ints, w
         lines[rows] = line
         while _is_padding(text[at], delimiter):
             at += 1
-        while text[at] != _NEWLINE and (width > 0 or text[at] != _HASH):
+        while text[at] != _NEWLINE and (width > 0 or text[at] != _HASH or _is_error_cell(text, at)):
             start, value = at, 0
             while 0 <= text[at] - _ZERO <= 9:
                 value = value * 10 + (text[at] - _ZERO)

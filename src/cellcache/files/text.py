@@ -3,7 +3,6 @@
 import codecs
 from collections.abc import Iterable, Iterator
 from itertools import chain
-from pathlib import Path
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -50,17 +49,26 @@ def wide_encoding(head: bytes) -> str | None:
 def _utf8(content: Content) -> Iterator[bytes]:
     rest = iter(content)
     head = next(rest, b"")
-    encoding = wide_encoding(head)
-    decoder = codecs.getincrementaldecoder(encoding or "utf-8")("strict" if encoding else "cellcache-legacy")
+    encoding = content.encoding or wide_encoding(head)
+    decoder = codecs.getincrementaldecoder(encoding or "utf-8")()
+
+    def decode(chunk: bytes, final: bool = False) -> bytes:
+        try:
+            text = decoder.decode(chunk, final)
+        except UnicodeDecodeError:
+            if encoding:
+                raise
+            content.is_legacy, decoder.errors = True, "cellcache-legacy"
+            text = decoder.decode(chunk, final)
+        return text.replace("\ufeff", "").encode()  # Files that were joined end to end keep all their marks.
+
     try:
         for chunk in chain([head], rest):
-            is_plain = not encoding and chunk.isascii() and not decoder.getstate()[0]
-            # Files that were joined end to end keep their byte-order marks, so drop every one.
-            yield chunk if is_plain else decoder.decode(chunk).replace("\ufeff", "").encode()
-        yield decoder.decode(b"", final=True).encode()
+            yield chunk if not encoding and chunk.isascii() and not decoder.getstate()[0] else decode(chunk)
+        yield decode(b"", final=True)
     except UnicodeError:
         raise InputError(
-            f"{content.label}: the {encoding} text is cut short or damaged. Save it again as UTF-8."
+            f"{content.label}: the {encoding} text is cut short, damaged or in another encoding. Save it again as UTF-8."
         ) from None
 
 
@@ -121,11 +129,13 @@ def text_blocks(content: Content) -> Iterator[Block]:
             line += block.lines
 
 
-def read_text(path: Path, max_bytes: int) -> str:
+def read_text(content: Content, max_bytes: int) -> str:
     """A small file, whole."""
     text = bytearray()
-    for chunk in _plain_line_ends(_utf8(Content(path))):
+    for chunk in _plain_line_ends(_utf8(content)):
         text += chunk
         if len(text) > max_bytes:
-            raise InputError(f"{path}: it holds more than the {max_bytes:,} bytes allowed. Is it the right file?")
+            raise InputError(
+                f"{content.label}: it holds more than the {max_bytes:,} bytes allowed. Is it the right file?"
+            )
     return text.decode()

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from cellcache.errors import InputError
+from cellcache.files.compression import Content
 from cellcache.files.text import read_text
 
 _MAX_BYTES = 32_000_000
@@ -21,7 +22,9 @@ class Document:
 
     @classmethod
     def read(cls, path: Path, label: str) -> Self:
-        text = read_text(path, _MAX_BYTES)
+        text = read_text(Content(path), _MAX_BYTES)
+        if not text.strip():
+            raise InputError(f"{label}: the file is empty. Write a scenario in it, or name none to run the demo.")
         try:
             document = cls(tomllib.loads(text), {"": label})
         except ValueError as error:

@@ -44,7 +44,7 @@ def prepare(scenario: Scenario) -> Experiment:
     scenario, notes = place_stations(scenario)
     deployment = deploy(scenario)
     traffic, policy = with_defaults(scenario.traffic), find_policy(scenario.policy.name)
-    source = open_source(traffic, scenario.seed)
+    source = open_source(traffic, scenario.seed, notes)
     settings: dict[str, Any] = policy_settings(scenario.policy)
     beta = settings.get("beta", "exact" if isinstance(source, ZipfTraffic) and policy.beta else "online")
     wanted: list[Capacity | Share] = each_station(scenario.network.capacity, deployment.stations, "network.capacity")

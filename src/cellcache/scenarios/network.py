@@ -33,11 +33,15 @@ class Deployment:
         return float(self.radio.coverage.neighbour_counts[self.ue_zones].mean())
 
 
+def _check_count(values: int, stations: int, key: str) -> None:
+    if values != stations:
+        raise InputError(f"{key}: {values} values for {stations} stations. Give one for each.")
+
+
 def each_station(value: _Value | list[_Value], stations: int, key: str) -> list[_Value]:
     if not isinstance(value, list):
         return [value] * stations
-    if len(value) != stations:
-        raise InputError(f"{key}: {len(value)} values for {stations} stations. Give one value, or one for each.")
+    _check_count(len(value), stations, key)
     return value
 
 
@@ -46,7 +50,7 @@ def deploy(scenario: Scenario) -> Deployment:
     network = scenario.network
     positions = np.array(network.stations)
     if network.names:
-        each_station(network.names, len(positions), "network.names")
+        _check_count(len(network.names), len(positions), "network.names")
     area = None if network.area is None else np.array(network.area)
     given_ues = None if isinstance(network.ues, int) else np.array(network.ues)
     radius = network.radius

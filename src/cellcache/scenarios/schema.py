@@ -26,7 +26,7 @@ DEFAULT_SIZE = values.size_law({"min": "1 GB", "max": "10 GB"})
 
 
 def _format(value: object) -> int:
-    if value != FORMAT:
+    if str(value) != str(FORMAT):
         raise ValueError(f"this cellcache reads format {FORMAT}, not {value!r}. Upgrade cellcache, or correct it.")
     return FORMAT
 
@@ -89,6 +89,7 @@ class Network(Section):
     operator: Annotated[str | None, Codec(str)] = None
     columns: Annotated[dict[str, str | int] | None, Codec(values.columns)] = None
     decimal: Annotated[str | None, _DECIMAL] = None
+    encoding: Annotated[str | None, Codec(values.encoding)] = None
     names: Annotated[list[str] | None, Codec(_station_names)] = None
     density: Annotated[float | None, Codec(real(1, MAX_NEIGHBOURS))] = None
     radius: Annotated[float | list[float] | None, per_station(RADIUS)] = None
@@ -132,6 +133,7 @@ class Traffic(Section):
     fields: Annotated[tuple[str, ...] | None, Codec(values.names)] = None
     delimiter: Annotated[str | None, Codec(_delimiter)] = None
     decimal: Annotated[str | None, _DECIMAL] = None
+    encoding: Annotated[str | None, Codec(values.encoding)] = None
     date_order: Annotated[str | None, Codec(choice(*DATE_ORDERS))] = None
     size_unit: Annotated[str | None, Codec(values.unit(SIZE))] = None
     time_unit: Annotated[str | None, Codec(values.unit(DURATION))] = None

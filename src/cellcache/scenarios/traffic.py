@@ -31,15 +31,17 @@ def open_shot_noise(traffic: Traffic, seed: int) -> shot_noise.ShotNoise:
     return shot_noise.ShotNoise(seed, **{key: getattr(traffic, key) for key in shot_noise.DEFAULTS})
 
 
-def open_source(traffic: Traffic, seed: int) -> Source:
+def open_source(traffic: Traffic, seed: int, notes: list[str]) -> Source:
     """`traffic` has its defaults."""
     if traffic.trace:
         trace = open_trace(traffic)
-        if not traffic.size and not trace.has_sizes:
-            raise InputError(
-                f"{trace.files[0].label}: found no sizes in the trace. Name their column with --columns size=NAME, "
-                'or give one: --set traffic.size="1 MB".'
-            )
+        if not trace.has_sizes:
+            if not traffic.size:
+                raise InputError(
+                    f"{trace.files[0].label}: found no sizes in the trace. Name their column with --columns size=NAME, "
+                    'or give one: --set traffic.size="1 MB".'
+                )
+            notes.append("the trace has no sizes, so they come from traffic.size.")
         return Replay(Resized(replace(trace, reads_sizes=False), seed, traffic.size) if traffic.size else trace)
     if traffic.synthetic == "shot-noise":
         noise = open_shot_noise(traffic, seed)

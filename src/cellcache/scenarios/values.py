@@ -138,6 +138,14 @@ def text(value: object) -> str:
     return value
 
 
+def encoding(value: object) -> str:
+    try:
+        "a".encode(text(value))
+    except (LookupError, UnicodeError):
+        raise ValueError(f'{quoted(value)} is no text encoding. Write one like "cp1251" or "shift_jis".') from None
+    return text(value)
+
+
 def names(value: object) -> tuple[str, ...]:
     """A list of names, or one text that parts them with commas or spaces."""
     if isinstance(value, list | tuple) and value:

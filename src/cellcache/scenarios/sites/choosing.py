@@ -21,7 +21,7 @@ from cellcache.scenarios.values import FARTHEST, MAX_STATIONS
 
 _DEFAULT_COUNT, _DEFAULT_SPACING = 10, 200.0
 _WIDEST_PROJECTED = 1_500_000  # Metres. At its edge, the projection shortens distances by under 1%.
-_SITE_KEYS = ("count", "spacing", "near", "operator", "columns", "decimal")
+_SITE_KEYS = ("count", "spacing", "near", "operator", "columns", "decimal", "encoding")
 _DETAIL_CODECS = {"radius": schema.RADIUS, "snr": schema.SNR, "capacity": schema.CAPACITY}
 
 
@@ -32,7 +32,7 @@ def place_stations(scenario: Scenario) -> tuple[Scenario, list[str]]:
     notes: list[str] = []
     radio = scenario.radio
     if isinstance(name, str) and name in GENERATORS:
-        _refuse_keys(network, ("near", "operator", "columns", "decimal"), "a station file")
+        _refuse_keys(network, ("near", "operator", "columns", "decimal", "encoding"), "a station file")
         count = network.count or _DEFAULT_COUNT
         positions = np.round(GENERATORS[name](count, scenario.seed) * (network.spacing or _DEFAULT_SPACING), 3)
         changes |= {"density": float(count), "radius": None} if name == FULL_COVERAGE else {}
@@ -40,7 +40,9 @@ def place_stations(scenario: Scenario) -> tuple[Scenario, list[str]]:
         _refuse_keys(network, ("spacing",), "a generated layout")
         is_file = isinstance(name, str) and name != "berlin"
         sites = (
-            _read(Path(str(name)), network) if is_file else Sites(np.array(BERLIN if name == "berlin" else name, float))
+            _read(Path(str(name)), network, notes)
+            if is_file
+            else Sites(np.array(BERLIN if name == "berlin" else name, float))
         )
         rows = _of_operator(sites, network.operator)
         groups = _merge(sites, rows, notes) if is_file else list(rows[:, None])
@@ -61,13 +63,18 @@ def _refuse_keys(network: Network, keys: tuple[str, ...], owner: str) -> None:
             raise InputError(f"network.{key}: this is for {owner}. Drop it, or change network.stations.")
 
 
-def _read(path: Path, network: Network) -> Sites:
+def _read(path: Path, network: Network, notes: list[str]) -> Sites:
     if not path.is_file():
         raise InputError(f"network.stations: {path} is no file, and no layout. {suggestion(path.name, LAYOUTS)}")
-    head = Content(path).head()[:1000]
+    content = Content(path, encoding=network.encoding)
+    head = content.head()[:1000]
     is_json = re.match(r"[\s\ufeff]*(\{|\[\s*[\[{])", head.decode(wide_encoding(head) or "utf-8", errors="ignore"))
     chosen = network.columns or {}
-    sites = read_geojson(path, chosen) if is_json else read_table(Content(path), chosen, network.decimal)
+    sites = read_geojson(content, chosen) if is_json else read_table(content, chosen, network.decimal)
+    if content.is_legacy and "name" in sites.details:
+        notes.append(
+            "network.stations: the file is not UTF-8, so names were read as Windows-1252. See network.encoding."
+        )
     if not len(sites.positions):
         raise InputError(f"{path}: it has no stations. Is it the right file?")
     outside = ~(np.abs(sites.positions) <= ([180, 90] if sites.in_degrees else FARTHEST)).all(axis=1)

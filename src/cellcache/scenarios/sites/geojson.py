@@ -5,12 +5,12 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from cellcache.errors import InputError, quoted
+from cellcache.files.compression import Content
 from cellcache.files.header import match_roles
 from cellcache.files.json_lines import MAX_JSON_DEPTH
 from cellcache.files.text import read_text
@@ -20,8 +20,8 @@ from cellcache.scenarios.sites.table import DETAILS, USUAL_NAMES, with_unit
 MAX_BYTES = 100_000_000
 
 
-def _load(path: Path) -> Any:
-    text = read_text(path, MAX_BYTES)
+def _load(content: Content) -> Any:
+    text, path = read_text(content, MAX_BYTES), content.label
     bare = np.frombuffer(re.sub(r'"(?:[^"\\]|\\.)*+"?', "", text).encode(), np.uint8) | 32
     steps = (bare == ord("{")).astype(np.int8) - (bare == ord("}"))
     if np.cumsum(steps[steps != 0], dtype=np.int32).max(initial=0) > MAX_JSON_DEPTH:
@@ -53,8 +53,8 @@ def _properties(feature: dict[str, Any], chosen: Mapping[str, str | int]) -> dic
     return {role: values[key] if role == "name" else with_unit(values[key].strip(), key) for role, key in keys.items()}
 
 
-def read_geojson(path: Path, chosen: Mapping[str, str | int]) -> Sites:
-    document = _load(path)
+def read_geojson(content: Content, chosen: Mapping[str, str | int]) -> Sites:
+    document, path = _load(content), content.label
     features = document.get("features", [document]) if isinstance(document, dict) else document
     if not isinstance(features, list):
         raise InputError(f"{path}: this is not a GeoJSON FeatureCollection. Export the stations as one.")

@@ -19,6 +19,7 @@ from cellcache.traffic.traces.urls import joined, url_ids
 
 COMPLETE, PARTIAL, NOT_MODIFIED = 200, 206, 304
 _EPOCH_UNITS = ((1e17, "ns"), (1e14, "us"), (1e11, "ms"))  # Since 1973, a clock in this unit reads more.
+_SPREADSHEET_DAYS = (36_526, 54_789)  # The years 2000 to 2050.
 
 
 class Entries(NamedTuple):
@@ -92,7 +93,7 @@ class Interpreter:
         unread = np.isnan(times) | (np.abs(times) > 1e30)
         if not unread.all():
             first = abs(times[unread.argmin()])
-            self.time_unit = self.time_unit or next((unit for least, unit in _EPOCH_UNITS if first >= least), "s")
+            self.time_unit = self.time_unit or self._guess_time_unit(first, fields)
             seconds = DURATION.factor(self.time_unit, f"{self._label}: {fields.layout.names['time']}")
             if seconds != 1:
                 times = times / float(1 / seconds) if seconds < 1 else times * float(seconds)
@@ -107,6 +108,17 @@ class Interpreter:
                 fix = "Say how to read such dates, with --date-order day-first or month-first"
         self._sieve.unreadable(unread, "its time is no number or date", column, fix)
         return times
+
+    def _guess_time_unit(self, first: float, fields: Fields) -> str:
+        is_fine_grained = any(
+            re.search(r"[.,]\d{5}", fields.columns["time"].raw(row)) for row in range(len(fields.lines[:9]))
+        )
+        if fields.layout.format == "csv" and _SPREADSHEET_DAYS[0] <= first <= _SPREADSHEET_DAYS[1] and is_fine_grained:
+            raise InputError(
+                f"{self._label}, line {fields.lines[0]}: the time {first} could be seconds or a spreadsheet's day "
+                "number. Pass --time-unit s or --time-unit d."
+            )
+        return next((unit for least, unit in _EPOCH_UNITS if first >= least), "s")
 
     def _sizes(self, fields: Fields, role: str) -> Ints:
         column, sieve = fields.columns[role], self._sieve

@@ -11,6 +11,7 @@ class TraceOptions:
     fields: tuple[str, ...] = ()  # The columns' names, for a file with no header.
     delimiter: str | None = None
     decimal: str | None = None
+    encoding: str | None = None
     date_order: str | None = None
     size_unit: str | None = None
     time_unit: str | None = None

@@ -69,7 +69,7 @@ class Trace:
         return InputError(f"{self.files[0].label}: the trace has no requests.{reasons} Is it the right file?")
 
     def _content(self, file: TraceFile) -> Content:
-        return Content(file.path, self.options.compression, file.label)
+        return Content(file.path, self.options.compression, file.label, self.options.encoding)
 
     def _fields(self, content: Content) -> Iterator[Fields]:
         reader = READERS[self.options.format] if self.options.format else detect(content)

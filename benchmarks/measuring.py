@@ -1,0 +1,38 @@
+"""Ways to time and weigh a run."""
+
+import json
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+
+def best_time(work: Callable[[], Any], repeats: int = 5) -> tuple[float, Any]:
+    """The shortest time, which other work on the host disturbs least, and what the work returned."""
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        value = work()
+        times.append(time.perf_counter() - started)
+    return min(times), value
+
+
+def run_with_peak_memory(*arguments: object, folder: Path) -> tuple[dict[str, Any], int, float]:
+    """A command's result, the peak proportional memory of all its processes, and its wall time."""
+    command = [sys.executable, "-m", "cellcache", *map(str, arguments), "--out", str(folder)]
+    started, peak = time.perf_counter(), 0
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                launcher = psutil.Process(process.pid)
+                peak = max(peak, sum(p.memory_full_info().pss for p in [launcher, *launcher.children(recursive=True)]))
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(2)
+    if process.returncode:
+        sys.exit(f"the run ended with status {process.returncode}")
+    return json.loads((folder / "result.json").read_text()), peak, time.perf_counter() - started
