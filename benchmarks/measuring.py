@@ -22,6 +22,12 @@ def best_time(work: Callable[[], Any], repeats: int = 5) -> tuple[float, Any]:
     return min(times), value
 
 
+def race(*contenders: Callable[[], Any], repeats: int = 5) -> list[tuple[float, Any]]:
+    """Each one's best time and result. They take turns, so that a slow spell of the host hits them alike."""
+    heats = [[best_time(contender, 1) for contender in contenders] for _ in range(repeats)]
+    return [min(runs, key=lambda run: run[0]) for runs in zip(*heats, strict=True)]
+
+
 def run_with_peak_memory(*arguments: object, folder: Path) -> tuple[dict[str, Any], int, float]:
     """A command's result, the peak proportional memory of all its processes, and its wall time."""
     command = [sys.executable, "-m", "cellcache", *map(str, arguments), "--out", str(folder)]

@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from measuring import best_time, run_with_peak_memory
+from measuring import race, run_with_peak_memory
 
 import cellcache
 from cellcache.scenarios.traffic import open_trace
@@ -28,8 +28,9 @@ def read_all(path: Path) -> int:
 def main(folder: Path) -> None:
     text, rows = folder / "text.tr", 5_000_000
     generate(text, rows)
-    ours, our_bytes = best_time(lambda: read_all(text))
-    theirs, their_bytes = best_time(lambda: int(np.loadtxt(text, np.int64)[:, 2].sum()))
+    (ours, our_bytes), (theirs, their_bytes) = race(
+        lambda: read_all(text), lambda: int(np.loadtxt(text, np.int64)[:, 2].sum())
+    )
     assert our_bytes == their_bytes
     print(
         f"reading text: {rows / ours:,.0f} rows/s; loadtxt {rows / theirs:,.0f}; ratio {theirs / ours:.1f} (target 3)"

@@ -11,6 +11,9 @@ from trace_samples import CLEAN, OBJECTS, SAMPLES, SIZES, datastream, lines, rea
 
 from cellcache import InputError, load_scenario, simulate
 from cellcache.files import compression
+from cellcache.files.digits import digit_table
+from cellcache.files.fields import split
+from cellcache.files.text import Block
 from cellcache.scenarios.experiment import prepare
 from cellcache.traffic.source import Remarks
 from cellcache.traffic.traces.summary import summarise
@@ -190,3 +193,15 @@ def test_urls_and_addresses_stay_out_of_results():
     with pytest.raises(InputError, match="line 700001"):
         simulate(load_scenario(trace="log"), out="out")
     assert not any(re.search("secret|fine", path.read_text()) for path in Path("out").iterdir())
+
+
+@given(st.lists(st.tuples(*[st.integers(0, 19).flatmap(lambda n: st.integers(0, 10**n))] * 3), min_size=1), st.data())
+def test_the_quick_way_through_digits_agrees_with_the_general_one(rows, choices):
+    text = "".join("{} {} {}\n".format(*row) for row in rows)
+    table = digit_table(Block.of(text.encode(), 1), " ")
+    assert table is None if max(map(max, rows)) >= 10**18 else table.T.tolist() == [list(row) for row in rows]
+    at = choices.draw(st.integers(0, len(text) - 1))
+    spoiled = text[:at] + choices.draw(st.sampled_from("\n 0/:\xe9")) + text[at:]
+    quick, general = (split(Block.of((spoiled + end).encode(), 1), " ", [1]) for end in ("", "#\n"))
+    assert quick.lines.tolist() == general.lines.tolist()
+    assert quick.columns[1].ids().tolist() == general.columns[1].ids().tolist()

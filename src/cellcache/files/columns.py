@@ -23,6 +23,7 @@ class TextColumn:
     starts: Ints
     ends: Ints
     plain: Ints
+    is_whole = False
 
     @classmethod
     def from_arrow(cls, strings: Any) -> Self:
@@ -48,7 +49,7 @@ class TextColumn:
 
     def ids(self) -> Ints:
         """A number below 2^64, written the usual way, is its own id. Any other text is hashed to 64 bits."""
-        return self.plain if self.plain.all() else _ids(self.text, self.starts, self.ends, self.plain)
+        return _ids(self.text, self.starts, self.ends, self.plain)
 
     def numbers(self, point: str = ".", grouping: str = "") -> Floats:
         """NaN where the field is no number."""
@@ -58,9 +59,14 @@ class TextColumn:
 
 @dataclass(frozen=True)
 class NumberColumn:
-    """A column of a binary file."""
+    """A column that is numbers already."""
 
     values: NDArray[Any]
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether its type makes every field a whole number."""
+        return self.values.dtype.kind in "iu"
 
     def to_arrow(self) -> Any:
         import pyarrow as pa
@@ -74,7 +80,7 @@ class NumberColumn:
         return np.zeros(len(self.values), bool)
 
     def ids(self) -> Ints:
-        return self.values.astype(np.int64)
+        return np.ascontiguousarray(self.values, np.int64)
 
     def numbers(self, point: str = ".", grouping: str = "") -> Floats:
         return self.values.astype(np.float64)

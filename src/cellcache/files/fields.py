@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cellcache.files.columns import NOT_PLAIN, TextColumn
+from cellcache.files.columns import NOT_PLAIN, Column, NumberColumn, TextColumn
+from cellcache.files.digits import digit_table
 from cellcache.files.text import MAX_FIELD_LINES, Block
-from cellcache.model.compiled import Bytes, Ints, inline, kernel, rare
+from cellcache.model.compiled import Bytes, Ints, bare_kernel, inline, int_pointer, rare
 
 WHITESPACE = " "  # As a delimiter: any run of spaces and tabs.
 _NEWLINE, _SPACE, _TAB, _QUOTE, _HASH, _ZERO = b'\n \t"#0'
@@ -22,19 +23,25 @@ class Rows:
 
     lines: Ints
     widths: Ints  # How many fields each has.
-    columns: dict[int, TextColumn]
+    columns: dict[int, Column]
 
 
 def split(block: Block, delimiter: str, wanted: list[int]) -> Rows:
     """Pick out the fields at the `wanted` positions, unpadded and unquoted. An absent one is empty."""
     positions = sorted(set(wanted))
+    table = digit_table(block, delimiter)
+    if table is not None and len(table) > positions[-1]:
+        numbers = np.arange(block.first_line, block.first_line + block.lines)
+        return Rows(numbers, np.broadcast_to(len(table), block.lines), {i: NumberColumn(table[i]) for i in positions})
     slots = np.full(positions[-1] + 1, -1, np.int64)
     slots[positions] = range(len(positions))
     text = np.frombuffer(block.text, np.uint8)
     spans = np.zeros((len(positions), 3, block.lines), np.int64)
     lines, widths = np.empty(block.lines, np.int64), np.empty(block.lines, np.int64)
     rows = _split(text, ord(delimiter), slots, spans, lines, widths)
-    columns = {position: TextColumn(text, *spans[slot, :, :rows]) for slot, position in enumerate(positions)}
+    columns: dict[int, Column] = {
+        position: TextColumn(text, *spans[slot, :, :rows]) for slot, position in enumerate(positions)
+    }
     return Rows(lines[:rows] + block.first_line, widths[:rows], columns)
 
 
@@ -81,7 +88,7 @@ def _trimmed(text: Bytes, start: int, end: int) -> tuple[int, int]:
     return start, end
 
 
-@kernel
+@bare_kernel
 def _split(text: Bytes, delimiter: int, slots: Ints, spans: Ints, lines: Ints, widths: Ints) -> int:
     at = rows = line = 0
     while at < len(text):
@@ -92,8 +99,7 @@ def _split(text: Bytes, delimiter: int, slots: Ints, spans: Ints, lines: Ints, w
         while text[at] != _NEWLINE and (width > 0 or text[at] != _HASH or _is_error_cell(text, at)):
             start, value = at, 0
             while 0 <= text[at] - _ZERO <= 9:
-                value = value * 10 + (text[at] - _ZERO)
-                at += 1
+                value, at = value * 10 + (text[at] - _ZERO), at + 1
             end = at
             if not _ends_field(text[at], delimiter):
                 value, closed = NOT_PLAIN, start
@@ -106,8 +112,8 @@ def _split(text: Bytes, delimiter: int, slots: Ints, spans: Ints, lines: Ints, w
             elif end - start > 18 or text[start] == _ZERO:
                 value = NOT_PLAIN
             if width < len(slots) and slots[width] >= 0:
-                slot = slots[width]
-                spans[slot, 0, rows], spans[slot, 1, rows], spans[slot, 2, rows] = start, end, value
+                span = int_pointer(spans, 3 * slots[width] * len(lines) + rows)
+                span[0], span[len(lines)], span[2 * len(lines)] = start, end, value
             width += 1
             filled += end - start
             at += text[at] != _NEWLINE

@@ -70,9 +70,10 @@ def find_header(lines: list[Line], delimiters: Sequence[str], score: Callable[[l
     best, best_score = None, 0
     data = [line for line in lines if not line.is_comment]
     last_comments = [line for line in lines if line.number < data[0].number][-3:]
-    for delimiter in delimiters:
+    candidates = [line for line in last_comments + data[:_HEADER_WITHIN] if re.search(r"[^\W\d]", line.text)]
+    for delimiter in delimiters if candidates else ():
         widths = sorted(len(cells(line.text, delimiter)) for line in data[-5:])
-        for line in last_comments + data[:_HEADER_WITHIN]:
+        for line in candidates:
             names = cells(line.text.lstrip("# ") if line.is_comment else line.text, delimiter)
             fits = len(names) == widths[len(widths) // 2]
             if line.is_comment and (not fits or len(names) < 2):

@@ -17,6 +17,8 @@ class NumberReader:
         self._comma_is_decimal = comma_is_decimal
 
     def read(self, column: Column, lines: Ints) -> Floats:
+        if column.is_whole:
+            return column.numbers()
         if self._decimal:
             return column.numbers(self._decimal, "," if self._decimal == "." else ".")
         numbers = column.numbers()

@@ -9,6 +9,7 @@ import numpy as np
 
 from cellcache.errors import InputError
 from cellcache.files.compression import Content
+from cellcache.model.compiled import Bytes, kernel
 
 MAX_LINE_BYTES = 1 << 20
 MAX_FIELD_LINES = 50
@@ -60,7 +61,7 @@ def _utf8(content: Content) -> Iterator[bytes]:
                 raise
             content.is_legacy, decoder.errors = True, "cellcache-legacy"
             text = decoder.decode(chunk, final)
-        return text.replace("\ufeff", "").encode()  # Files that were joined end to end keep all their marks.
+        return text.replace("\ufeff", "").encode()  # Files joined end to end keep all their marks.
 
     try:
         for chunk in chain([head], rest):
@@ -68,8 +69,20 @@ def _utf8(content: Content) -> Iterator[bytes]:
         yield decode(b"", final=True)
     except UnicodeError:
         raise InputError(
-            f"{content.label}: the {encoding} text is cut short, damaged or in another encoding. Save it again as UTF-8."
+            f"{content.label}: the {encoding} text is cut short, damaged or in another encoding. Save it as UTF-8."
         ) from None
+
+
+@kernel
+def _count_lines(text: Bytes) -> int:
+    """Several times as fast as `bytes.count`."""
+    lines = 0
+    for start in range(0, len(text), 128):
+        part, in_part = text[start : start + 128], np.uint8(0)
+        for at in range(len(part)):
+            in_part = np.uint8(in_part + (part[at] == 10))
+        lines += int(in_part)
+    return lines
 
 
 class Block(NamedTuple):
@@ -81,7 +94,7 @@ class Block(NamedTuple):
 
     @classmethod
     def of(cls, text: bytes, first_line: int) -> Self:
-        return cls(text, first_line, int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n"))))
+        return cls(text, first_line, _count_lines(np.frombuffer(text, np.uint8)))
 
     def from_line(self, line: int) -> Self:
         return self.of(self.text.split(b"\n", line - self.first_line)[-1], line)
@@ -95,38 +108,40 @@ def _plain_line_ends(chunks: Iterable[bytes]) -> Iterator[bytes]:
         yield text.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in text else text
 
 
-def _cut_outside_quotes(text: bytes, cut: int) -> int:
-    """Move a cut back a few lines, if it would part the lines of one quoted field."""
-    earlier, quotes = cut, text.count(b'"', 0, cut)
+def _cut_outside_quotes(text: bytes) -> int:
+    """The end of the text, or a few lines before it if a quoted field is still open there."""
+    earlier, quotes = len(text), text.count(b'"')
     for _ in range(MAX_FIELD_LINES):
         if quotes % 2 == 0 and earlier > 0:
             return earlier
         start = text.rfind(b"\n", 0, max(earlier - 1, 0)) + 1
         earlier, quotes = start, quotes - text.count(b'"', start, earlier)
-    return cut
+    return len(text)
 
 
 def text_blocks(content: Content) -> Iterator[Block]:
-    line, pending = 1, b""
-    for chunk in chain(_plain_line_ends(_utf8(content)), [None]):
-        if chunk is None and not pending:
-            return
-        text = pending + (b"\n" if chunk is None else chunk)
-        cut = text.rfind(b"\n") + 1
-        start = pending.rfind(b"\n") + 1  # A chunk is no longer than a line may be, so only this line can be.
-        if (text.find(b"\n", start) if cut > start else len(text)) - start > MAX_LINE_BYTES:
+    line, pending = 1, b""  # What follows the last cut.
+    for chunk in _plain_line_ends(_utf8(content)):
+        cut = chunk.rfind(b"\n") + 1
+        # A chunk is no longer than a line may be, so only the line that began before it can be.
+        if len(pending) - pending.rfind(b"\n") - 1 + (chunk.find(b"\n") if cut else len(chunk)) > MAX_LINE_BYTES:
             line += pending.count(b"\n")
             raise InputError(
                 f"{content.label}, line {line}: the line is longer than {MAX_LINE_BYTES:,} bytes. "
                 "Check that this is the right file, with one record a line."
             )
-        if chunk is not None and b'"' in text:
-            cut = _cut_outside_quotes(text, cut)
-        text, pending = text[:cut], text[cut:]
-        if text:
-            block = Block.of(text, line)
-            yield block
-            line += block.lines
+        if not cut:
+            pending += chunk
+            continue
+        text, pending = b"".join([pending, memoryview(chunk)[:cut]]), chunk[cut:]
+        if b'"' in text:
+            cut = _cut_outside_quotes(text)
+            text, pending = text[:cut], text[cut:] + pending
+        block = Block.of(text, line)
+        yield block
+        line += block.lines
+    if pending:
+        yield Block.of(pending.removesuffix(b"\n") + b"\n", line)
 
 
 def read_text(content: Content, max_bytes: int) -> str:

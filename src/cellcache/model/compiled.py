@@ -32,6 +32,10 @@ _Class = TypeVar("_Class")
 _MODEL = Path(__file__).parent
 _INLINE = {"forceinline": True, "error_model": "numpy"}
 
+# Freeing one large block makes glibc keep freed memory up to that size. Otherwise it maps each batch's arrays
+# afresh, and the page faults cost a third of the time.
+np.empty(30 << 20, np.uint8)
+
 
 class IntPointer(Protocol):
     """The address of 64-bit integers. Nothing checks an index."""
@@ -83,6 +87,11 @@ def kernel(function: _Function, *, allocates: bool = True) -> _Function:
     with suppress(RuntimeError):  # No folder is writable, so every process compiles.
         dispatcher.enable_caching()
     return cast(_Function, dispatcher)
+
+
+def bare_kernel(function: _Function) -> _Function:
+    """A kernel that allocates nothing, and so need not count references to the arrays that it passes on."""
+    return kernel(function, allocates=False)
 
 
 def inline(function: _Function) -> _Function:
@@ -156,6 +165,25 @@ def _count_ones(_context: Any, _word: Any) -> Any:
 
 
 count_ones: Callable[[int], int] = extending.intrinsic(_count_ones)
+
+
+def _trailing_zeros(_context: Any, _word: Any) -> Any:
+    return types.int64(types.int64), lambda _c, builder, _s, values: builder.cttz(values[0], cgutils.false_bit)
+
+
+trailing_zeros: Callable[[int], int] = extending.intrinsic(_trailing_zeros)
+
+
+def _eight_bytes(_context: Any, array: Any, _offset: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = builder.gep(context.make_array(signature.args[0])(context, builder, values[0]).data, [values[1]])
+        return builder.load(builder.bitcast(address, context.get_value_type(types.int64).as_pointer()), align=1)
+
+    return types.int64(array, types.int64), generate
+
+
+# The word that starts at any offset, with the first byte lowest. Numba runs on little-endian machines only.
+eight_bytes: Callable[[Bytes, int], int] = extending.intrinsic(_eight_bytes)
 
 
 def _reinterpret(source: Any, target: Any) -> Any:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
-from cellcache.model.compiled import Ints, inline, int_pointer, kernel, specialise
+from cellcache.model.compiled import Ints, bare_kernel, inline, int_pointer, specialise
 from cellcache.model.coverage import read_holders, set_holder
 from cellcache.model.delay import Radio, request_links
 from cellcache.model.draws import Purpose, branch, stream
@@ -79,4 +79,4 @@ def _serve(
 @cache
 def compile_loop(policy: Policy) -> Callable[..., None]:
     key = policy.name + inspect.getsource(inspect.getmodule(policy.react) or policy.react)
-    return kernel(specialise(_serve, key, react=inline(specialise(policy.react, key))), allocates=False)
+    return bare_kernel(specialise(_serve, key, react=inline(specialise(policy.react, key))))

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cellcache.model.compiled import Floats, Ints, int_pointer, kernel
+from cellcache.model.compiled import Floats, Ints, bare_kernel, int_pointer
 from cellcache.model.coverage import Holders, read_holders
 from cellcache.model.delay import NOBODY, Radio, deliver
 from cellcache.model.requests import BATCH, Requests
@@ -25,7 +25,7 @@ from cellcache.scenarios.values import format_capacity
 _ASKED, _HELD, _FETCHED = range(3)
 
 
-@kernel
+@bare_kernel
 def _measure(
     radio: Radio, requests: Requests, holders: Ints, nobody: Ints, histogram: Histogram, counts: Ints, sums: Floats
 ) -> tuple[int, int, int, int, int]:

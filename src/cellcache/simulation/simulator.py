@@ -4,12 +4,13 @@ import time
 from contextlib import closing
 
 from cellcache.errors import InputError
+from cellcache.files.ahead import read_ahead
 from cellcache.policies.group import StationGroup
 from cellcache.results.folder import Outcome
 from cellcache.results.tally import Tally
 from cellcache.scenarios.experiment import Experiment
 from cellcache.simulation.control import Observer, stop_requests
-from cellcache.traffic.workload import Playback, read_ahead
+from cellcache.traffic.workload import Playback
 
 
 def run_sequentially(experiment: Experiment, observer: Observer) -> Outcome:

@@ -1,9 +1,7 @@
 """A run's requests: a source's arrivals, numbered and given to UEs."""
 
-from collections.abc import Generator, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TypeVar
 
 import numpy as np
 
@@ -13,8 +11,6 @@ from cellcache.model.draws import Purpose, uniforms
 from cellcache.model.requests import BATCH, Requests
 from cellcache.traffic.source import Remarks, Source
 from cellcache.traffic.traces.sieve import UnreadableRows
-
-_Item = TypeVar("_Item")
 
 
 @dataclass(frozen=True)
@@ -60,12 +56,3 @@ class Playback:
             served += length
             if served == workload.limit:
                 return
-
-
-def read_ahead(items: Iterator[_Item]) -> Generator[_Item]:
-    """Make each item on another thread while the one before it is in use."""
-    with ThreadPoolExecutor(1) as thread:
-        coming = thread.submit(next, items, None)
-        while (item := coming.result()) is not None:
-            coming = thread.submit(next, items, None)
-            yield item

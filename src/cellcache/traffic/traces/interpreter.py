@@ -90,7 +90,7 @@ class Interpreter:
     def _times(self, fields: Fields) -> Floats:
         column, fix = fields.columns["time"], "Write a number or an ISO date"
         times = self._numbers.read(column, fields.lines)
-        unread = np.isnan(times) | (np.abs(times) > 1e30)
+        unread = ~(np.abs(times) < 1e30) if not column.is_whole else np.zeros(len(times), bool)
         if not unread.all():
             first = abs(times[unread.argmin()])
             self.time_unit = self.time_unit or self._guess_time_unit(first, fields)
@@ -127,6 +127,10 @@ class Interpreter:
             unit = float(SIZE.factor(self._options.size_unit or fields.layout.unit(role) or "B", name))
         except ValueError:
             raise InputError(f"{self._label}: the unit of {quoted(name)} is unclear. Pass --size-unit.") from None
+        if unit == 1 and column.is_whole:
+            whole = column.ids()
+            if whole.view(np.uint64).max(initial=0) <= MAX_FILE_BYTES:
+                return whole
         sizes = self._numbers.read(column, fields.lines)
         if unit != 1:
             with np.errstate(over="ignore"):
