@@ -11,7 +11,9 @@ from cellcache import load_scenario
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "cellcache"]
-POLICIES = ["qlru-hs", "qlru-dd", "2lru-dd"]
+PAPER_POLICIES = ["qlru-hs", "qlru-dd", "2lru-dd"]
+BASELINES = ["lru-all", "lru-one", "qlru-lazy", "2lru-lazy", "lfu-all", "gdsize-all", "gdsf-all"]
+POLICIES = PAPER_POLICIES + BASELINES
 
 
 def cli(*arguments, **options):

@@ -2,7 +2,8 @@
 
 import itertools
 import math
-from collections import OrderedDict
+from collections import Counter, OrderedDict
+from types import SimpleNamespace
 
 MASK = 2**64 - 1
 SNR, SNR_AFTER_FETCH, PRIVATE, SHARED = 5, 6, 7, 8
@@ -65,6 +66,7 @@ class Queue(OrderedDict):
 class Station:
     def __init__(self, spec, tuning):
         self.id, self.cache, self.virtual = spec.id, Queue(spec.capacity), Queue(spec.virtual_capacity)
+        self.counts, self.priorities, self.inflation = Counter(), {}, 0
         self.largest, self.online = tuning.largest_gain, tuning.learns_beta
 
     def times_beta(self, value):
@@ -72,7 +74,7 @@ class Station:
             self.largest = max(self.largest, value)
         return min(1, value / self.largest) if value > 0 and self.largest else float(value > 0)
 
-    def qlru_hs(self, file, size, gain, coin, holders, q):
+    def qlru_hs(self, file, size, gain, coin, context, q):
         if file in self.cache:
             if coin() < self.times_beta(gain / size):
                 self.cache.move_to_end(file)
@@ -81,7 +83,7 @@ class Station:
         elif coin() < q:
             self.cache.insert(file, size)
 
-    def qlru_dd(self, file, size, gain, coin, holders, q, constant_q):
+    def qlru_dd(self, file, size, gain, coin, context, q, constant_q):
         rho = sigma = self.times_beta(gain)
         if file in self.cache:
             if coin() < rho:
@@ -89,7 +91,7 @@ class Station:
         elif coin() < q * (1 if constant_q else sigma):
             self.cache.insert(file, size)
 
-    def two_lru_dd(self, file, size, gain, coin, holders):
+    def two_lru_dd(self, file, size, gain, coin, context):
         rho = sigma = self.times_beta(gain)
         if file in self.virtual:
             self.virtual.move_to_end(file)
@@ -100,6 +102,53 @@ class Station:
                 self.cache.insert(file, size)
         elif coin() < sigma:
             self.virtual.insert(file, size)
+
+    def lru_all(self, file, size, *_):
+        if file in self.cache:
+            self.cache.move_to_end(file)
+        else:
+            self.cache.insert(file, size)
+
+    def lru_one(self, file, size, gain, coin, context):
+        if self.id == context.nearest:
+            self.lru_all(file, size)
+
+    def qlru_lazy(self, file, size, gain, coin, context, q):
+        if context.holders == {self.id}:
+            self.cache.move_to_end(file)
+        elif not context.holders and context.drawn == self.id and coin() < q:
+            self.cache.insert(file, size)
+
+    def two_lru_lazy(self, file, size, gain, coin, context):
+        if context.holders == {self.id} or (not context.holders and context.drawn == self.id):
+            known = file in self.virtual
+            self.virtual.move_to_end(file) if known else self.virtual.insert(file, size)
+            if file in self.cache or known:
+                self.lru_all(file, size)
+
+    def by_priority(self, file, size, priority, counts_outlive=False):
+        """`priorities` runs from the least recent, and `min` takes the first of equals."""
+        if self.cache.cost(size) > self.cache.capacity.amount:
+            return
+        while file not in self.cache and self.cache.free() < self.cache.cost(size):
+            victim = min(self.priorities, key=self.priorities.get)
+            self.inflation = self.priorities.pop(victim)
+            del self.cache[victim]
+            if not counts_outlive:
+                del self.counts[victim]
+        self.cache.setdefault(file, size)
+        self.counts[file] += 1
+        self.priorities.pop(file, None)
+        self.priorities[file] = priority()
+
+    def lfu_all(self, file, size, *_):
+        self.by_priority(file, size, lambda: self.counts[file], counts_outlive=True)
+
+    def gdsize_all(self, file, size, *_):
+        self.by_priority(file, size, lambda: self.inflation + 1 / size)
+
+    def gdsf_all(self, file, size, *_):
+        self.by_priority(file, size, lambda: self.inflation + self.counts[file] / size)
 
 
 def draw_snrs(experiment, purpose, number, means):
@@ -122,6 +171,8 @@ def serve(experiment, requests):
         holders = {b for b in snrs if file in stations[b].cache}
         mask = sum(1 << place for place, b in enumerate(snrs) if b in holders)
         served.append((mask, *delivery(channel, size, snrs, holders, later)))
+        drawn = list(snrs)[int(draw(seed, SHARED, number, 0) * len(snrs))]
+        context = SimpleNamespace(holders=holders, nearest=next(iter(snrs)), drawn=drawn)
         for b in snrs:
             coins = (draw(seed, PRIVATE, number, (b << 32) + k) for k in itertools.count())
             react = getattr(stations[b], method)
@@ -130,7 +181,7 @@ def serve(experiment, requests):
                 size,
                 gain(channel, size, snrs, holders, b),
                 coins.__next__,
-                holders,
+                context,
                 *experiment.tuning.parameters,
             )
     return served, [[list(entry) for entry in reversed(station.cache.items())] for station in stations]

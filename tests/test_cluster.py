@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
-from helpers import POLICIES, ROOT, busy_scenario, cli, figures
+from helpers import PAPER_POLICIES, ROOT, busy_scenario, cli, figures
 
 from cellcache import load_result, load_scenario, run, simulate
 
@@ -17,7 +17,7 @@ from cellcache import load_result, load_scenario, run, simulate
     ("policy", "window", "spread"),
     [
         (policy, window, 4 * ((row + column) % 2))
-        for row, policy in enumerate(POLICIES)
+        for row, policy in enumerate(PAPER_POLICIES)
         for column, window in enumerate([1, 7, None])
     ],
 )

@@ -10,14 +10,15 @@ from hypothesis import strategies as st
 
 from cellcache.model.compiled import int_pointer
 from cellcache.model.coverage import Coverage, read_holders
-from cellcache.model.delay import Channel, deliver, largest_gain, make_radio
+from cellcache.model.delay import Channel, deliver, largest_gain, make_radio, request_links
 
 MEGABIT = 125_000
 
 
 @numba.njit
 def _deliver(radio, size, mask):
-    return deliver(radio, 0, 0, size, read_holders(int_pointer(mask, 0), 1))
+    links = request_links(radio, 0, 0, size)
+    return deliver(links, links, read_holders(int_pointer(mask, 0), 1))
 
 
 def one_ue(channel, snrs):

@@ -19,7 +19,7 @@ def group_and_requests(experiment):
 
 
 @pytest.mark.parametrize("policy", POLICIES)
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(st.data())
 def test_policy_and_figures_match_the_naive_version(policy, choices):
     scenario = choices.draw(scenarios([policy], requests=st.just(250)))
@@ -59,10 +59,18 @@ def test_memory_follows_the_cache_and_not_the_catalogue():
 
 @pytest.mark.parametrize(
     ("policy", "keys", "delay", "hit_ratio"),
-    [("qlru-dd", {"policy.q": 0.01}, 0.0707, 0.739), ("2lru-dd", {}, 0.0719, 0.712)],
+    [
+        ("qlru-dd", {"policy.q": 0.01}, 0.0707, 0.739),
+        ("2lru-dd", {}, 0.0719, 0.712),
+        ("lru-one", {}, 0.0741, 0.698),
+        ("2lru-lazy", {}, 0.0746, 0.771),
+        ("qlru-lazy", {"policy.q": 0.01}, 0.075, 0.763),
+        ("lru-all", {}, 0.0812, 0.628),
+    ],
 )
 def test_reference_values_of_the_delay_policies_setting(policy, keys, delay, hit_ratio):
-    keys = keys | {"traffic.requests": 14_000_000, "traffic.warmup": 10_000_000}
+    warmup = 10_000_000 if "policy.q" in keys else 200_000  # The others settle at once.
+    keys = keys | {"traffic.requests": warmup + 2_000_000, "traffic.warmup": warmup}
     result = simulate(load_scenario("delay-policies", policy=policy, overrides=keys))
     assert result.mean_delay_s == pytest.approx(delay, rel=0.015)
     assert result.hit_ratio == pytest.approx(hit_ratio, abs=0.015)

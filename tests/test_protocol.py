@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import POLICIES, busy_scenario, figures
+from helpers import PAPER_POLICIES, POLICIES, busy_scenario, figures
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from memory_cluster import run_in_memory
@@ -46,7 +46,7 @@ def test_more_neighbours_than_a_word_has_bits(scenario):
     assert_same_as_simulator(scenario, None)
 
 
-@pytest.mark.parametrize("policy", POLICIES)
+@pytest.mark.parametrize("policy", PAPER_POLICIES)
 def test_an_interrupted_run_equals_a_shorter_one(policy):
     partial = run_in_memory(prepare(busy_scenario(policy, traffic__warmup=0)), 200, interrupt_at=500).result
     assert partial.state == "interrupted" and 500 <= partial.total_requests < 3000

@@ -11,6 +11,9 @@ if TYPE_CHECKING:
     from cellcache.engines import run as run
     from cellcache.engines import simulate as simulate
     from cellcache.errors import InputError as InputError
+    from cellcache.policies.definition import policy as policy
+    from cellcache.policies.view import Request as Request
+    from cellcache.policies.view import Station as Station
     from cellcache.results.result import Interrupted as Interrupted
     from cellcache.results.result import Result as Result
     from cellcache.results.result import RunFailed as RunFailed
@@ -20,6 +23,9 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "InputError": "errors",
+    "Request": "policies.view",
+    "Station": "policies.view",
+    "policy": "policies.definition",
     "Interrupted": "results.result",
     "Result": "results.result",
     "RunFailed": "results.result",

@@ -1,4 +1,4 @@
-"""The two ways to run a scenario."""
+"""What can be done with a scenario: simulate it, run it on a cluster, or plan for it."""
 
 import tempfile
 from contextlib import ExitStack
@@ -7,17 +7,15 @@ from pathlib import Path
 
 from cellcache.agents.job import Job
 from cellcache.agents.launcher import run_cluster
-from cellcache.agents.window import MAX_WINDOW
-from cellcache.broker.address import Address
-from cellcache.broker.fragments import DEFAULT_MAX_MESSAGE, SMALLEST_MAX_MESSAGE
-from cellcache.broker.topics import Topics
+from cellcache.agents.options import ClusterOptions
+from cellcache.broker.fragments import DEFAULT_MAX_MESSAGE
 from cellcache.errors import InputError
-from cellcache.files.units import SIZE
-from cellcache.results.folder import RunFolder, conclude, new_run_id
+from cellcache.planning.plan import Plan, check_planner, make_plan
+from cellcache.results.folder import Outcome, RunFolder, conclude
 from cellcache.results.result import Result
 from cellcache.scenarios.experiment import Experiment, prepare
 from cellcache.scenarios.schema import Scenario
-from cellcache.scenarios.values import quantity
+from cellcache.scenarios.setting import set_up
 from cellcache.simulation.control import Observer
 from cellcache.simulation.simulator import run_sequentially
 
@@ -43,15 +41,35 @@ def run(
     _observer: Observer = _SILENT,
 ) -> Result:
     """Run a scenario on a cluster of processes, and wait for it. The result equals `simulate`'s."""
-    address = None if broker is None else Address.parse(broker)
-    topics = Topics.fresh(new_run_id() if run_id is None else run_id)
-    if window is not None and not 1 <= window <= MAX_WINDOW:
-        raise InputError(f"--window {window}: use from 1 to {MAX_WINDOW:,} requests, or leave it out to adapt.")
-    try:
-        message_bytes = round(quantity(SIZE, SMALLEST_MAX_MESSAGE, 64 * 10**6)(max_message))
-    except ValueError as error:
-        raise InputError(f"--max-message: {error}") from None
-    experiment = _prepare(scenario, _observer)
+    options = ClusterOptions.checked(broker, run_id, window, max_message)
+    return conclude(*_on_cluster(_prepare(scenario, _observer), options, out, _observer))
+
+
+def outcome_of(scenario: Scenario, *, on_cluster: bool, observer: Observer) -> Outcome:
+    """A run that stores nothing."""
+    experiment = _prepare(scenario, observer)
+    if on_cluster:
+        return _on_cluster(experiment, ClusterOptions.checked(), None, observer)[0]
+    return run_sequentially(experiment, observer)
+
+
+def plan_scenario(scenario: Scenario, planner: str, time_limit: float, out: Path) -> Plan:
+    check_planner(planner, time_limit)
+    setting = set_up(scenario, whole_catalogue=True)
+    plan = make_plan(setting.problem(), planner, time_limit)
+    notes = (
+        ["the plan's figures are for the mean SNRs. Simulate it for those with the spread."]
+        if scenario.radio.spread
+        else []
+    )
+    plan = plan.model_copy(update={"warnings": setting.notes + notes + plan.warnings})
+    RunFolder.claim(out, setting.scenario).write_json("plan.json", plan.model_dump())
+    return plan
+
+
+def _on_cluster(
+    experiment: Experiment, options: ClusterOptions, out: str | PathLike[str] | None, observer: Observer
+) -> tuple[Outcome, RunFolder | None]:
     if len(experiment.stations) > _MAX_STATION_PROCESSES:
         raise InputError(
             f"network.stations: one host runs at most {_MAX_STATION_PROCESSES:,} station processes. "
@@ -60,7 +78,8 @@ def run(
     with ExitStack() as cleanup:
         path = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="cellcache-")) if out is None else out
         folder = RunFolder.claim(Path(path), experiment.scenario)
-        return conclude(run_cluster(Job(experiment, folder, topics, address, window, message_bytes), _observer), folder)
+        job = Job(experiment, folder, options.topics, options.broker, options.window, options.max_message)
+        return run_cluster(job, observer), None if out is None else folder
 
 
 def _prepare(scenario: Scenario, observer: Observer) -> Experiment:

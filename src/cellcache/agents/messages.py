@@ -42,6 +42,7 @@ class Inquiry(NamedTuple):
     revised: Ints  # Earlier requests whose piggyback is new or has changed, ascending.
     piggybacks: Ints  # Their holders, as last heard.
     report: bool
+    sample: bool  # The report is to list the cached files.
     last: bool
 
 

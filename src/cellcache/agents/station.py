@@ -10,12 +10,13 @@ Invariants, between rounds:
 import numpy as np
 
 from cellcache.agents.messages import UE, Briefing, Hello, Inquiry, Message, Offer, Outbox
+from cellcache.errors import InputError
 from cellcache.model.compiled import Ints
 from cellcache.model.coverage import differing_rows
 from cellcache.model.delay import make_radio
 from cellcache.model.requests import Requests
-from cellcache.policies.group import Report, StationGroup
-from cellcache.policies.registry import Policy
+from cellcache.policies.definition import Policy
+from cellcache.policies.group import Fault, Report, StationGroup
 
 
 class StationAgent:
@@ -54,9 +55,12 @@ class Speculation:
         self._requests = Requests.empty()
         self._holders = np.empty((0, briefing.holder_words), np.int64)
         self._marks = np.empty(0, np.int64)
+        self._fault: Fault | None = None  # It counts only if its request is committed.
 
     def answer(self, inquiry: Inquiry) -> tuple[Ints, Ints, list[Report]]:
         """The requests whose lookup changed, the bits that changed, and the reports asked for."""
+        if self._fault and self._fault.request < inquiry.committed:
+            raise InputError(self._fault.message)
         self._forget_below(inquiry.committed)
         rows = self._requests.numbers.searchsorted(inquiry.revised)
         self._holders[rows] = inquiry.piggybacks
@@ -64,13 +68,18 @@ class Speculation:
         start = 0 if inquiry.report else int(rows[0]) if len(rows) else decided
         if start < decided:
             self._group.arena.undo(int(self._marks[start]))
-        reports = self._group.reports(with_hashes=inquiry.last) if inquiry.report else []
+        reports = self._group.reports(last=inquiry.last, sample=inquiry.sample) if inquiry.report else []
         if inquiry.last:  # Requests that an interrupted run left uncommitted are never served.
             return inquiry.revised, inquiry.piggybacks, reports
 
         self._append(inquiry.new)
         offered = self._holders[start:].copy()
-        self._group.speculate(self._requests, self._holders, self._marks, start, decided)
+        if self._fault and start < decided and self._requests.numbers[start] <= self._fault.request:
+            self._fault = None
+        fault = self._group.speculate(
+            self._requests, self._holders, self._marks, start, start if self._fault else decided
+        )
+        self._fault = self._fault or fault
         changed = differing_rows(offered, self._holders[start:])
         return (self._requests.numbers[start + changed], offered[changed] ^ self._holders[start + changed], reports)
 

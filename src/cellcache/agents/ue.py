@@ -27,6 +27,7 @@ class UeAgent:
         self._routes = Routes(experiment)
         self._window = Window(experiment.radio.coverage, window)
         self._status = status
+        self._samples = deque(experiment.samples)
         self._supply = Requests.empty()
         self._ending: str | None = None  # The state to end in, once no more requests will come.
         self._last_round = False
@@ -100,15 +101,31 @@ class UeAgent:
         is_idle = not window.requests.length and not self._supply.length
         if is_idle and not self._ending:
             return []
-        self._last_round, report = is_idle, is_idle or self.wants_reports
+        # Nothing is admitted past a sample until it is taken, so that the commit point stops there.
+        sample = bool(self._samples) and self._samples[0] == window.committed
+        if sample:
+            self._samples.popleft()
+        room = (
+            min(window.room, self._samples[0] - window.committed - window.requests.length)
+            if self._samples
+            else window.room
+        )
+        self._last_round, report = is_idle, is_idle or sample or self.wants_reports
         self.round, self.wants_reports = self.round + 1, False
 
-        new, self._supply = (self._supply.select(slice(window.room)), self._supply.select(slice(window.room, None)))
+        new, self._supply = self._supply.select(slice(room)), self._supply.select(slice(room, None))
         revised, piggybacks = window.open_round(new)
         shares = zip(self._routes.names, self._routes.split(new.zones), self._routes.split(revised.zones), strict=True)
         self._questions = {
             name: Inquiry(
-                self.round, window.committed, new.select(fresh), revised.numbers[old], piggybacks[old], report, is_idle
+                self.round,
+                window.committed,
+                new.select(fresh),
+                revised.numbers[old],
+                piggybacks[old],
+                report,
+                sample,
+                is_idle,
             )
             for name, fresh, old in shares
             if report or len(fresh) or len(old)

@@ -1,12 +1,13 @@
 """The command line: arguments in, tables out. Commands import what they need late, so that `--help` is quick."""
 
 import os
+import signal
 import sys
 from typing import NoReturn
 
 from cyclopts import App, CycloptsError, Parameter
 
-from cellcache.cli import running, traces
+from cellcache.cli import planning, running, studies, traces
 from cellcache.errors import ClusterError, InputError, printable
 
 DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
@@ -22,6 +23,8 @@ app = App(
 app.command(running.run)
 app.command(running.simulate)
 app.command(traces.app)
+for command in (planning.plan, planning.regions, studies.sweep, studies.report, studies.reproduce):
+    app.command(command)
 
 
 def _exit(status: int, message: str) -> NoReturn:
@@ -30,6 +33,7 @@ def _exit(status: int, message: str) -> NoReturn:
 
 
 def main() -> NoReturn:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that it too stores what is finished.
     try:
         app(exit_on_error=False, print_error=False)
         sys.stdout.flush()

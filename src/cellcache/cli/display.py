@@ -29,7 +29,10 @@ class ProgressBar(Observer):
         self._bar.start()
 
     def warn(self, message: str) -> None:
-        self._console.print(f"warning: {printable(message)}")
+        self.tell(f"warning: {message}")
+
+    def tell(self, message: str) -> None:
+        self._console.print(printable(message))
 
     def progress(self, served: int, expected: int | None) -> None:
         done = f"{served:,} {self._unit}"
@@ -41,6 +44,21 @@ class ProgressBar(Observer):
     def close(self) -> None:
         if not self._bar.disable:
             self._bar.stop()
+
+
+def tell(message: str) -> None:
+    print(printable(message), file=sys.stderr)
+
+
+def warn(message: str) -> None:
+    tell(f"warning: {message}")
+
+
+def print_table(cells: list[list[str]]) -> None:
+    rows = [[printable(cell).replace("\n", " ") for cell in row] for row in cells]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for first, *rest in rows:
+        print("  ".join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]).rstrip())
 
 
 def print_pairs(pairs: Iterable[tuple[str, str]]) -> None:

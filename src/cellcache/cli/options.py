@@ -12,6 +12,10 @@ if TYPE_CHECKING:
 ScenarioName = Annotated[str | None, Parameter(help="A TOML file or a bundled name. Default: a demonstration.")]
 Out = Annotated[str | None, Parameter(help="The folder for the results. Default: a new one under runs/.")]
 Json = Annotated[bool, Parameter(help="Print one JSON document instead of a table.")]
+TracePath = Annotated[
+    str | None, Parameter(help="Replay this file, folder, quoted glob or - instead.", allow_leading_hyphen=True)
+]
+Settings = Annotated[tuple[str, ...], Parameter(help="Set section.key=value. Repeatable.", json_list=False)]
 
 
 def _flag(text: str) -> Parameter:
@@ -48,11 +52,9 @@ class Reading:
 class Changes(Reading):
     """Options that change a scenario."""
 
-    trace: Annotated[
-        str | None, Parameter(help="Replay this file, folder, quoted glob or - instead.", allow_leading_hyphen=True)
-    ] = None
-    policy: Annotated[str | None, Parameter(help="Use this policy instead.")] = None
-    set: Annotated[tuple[str, ...], Parameter(help="Set section.key=value. Repeatable.", json_list=False)] = ()
+    trace: TracePath = None
+    policy: Annotated[str | None, Parameter(help="Use this policy instead: a name, a planner or a .py file.")] = None
+    set: Settings = ()
 
     def applied_to(self, source: str | None) -> "Scenario":
         from cellcache.scenarios.document import parse_setting

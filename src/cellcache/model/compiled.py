@@ -138,6 +138,12 @@ def struct(cls: type[_Class]) -> type[_Class]:
     return cls
 
 
+def struct_members(name: str) -> list[str]:
+    """The public fields and methods of the struct with this name."""
+    classes = [cls for cls in _NUMBA_TYPES if cls.__name__ == name and hasattr(cls, "__dataclass_fields__")]
+    return [member for cls in classes for member in (*cls.__dataclass_fields__, *vars(cls)) if member[0] != "_"]
+
+
 def _overload(register: Any, type_class: type, name: str, implementation: Any) -> None:
     def choose(*_args: Any, **_kwargs: Any) -> Any:
         return implementation

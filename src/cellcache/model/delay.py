@@ -27,6 +27,7 @@ from cellcache.model.coverage import Coverage, Holders
 from cellcache.model.draws import Purpose, branch, stream, uniform
 
 NOBODY = -1
+_PER_DECIBEL = math.log(10) / 10
 
 
 class Channel(NamedTuple):
@@ -47,7 +48,7 @@ class Radio(NamedTuple):
     channel: Channel
     coverage: Coverage
     equal_snr_table: Floats  # Seconds a byte by number of senders. Empty unless all SNRs are equal.
-    drawn_snrs: Floats  # Scratch.
+    drawn_snrs: Floats  # Scratch: a row for each of a request's two draws.
 
 
 def make_radio(seed: int, channel: Channel, coverage: Coverage) -> Radio:
@@ -55,7 +56,7 @@ def make_radio(seed: int, channel: Channel, coverage: Coverage) -> Radio:
     table = np.empty(0)
     if channel.spread == 0 and len(np.unique(coverage.snrs)) == 1:
         table = _tabulate(channel.bandwidth, coverage.snrs[0], most)
-    return Radio(seed, channel, coverage, table, np.empty(most))
+    return Radio(seed, channel, coverage, table, np.empty((2, most)))
 
 
 @inline
@@ -83,7 +84,7 @@ def spread_snr(channel: Channel, mean: float, offset: float) -> float:
     """The SNR at `offset` in its range, from -1 to 1."""
     if channel.spread_is_linear:
         return mean + offset * channel.spread
-    return mean * math.pow(10.0, offset * channel.spread / 10.0)
+    return mean * math.exp(offset * channel.spread * _PER_DECIBEL)
 
 
 @struct
@@ -136,25 +137,23 @@ class Links:
 
 
 @rare
-def _draw_snrs(radio: Radio, purpose: int, number: int, zone: int) -> None:
-    coverage = radio.coverage
-    key = branch(stream(radio.seed, purpose), number)
+def _draw_snrs(radio: Radio, number: int, zone: int, after_fetch: bool) -> FloatPointer:
+    coverage, drawn = radio.coverage, float_pointer(radio.drawn_snrs, after_fetch * radio.drawn_snrs.shape[1])
+    key = branch(stream(radio.seed, Purpose.SNR_AFTER_FETCH.value if after_fetch else Purpose.SNR.value), number)
     first = coverage.starts[zone]
     for link in range(first, coverage.starts[zone + 1]):
         offset = 2.0 * uniform(key, coverage.stations[link]) - 1.0
-        radio.drawn_snrs[link - first] = spread_snr(radio.channel, coverage.snrs[link], offset)
+        drawn[link - first] = spread_snr(radio.channel, coverage.snrs[link], offset)
+    return drawn
 
 
 @inline
-def request_links(radio: Radio, number: int, zone: int, size: int) -> Links:
-    """The links as the UE measures them when it asks. Valid until the next draw of SNRs."""
+def request_links(radio: Radio, number: int, zone: int, size: int, after_fetch: bool = False) -> Links:
+    """The links as the UE measures them when it asks, or as they are later. Valid until the next request's."""
     first = radio.coverage.starts[zone]
-    snrs = float_pointer(radio.coverage.snrs, first)
-    if radio.channel.spread > 0:
-        _draw_snrs(radio, Purpose.SNR.value, number, zone)
-        snrs = float_pointer(radio.drawn_snrs, 0)
+    varies = radio.channel.spread > 0
     return Links(
-        snrs,
+        _draw_snrs(radio, number, zone, after_fetch) if varies else float_pointer(radio.coverage.snrs, first),
         radio.coverage.starts[zone + 1] - first,
         size,
         backhaul_delay(radio.channel, size),
@@ -165,17 +164,16 @@ def request_links(radio: Radio, number: int, zone: int, size: int) -> Links:
 
 
 @inline
-def deliver(radio: Radio, number: int, zone: int, size: int, holders: Holders) -> tuple[float, int]:
-    """The delay that the UE meets, and the place of the neighbour that fetched a copy, if one did."""
-    links = request_links(radio, number, zone, size)
+def deliver(links: Links, later: Links, holders: Holders) -> tuple[float, int]:
+    """The delay that the UE meets, and the place of the neighbour that fetched a copy, if one did.
+
+    `later` are the links after a fetch, which in the slow regime are the same.
+    """
     direct, helped = links.options(holders, NOBODY)
     if direct <= helped:
         return direct, NOBODY
     helper = links.split(holders, NOBODY)[1] if holders.count > 0 or not links.equal else 0
-    if radio.channel.fast and radio.channel.spread > 0:
-        _draw_snrs(radio, Purpose.SNR_AFTER_FETCH.value, number, zone)
-        helped = links.backhaul + links.options(holders, helper)[0]
-    return helped, helper
+    return (helped if links.equal else links.backhaul + later.options(holders, helper)[0]), helper
 
 
 def largest_gain(radio: Radio, size: int) -> float:

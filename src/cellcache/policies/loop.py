@@ -1,18 +1,18 @@
 """The loop that feeds requests to a policy. Both engines run it: they differ in which stations they host."""
 
-import inspect
 from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
-from cellcache.model.compiled import Ints, bare_kernel, inline, int_pointer, specialise
+from cellcache.model.compiled import Ints, bare_kernel, int_pointer, specialise
 from cellcache.model.coverage import read_holders, set_holder
 from cellcache.model.delay import Radio, request_links
 from cellcache.model.draws import Purpose, branch, stream
 from cellcache.model.requests import Requests
 from cellcache.policies.cache import Cache
+from cellcache.policies.compiling import Compiler
+from cellcache.policies.definition import Policy
 from cellcache.policies.memory import JOURNAL_START, open_memory
-from cellcache.policies.registry import Policy
 from cellcache.policies.view import CACHE, Request, Station
 
 # The loop's scratch words.
@@ -76,7 +76,15 @@ def _serve(
             )
 
 
+@bare_kernel
+def fill_cache(words: Ints, journal: Ints, scratch: Ints, at: int, contents: Ints) -> None:
+    """Insert rows of file and size for good, from row `scratch[ROW]`."""
+    for row in range(scratch[ROW], len(contents)):
+        scratch[ROW], scratch[MARK], journal[0] = row, JOURNAL_START, JOURNAL_START
+        Cache(open_memory(words, journal), at).insert(contents[row, 0], contents[row, 1])
+
+
 @cache
 def compile_loop(policy: Policy) -> Callable[..., None]:
-    key = policy.name + inspect.getsource(inspect.getmodule(policy.react) or policy.react)
-    return bare_kernel(specialise(_serve, key, react=inline(specialise(policy.react, key))))
+    compiler = Compiler(policy.react)
+    return bare_kernel(specialise(_serve, compiler.key, react=compiler.react))

@@ -1,53 +1,96 @@
-"""Policies by name."""
+"""Finds a policy: a built-in one, a file of the user's, or one that an installed package registers."""
 
-import inspect
 import pkgutil
-from collections.abc import Callable
+import sys
+import traceback
 from dataclasses import dataclass
 from functools import cache
-from importlib import import_module
-from typing import Literal
+from importlib import import_module, metadata
+from importlib.util import decode_source
+from pathlib import Path
+from types import ModuleType
 
 from cellcache.errors import InputError, suggestion
+from cellcache.policies.definition import Policy
 
-BetaBasis = Literal["gain", "gain per byte"]
+ENTRY_POINTS = "cellcache.policies"
 
 
 @dataclass(frozen=True)
-class Policy:
+class PolicySource:
+    """Names a policy across processes. It carries a file's text, so that an edit cannot reach half of a run."""
+
     name: str
-    react: Callable[..., None]
-    beta: BetaBasis | None
-    virtual: bool
+    text: bytes | None = None
 
     @property
-    def defaults(self) -> dict[str, float | bool]:
-        """The function's parameters after the station and the request."""
-        _, _, *parameters = inspect.signature(self.react).parameters.values()
-        return {parameter.name: parameter.default for parameter in parameters}
+    def policy(self) -> Policy:
+        return _load(self)
 
 
-def policy(
-    name: str, *, beta: BetaBasis | None = None, virtual: bool = False
-) -> Callable[[Callable[..., None]], Policy]:
-    """Make a policy of a function of a station, a request and any parameters with defaults.
-
-    `beta` says what the function passes to `station.scaled`, and `virtual` that it uses `station.virtual`.
-    They give its scenarios the keys `policy.beta` and `policy.virtual_capacity`.
-    """
-    return lambda react: Policy(name, react, beta, virtual)
+def split_reference(name: str) -> tuple[str, str] | None:
+    """The file and the policy in `file.py` or `file.py:policy`."""
+    file, _, inner = (name, "", "") if name.endswith(".py") else name.rpartition(":")
+    return (file, inner) if file.endswith(".py") else None
 
 
 @cache
 def built_in_policies() -> dict[str, Policy]:
     families = import_module("cellcache.policies.families")
     names = (module.name for module in pkgutil.iter_modules(families.__path__, f"{families.__name__}."))
-    members = (member for name in names for member in vars(import_module(name)).values())
-    return {member.name: member for member in members if isinstance(member, Policy)}
+    return {policy.name: policy for name in names for policy in _policies_in(import_module(name))}
 
 
-def find_policy(name: str) -> Policy:
-    known = built_in_policies()
-    if name not in known:
-        raise InputError(f"there is no policy {name!r}. {suggestion(name, known)}")
-    return known[name]
+def _policies_in(module: ModuleType) -> list[Policy]:
+    return [member for member in vars(module).values() if isinstance(member, Policy)]
+
+
+def find_policy(name: str, others: tuple[str, ...] = ()) -> PolicySource:
+    """`others` are further names to suggest."""
+    if reference := split_reference(name):
+        try:
+            return PolicySource(name, Path(reference[0]).read_bytes())
+        except OSError as error:
+            raise InputError(f"{reference[0]}: {error.strerror}. Check the path of the policy's file.") from None
+    if name not in built_in_policies() and name not in (installed := metadata.entry_points(group=ENTRY_POINTS).names):
+        raise InputError(
+            f"there is no policy {name!r}. {suggestion(name, [*built_in_policies(), *installed, *others])}"
+        )
+    return PolicySource(name)
+
+
+@cache
+def _load(source: PolicySource) -> Policy:
+    if reference := split_reference(source.name):
+        return _from_file(*reference, source.text or b"")
+    if source.name in built_in_policies():
+        return built_in_policies()[source.name]
+    entry = metadata.entry_points(group=ENTRY_POINTS)[source.name]
+    try:
+        found = entry.load()
+    except Exception as error:
+        raise InputError(f"{entry.value}: {type(error).__name__}: {error}. Mend or uninstall that package.") from None
+    if not isinstance(found, Policy):
+        raise InputError(f'{entry.value}: this is no policy. Put @policy("{source.name}") above the function.')
+    return found
+
+
+def _from_file(file: str, name: str, text: bytes) -> Policy:
+    """Run the text itself. An import could take a stale .pyc for an edit made within the same second."""
+    module = ModuleType("cellcache_user_policy")
+    module.__file__ = file
+    sys.modules[module.__name__] = module  # Numba looks a function's module up by name.
+    try:
+        exec(compile(decode_source(text), file, "exec"), vars(module))
+    except SyntaxError as error:
+        raise InputError(f"{file}, line {error.lineno}: {error.msg}.") from None
+    except (Exception, SystemExit) as error:
+        lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file]
+        cause = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+        raise InputError(f"{file}, line {lines[-1] if lines else 1}: {cause}") from None
+    policies = {policy.name: policy for policy in _policies_in(module)}
+    if not policies:
+        raise InputError(f'{file}: it defines no policy. Put @policy("a-name") above a function.')
+    if name not in policies and (name or len(policies) > 1):
+        raise InputError(f"{file}: choose one of its policies, as {Path(file).name}:NAME. {suggestion(name, policies)}")
+    return policies[name] if name else next(iter(policies.values()))

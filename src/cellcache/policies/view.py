@@ -5,11 +5,19 @@ from cellcache.model.coverage import Holders
 from cellcache.model.delay import Links
 from cellcache.model.draws import uniform
 from cellcache.policies.cache import CACHE_WORDS, Cache
+from cellcache.policies.index import Index
 from cellcache.policies.memory import Memory
+from cellcache.policies.ranking import RANKING_WORDS, Ranking
+from cellcache.policies.table import TABLE_WORDS, Table
 
 # A station's words.
-CACHE, VIRTUAL, LARGEST_GAIN, LEARNS_BETA = 0, CACHE_WORDS, 2 * CACHE_WORDS, 2 * CACHE_WORDS + 1
-STATION_WORDS = LEARNS_BETA + 1
+_NUMBER_COUNT = 16
+LARGEST_GAIN, LEARNS_BETA, CACHE = 0, 1, 2
+VIRTUAL = CACHE + CACHE_WORDS
+_TABLE = VIRTUAL + CACHE_WORDS
+_RANKING = _TABLE + TABLE_WORDS
+_NUMBERS = _RANKING + RANKING_WORDS
+STATION_WORDS = _NUMBERS + _NUMBER_COUNT
 
 _DRAWS_PER_STATION = 1 << 32
 
@@ -32,6 +40,26 @@ class Station:
     def virtual(self) -> Cache:
         """A second queue, for ids alone. It serves no request."""
         return Cache(self._memory, self._at + VIRTUAL)
+
+    @property
+    def table(self) -> Table:
+        return Table(Index(self._memory, self._at + _TABLE))
+
+    @property
+    def ranking(self) -> Ranking:
+        return Ranking(Index(self._memory, self._at + _RANKING))
+
+    def number(self, which: int) -> float:
+        """One of 16 numbers for the policy's own use. They start at 0."""
+        return self._memory.read_float(self._number_at(which))
+
+    def set_number(self, which: int, value: float) -> None:
+        self._memory.write_float(self._number_at(which), value)
+
+    def _number_at(self, which: int) -> int:
+        if not 0 <= which < _NUMBER_COUNT:
+            raise IndexError("a station's numbers go from 0 to 15")
+        return self._at + _NUMBERS + which
 
     def draw(self) -> float:
         """A new private draw in [0, 1)."""

@@ -8,12 +8,13 @@ from pathlib import Path
 from typing import NamedTuple, Self
 
 from cellcache.errors import InputError
+from cellcache.files.spreadsheet import to_csv
 from cellcache.files.writing import write_text
 from cellcache.results.result import BadInputMidRun, Interrupted, Result, RunFailed
-from cellcache.results.series import Interval, series_csv
+from cellcache.results.series import SERIES_COLUMNS, Interval, series_rows
 from cellcache.scenarios.schema import Scenario
 
-_OWN_NAMES = ("result.json", "timeseries.csv", "agents.json", "broker.json", "logs")
+_OWN_NAMES = ("result.json", "plan.json", "timeseries.csv", "agents.json", "broker.json", "logs")
 
 
 def new_run_id() -> str:
@@ -61,7 +62,7 @@ def conclude(outcome: Outcome, folder: RunFolder | None) -> Result:
     """Store the outcome. Return its result if the run is done, and raise with it otherwise."""
     if folder:
         try:
-            write_text(folder.path / "timeseries.csv", series_csv(outcome.intervals))
+            write_text(folder.path / "timeseries.csv", to_csv(SERIES_COLUMNS, series_rows(outcome.intervals)))
             write_text(folder.path / "result.json", outcome.result.to_json())
         except OSError as error:
             outcome = outcome.failed(outcome.result.error or f"cannot write {error.filename}: {error.strerror}")

@@ -51,6 +51,8 @@ class Result(_Record):
     requested_bytes: int
     backhaul_fetches: int
     backhaul_bytes: int
+    settled_after: int | None = None
+    occupancy_distance: float | None = None
     density: float
     skipped: dict[str, int] = {}
     warnings: list[str] = []

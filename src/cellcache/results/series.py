@@ -1,15 +1,20 @@
 """Totals over spans of requests, and the time series that they form."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from operator import add
+from typing import NamedTuple
+
+import numpy as np
+
+_SETTLED_SHARE = 0.95
+_SPANS_PER_DECADE = 10
 
 
 def ratio(part: float, whole: float) -> float | None:
     return part / whole if whole else None
 
 
-@dataclass(frozen=True)
-class Totals:
+class Totals(NamedTuple):
     requests: int = 0
     hits: int = 0
     requested_bytes: int = 0
@@ -19,12 +24,11 @@ class Totals:
     delay: float = 0.0
     no_cache_delay: float = 0.0
 
-    def __add__(self, other: "Totals") -> "Totals":
-        return Totals(*(mine + theirs for mine, theirs in zip(vars(self).values(), vars(other).values(), strict=True)))
+    def plus(self, other: "Totals") -> "Totals":
+        return Totals(*map(add, self, other))
 
 
-@dataclass(frozen=True)
-class Interval:
+class Interval(NamedTuple):
     end: int  # How many requests had been served.
     end_time: float  # The last one's own time.
     totals: Totals
@@ -37,16 +41,41 @@ def interval_end(start: int, warmup: int) -> int:
     return min(end, warmup) if start < warmup else end
 
 
-def series_csv(intervals: Iterable[Interval]) -> str:
-    rows = ["total_requests,time_s,requests,hit_ratio,byte_hit_ratio,mean_delay_s,backhaul_bytes"]
+def coarsened(intervals: Iterable[Interval]) -> list[Interval]:
+    """The intervals merged into spans that are even on a log scale."""
+    spans: dict[int, Interval] = {}
     for interval in intervals:
-        totals = interval.totals
-        means = (
-            totals.hits / totals.requests,
-            totals.hit_bytes / totals.requested_bytes,
-            totals.delay / totals.requests,
-        )
-        rows.append(
-            ",".join(map(str, (interval.end, interval.end_time, totals.requests, *means, totals.backhaul_bytes)))
-        )
-    return "\n".join(rows) + "\n"
+        span = int(np.ceil(np.log10(interval.end) * _SPANS_PER_DECADE - 1e-9))
+        spans[span] = interval._replace(totals=spans[span].totals.plus(interval.totals)) if span in spans else interval
+    return list(spans.values())
+
+
+def settled_after(intervals: Sequence[Interval]) -> int | None:
+    """From where the delay saving stays within 5% of that of the run's second half. None if it is not by then."""
+    late = [interval.totals for interval in intervals if interval.end > intervals[-1].end / 2]
+    if not late:
+        return None
+    final = 1 - sum(totals.delay for totals in late) / sum(totals.no_cache_delay for totals in late)
+    spans = coarsened(intervals)
+    short = (span.end for span in spans if 1 - span.totals.delay / span.totals.no_cache_delay < _SETTLED_SHARE * final)
+    end = max(short, default=0)
+    return end if end <= intervals[-1].end / 2 else None
+
+
+def series_rows(intervals: Iterable[Interval]) -> list[dict[str, float]]:
+    return [
+        {
+            "total_requests": end,
+            "time_s": end_time,
+            "requests": totals.requests,
+            "hit_ratio": totals.hits / totals.requests,
+            "byte_hit_ratio": totals.hit_bytes / totals.requested_bytes,
+            "mean_delay_s": totals.delay / totals.requests,
+            "no_cache_delay_s": totals.no_cache_delay / totals.requests,
+            "backhaul_bytes": totals.backhaul_bytes,
+        }
+        for end, end_time, totals in intervals
+    ]
+
+
+SERIES_COLUMNS = list(series_rows([Interval(1, 0.0, Totals(1, requested_bytes=1))])[0])

@@ -5,20 +5,20 @@ depends on how the requests were batched.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from cellcache.model.compiled import Floats, Ints, bare_kernel, int_pointer
 from cellcache.model.coverage import Holders, read_holders
-from cellcache.model.delay import NOBODY, Radio, deliver
+from cellcache.model.delay import NOBODY, Radio, deliver, request_links
 from cellcache.model.requests import BATCH, Requests
 from cellcache.policies.cache import CacheUse
 from cellcache.policies.group import Report
 from cellcache.results.digest import Digest
+from cellcache.results.occupancy import Occupancy
 from cellcache.results.quantiles import Histogram, record
 from cellcache.results.result import Result, StationRecord
-from cellcache.results.series import Interval, Totals, interval_end, ratio
+from cellcache.results.series import Interval, Totals, interval_end, ratio, settled_after
 from cellcache.scenarios.experiment import Experiment
 from cellcache.scenarios.values import format_capacity
 
@@ -35,9 +35,11 @@ def _measure(
     for row in range(len(holders)):
         number, zone, size = requests.numbers[row], requests.zones[row], requests.sizes[row]
         found = read_holders(int_pointer(holders, row * width), width)
-        delay, helper = deliver(radio, number, zone, size, found)
+        links = request_links(radio, number, zone, size)
+        later = request_links(radio, number, zone, size, True) if radio.channel.fast else links
+        delay, helper = deliver(links, later, found)
         sums[0] += delay
-        sums[1] += deliver(radio, number, zone, size, Holders(int_pointer(nobody, 0), 0))[0]
+        sums[1] += deliver(links, later, Holders(int_pointer(nobody, 0), 0))[0]
         record(histogram, delay)
         hit, fetched = found.count > 0, helper != NOBODY
         hits, hit_bytes, requested_bytes = hits + hit, hit_bytes + hit * size, requested_bytes + size
@@ -59,6 +61,8 @@ class Tally:
         self._digest = Digest()
         self._closed: list[Interval] = []
         self._open = Interval(0, 0.0, Totals())
+        self._measured = Totals()  # Of the closed intervals after the warm-up.
+        self._occupancy = None if experiment.reference is None else Occupancy(experiment.reference)
         self._histogram = Histogram.empty()
         self._counts = np.zeros((len(experiment.stations), 3), np.int64)
         self._reports = {spec.id: Report(spec.id, CacheUse(0, 0, 0, 0), b"") for spec in experiment.stations}
@@ -71,6 +75,10 @@ class Tally:
     def intervals(self) -> list[Interval]:
         return [*self._closed, self._open] if self._open.totals.requests else list(self._closed)
 
+    @property
+    def measured(self) -> Totals:
+        return self._measured.plus(self._open.totals) if self.served > self._warmup else Totals()
+
     def add(self, requests: Requests, holders: Ints) -> None:
         """Count the next requests."""
         self._digest.add(holders)
@@ -82,7 +90,8 @@ class Tally:
             start = rows.stop
             if self.served == end:
                 self._closed.append(self._open)
-                self._open = replace(self._open, totals=Totals())
+                self._measured = self.measured
+                self._open = self._open._replace(totals=Totals())
             if self.served == self._warmup:
                 self._histogram, self._counts = Histogram.empty(), np.zeros_like(self._counts)
 
@@ -90,20 +99,25 @@ class Tally:
         before = self._open.totals
         sums = np.array([before.delay, before.no_cache_delay])
         counts = _measure(self._experiment.radio, requests, holders, self._nobody, self._histogram, self._counts, sums)
-        totals = replace(before + Totals(requests.length, *counts), delay=float(sums[0]), no_cache_delay=float(sums[1]))
+        totals = before.plus(Totals(requests.length, *counts))._replace(
+            delay=float(sums[0]), no_cache_delay=float(sums[1])
+        )
         self._open = Interval(self.served + requests.length, float(requests.times[-1]), totals)
 
     def note(self, reports: Sequence[Report]) -> None:
-        self._reports |= {report.station: report for report in reports}
+        for report in reports:
+            self._reports[report.station] = report
+            if self._occupancy and report.files is not None:
+                self._occupancy.see(report.files)
 
     def result(self, state: str, elapsed: float, skipped: Mapping[str, int]) -> Result:
         """The figures so far. There is a digest once the stations' last reports hash their caches."""
-        totals = sum((interval.totals for interval in self.intervals if interval.end > self._warmup), Totals())
+        totals = self.measured
         hashes = [report.contents_hash for report in self._reports.values()]
         counts = self._counts if totals.requests else np.zeros_like(self._counts)
         return Result(
             state=state,
-            policy=self._experiment.scenario.policy.name,
+            policy=self._experiment.policy_name,
             total_requests=self.served,
             warmup=min(self.served, self._warmup),
             requests=totals.requests,
@@ -117,6 +131,8 @@ class Tally:
             requested_bytes=totals.requested_bytes,
             backhaul_fetches=totals.backhaul_fetches,
             backhaul_bytes=totals.backhaul_bytes,
+            settled_after=settled_after(self.intervals) if all(hashes) else None,
+            occupancy_distance=self._occupancy.distance() if self._occupancy and all(hashes) else None,
             density=self._experiment.deployment.density,
             skipped=dict(skipped),
             warnings=self._experiment.warnings,

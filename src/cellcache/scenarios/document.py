@@ -4,12 +4,15 @@ import re
 import tomllib
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
-from cellcache.errors import InputError
+from pydantic import BaseModel, ValidationError
+
+from cellcache.errors import InputError, suggestion
 from cellcache.files.compression import Content
 from cellcache.files.text import read_text
 
+_Model = TypeVar("_Model", bound=BaseModel)
 _MAX_BYTES = 32_000_000
 _TABLE = re.compile(r"\s*\[\s*([\w.-]+)\s*\]")
 _KEY = re.compile(r"\s*([\w.-]+)\s*=")
@@ -81,3 +84,38 @@ def parse_setting(setting: str) -> tuple[str, object]:
         return key, tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):
         return key, text or None
+
+
+def parse_choices(setting: str) -> tuple[str, list[object]]:
+    """Read `section.key=a,b,c`."""
+    key, _, text = (part.strip() for part in setting.partition("="))
+    if not text:
+        raise InputError(f'--vary {setting}: write it as section.key=a,b,c, such as network.capacity="1 GB,5 GB".')
+    _, choices = parse_setting(f"{key}={text}" if text.startswith("[") else f"{key}=[{text}]")
+    return key, choices if isinstance(choices, list) else [
+        parse_setting(f"{key}={part}")[1] for part in text.split(",")
+    ]
+
+
+def check_document(model: type[_Model], document: Document) -> _Model:
+    try:
+        return model.model_validate(document.tables)
+    except ValidationError as failure:
+        error = failure.errors()[0]
+        place = [str(part) for part in error["loc"]]
+        if error["type"] == "extra_forbidden":
+            problem = f"unknown key. {_instead(model, place)}"
+        elif error["type"] == "model_type":
+            problem = f"this is a section. Write [{place[-1]}] above its keys."
+        else:
+            problem = error["msg"].removeprefix("Value error, ")
+        raise document.error(".".join(place), problem) from None
+
+
+def _instead(model: type[BaseModel], place: list[str]) -> str:
+    kinds = {name: field.annotation for name, field in model.model_fields.items()}
+    sections: dict[str, Any] = {name: kind for name, kind in kinds.items() if isinstance(kind, type(BaseModel))}
+    for name, section in sections.items():
+        if place[-1] in section.model_fields:
+            return f"Did you mean '{name}.{place[-1]}'?"
+    return suggestion(place[-1], (sections[place[0]] if len(place) > 1 else model).model_fields)

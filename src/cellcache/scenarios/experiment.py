@@ -1,39 +1,50 @@
 """A scenario worked out into everything that an engine needs. Bad input is found here, before a run starts."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from cellcache.errors import InputError
 from cellcache.files.units import SIZE
+from cellcache.model.compiled import Ints
 from cellcache.model.delay import Radio, largest_gain
+from cellcache.planning.plan import PLACERS, load_plan, make_plan
 from cellcache.policies.cache import Capacity
-from cellcache.policies.group import StationSpec, Tuning
-from cellcache.policies.registry import Policy, find_policy
-from cellcache.scenarios.network import Deployment, deploy, each_station
+from cellcache.policies.definition import Policy
+from cellcache.policies.group import StationGroup, StationSpec, Tuning
+from cellcache.policies.registry import PolicySource
+from cellcache.scenarios.network import Deployment
 from cellcache.scenarios.schema import Scenario
-from cellcache.scenarios.sites.choosing import place_stations
-from cellcache.scenarios.traffic import open_source, with_defaults
-from cellcache.scenarios.tuning import policy_settings
-from cellcache.scenarios.values import MAX_CAPACITY, Share
-from cellcache.traffic.survey import Survey, survey
+from cellcache.scenarios.setting import Setting, has_shares, set_up
+from cellcache.scenarios.tuning import policy_settings, policy_source
+from cellcache.traffic.survey import Survey
 from cellcache.traffic.workload import Workload
-from cellcache.traffic.zipf import ZipfTraffic
+
+_OCCUPANCY_SAMPLES = 64
+_NOTHING = np.empty((0, 2), np.int64)
 
 
 @dataclass(frozen=True)
 class Experiment:
-    scenario: (
-        Scenario  # With every default filled in, the stations written out, and the radius in place of the density.
-    )
+    scenario: Scenario  # Resolved: running it gives the same result.
     deployment: Deployment
     stations: list[StationSpec]
+    policy_source: PolicySource
     tuning: Tuning
     workload: Workload
     warnings: list[str]
+    reference: Ints | None  # The files of a plan to compare the caches with, once for each copy.
+    samples: list[int]  # After how many requests to read the caches for that.
 
     @property
     def policy(self) -> Policy:
-        return find_policy(self.scenario.policy.name)
+        return self.policy_source.policy
+
+    @property
+    def policy_name(self) -> str:
+        return self.scenario.policy.name if self.scenario.policy.name in PLACERS else self.policy.name
 
     @property
     def radio(self) -> Radio:
@@ -41,40 +52,80 @@ class Experiment:
 
 
 def prepare(scenario: Scenario) -> Experiment:
-    scenario, notes = place_stations(scenario)
-    deployment = deploy(scenario)
-    traffic, policy = with_defaults(scenario.traffic), find_policy(scenario.policy.name)
-    source = open_source(traffic, scenario.seed, notes)
-    settings: dict[str, Any] = policy_settings(scenario.policy)
-    beta = settings.get("beta", "exact" if isinstance(source, ZipfTraffic) and policy.beta else "online")
-    wanted: list[Capacity | Share] = each_station(scenario.network.capacity, deployment.stations, "network.capacity")
-    wanted_virtual = each_station(settings.get("virtual_capacity", wanted), len(wanted), "policy.virtual_capacity")
-    has_shares = any(isinstance(capacity, Share) for capacity in wanted + wanted_virtual)
-    catalogue = survey(source, traffic.requests, whole=has_shares or beta == "exact")
-    requests = catalogue.requests
-    if requests is not None and traffic.warmup >= requests:
+    source, name = policy_source(scenario.policy.name), scenario.policy.name
+    policy, compared = source.policy, scenario.metrics.compare_with
+    keys: dict[str, Any] = policy_settings(scenario.policy)
+    is_zipf = not scenario.traffic.trace and scenario.traffic.synthetic != "shot-noise"
+    beta = keys.get("beta", "exact" if is_zipf and policy.beta else "online")
+    planned = name if name in PLACERS else keys.get("plan")
+    has_one_size = scenario.traffic.size and scenario.traffic.size.smallest == scenario.traffic.size.largest
+    needs_catalogue = (
+        (beta == "exact" and not has_one_size)
+        or planned in PLACERS
+        or compared
+        or has_shares(keys.get("virtual_capacity", []))
+    )
+    setting = set_up(scenario, whole_catalogue=bool(needs_catalogue))
+    traffic, catalogue = setting.scenario.traffic, setting.catalogue
+    if catalogue.requests is not None and traffic.warmup >= catalogue.requests:
         raise InputError(
-            f"traffic.warmup: a warm-up of {traffic.warmup:,} leaves none of the {requests:,} requests to "
+            f"traffic.warmup: a warm-up of {traffic.warmup:,} leaves none of the {catalogue.requests:,} requests to "
             "measure. Lower it, or use more requests."
         )
 
-    total = catalogue.sizes.sum(dtype=float)
-    capacities, virtual = ([_in_bytes(capacity, total) for capacity in each] for each in (wanted, wanted_virtual))
-    parameters = tuple(settings[name] for name in policy.defaults)
+    capacities, warnings = setting.capacities(), list(setting.notes)
+    virtual = setting.capacities(keys.get("virtual_capacity"), "policy.virtual_capacity")
+    contents = _placement(setting, planned, warnings) if planned else [_NOTHING] * len(capacities)
+    warnings += _capacity_warnings(capacities, catalogue)
+    specs = list(
+        map(StationSpec, range(len(capacities)), _stretched(capacities, contents, warnings), virtual, contents)
+    )
+    parameters = tuple(keys[parameter] for parameter in policy.defaults)
+    tuning = Tuning(parameters, _inverse_beta(beta, policy, setting.deployment.radio, catalogue), beta == "online")
+    if not policy.react.__module__.startswith("cellcache."):
+        StationGroup(specs[:1], setting.deployment.radio, policy, tuning)  # Compiles it, and so finds its mistakes.
+    choice = scenario.policy.model_copy(update={"beta": beta} if policy.beta else {})
+    measured = (np.arange(_OCCUPANCY_SAMPLES) + 0.5) / _OCCUPANCY_SAMPLES * ((catalogue.requests or 0) - traffic.warmup)
     return Experiment(
-        _resolved(scenario.model_copy(update={"traffic": traffic}), deployment, beta if policy.beta else None),
-        deployment,
-        [StationSpec(station, *pair) for station, pair in enumerate(zip(capacities, virtual, strict=True))],
-        Tuning(parameters, _inverse_beta(beta, policy, deployment.radio, catalogue), beta == "online"),
-        Workload(source, scenario.seed, deployment.ue_zones, traffic.requests),
-        notes + catalogue.notes + _capacity_warnings(capacities, catalogue),
+        setting.scenario.model_copy(update={"policy": choice}),
+        setting.deployment,
+        specs,
+        source,
+        tuning,
+        Workload(setting.source, scenario.seed, setting.deployment.ue_zones, traffic.requests),
+        warnings,
+        np.concatenate(_placement(setting, compared, []))[:, 0] if compared else None,
+        np.unique(traffic.warmup + measured.astype(np.int64)).tolist() if compared else [],
     )
 
 
-def _in_bytes(capacity: Capacity | Share, catalogue_bytes: float) -> Capacity:
-    if isinstance(capacity, Share):
-        return Capacity(min(round(catalogue_bytes * capacity.percent / 100), MAX_CAPACITY))
-    return capacity
+def _placement(setting: Setting, planner_or_path: str, warnings: list[str]) -> list[Ints]:
+    is_planner = planner_or_path in PLACERS
+    plan = make_plan(setting.problem(), planner_or_path) if is_planner else load_plan(Path(planner_or_path))
+    contents = plan.contents()
+    if len(contents) != setting.deployment.stations:
+        raise InputError(
+            f"{planner_or_path}: the plan is for {len(contents)} stations, not {setting.deployment.stations}. "
+            "Plan again for this scenario."
+        )
+    catalogue, (files, sizes) = setting.catalogue, np.concatenate(contents).T
+    known = np.minimum(catalogue.files.searchsorted(files), len(catalogue.files) - 1)
+    is_known = catalogue.files[known] == files
+    if (is_known & (catalogue.sizes[known] != sizes)).any() or (len(files) and not is_known.any()):
+        raise InputError(f"{planner_or_path}: the plan is for other files or sizes. Plan again, with this seed.")
+    warnings += plan.warnings
+    return contents
+
+
+def _stretched(capacities: list[Capacity], contents: list[Ints], warnings: list[str]) -> list[Capacity]:
+    needs = [
+        len(rows) if each.counts_files else int(rows[:, 1].sum())
+        for each, rows in zip(capacities, contents, strict=True)
+    ]
+    stretched = [each._replace(amount=max(each.amount, need)) for each, need in zip(capacities, needs, strict=True)]
+    if stretched != capacities:
+        warnings.append("the plan does not fit network.capacity, so caches were enlarged to hold it.")
+    return stretched
 
 
 def _inverse_beta(beta: str | float, policy: Policy, radio: Radio, catalogue: Survey) -> float:
@@ -89,17 +140,8 @@ def _inverse_beta(beta: str | float, policy: Policy, radio: Radio, catalogue: Su
     return largest_gain(radio, int(catalogue.sizes.max()))
 
 
-def _resolved(scenario: Scenario, deployment: Deployment, beta: str | float | None) -> Scenario:
-    radii = deployment.cells.radii.tolist()
-    network = scenario.network.model_copy(
-        update={"density": None, "radius": radii[0] if len(set(radii)) == 1 else radii}
-    )
-    policy = scenario.policy.model_copy(update={"beta": beta} if beta else {})
-    return scenario.model_copy(update={"network": network, "policy": policy})
-
-
 def _capacity_warnings(capacities: list[Capacity], catalogue: Survey) -> list[str]:
-    files, smallest, total = (len(catalogue.sizes), int(catalogue.sizes.min()), catalogue.sizes.sum(dtype=float))
+    files, smallest, total = len(catalogue.sizes), int(catalogue.sizes.min()), catalogue.sizes.sum(dtype=float)
     if all(amount < (1 if counts_files else smallest) for amount, counts_files in capacities):
         return [f"network.capacity: nothing fits, since the smallest file is {SIZE.format(smallest)}. Raise it."]
     if catalogue.complete and all(amount >= (files if counts_files else total) for amount, counts_files in capacities):

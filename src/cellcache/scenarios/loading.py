@@ -7,10 +7,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel, ValidationError
-
 from cellcache.errors import InputError, suggestion
-from cellcache.scenarios.document import Document
+from cellcache.planning.plan import PLACERS
+from cellcache.policies.registry import split_reference
+from cellcache.scenarios.document import Document, check_document
 from cellcache.scenarios.schema import SYNTHETIC_KEYS, Scenario
 from cellcache.scenarios.sites.layouts import LAYOUTS
 from cellcache.scenarios.traffic import open_trace
@@ -19,7 +19,13 @@ from cellcache.traffic.traces.paths import STANDARD_INPUT
 
 BUNDLED = Path(__file__).parent / "bundled"
 # Keys that hold paths, and the names in them that are none.
-_PATH_KEYS = {"traffic.trace": (STANDARD_INPUT,), "network.stations": LAYOUTS}
+_PATH_KEYS = {
+    "traffic.trace": (STANDARD_INPUT,),
+    "network.stations": LAYOUTS,
+    "policy.name": (),
+    "policy.plan": PLACERS,
+    "metrics.compare_with": PLACERS,
+}
 # Setting a key drops the keys that it would contradict.
 _REPLACES = {
     "network.radius": ["network.density"],
@@ -38,6 +44,7 @@ def load_scenario(
     trace: str | PathLike[str] | None = None,
     policy: str | None = None,
     overrides: Mapping[str, object] | None = None,
+    _origin: str = "--set",
 ) -> Scenario:
     """Load a TOML file, a bundled name, a dict shaped like the file, or another scenario; by default, the demo.
 
@@ -53,8 +60,8 @@ def load_scenario(
     for key, value in (overrides or {}).items():
         for other in _REPLACES.get(key, []) if value is not None else []:
             if other not in (overrides or {}):
-                document.set(other, None, "--set")
-        document.set(key, str(value) if isinstance(value, PathLike) else deepcopy(value), "--set")
+                document.set(other, None, _origin)
+        document.set(key, str(value) if isinstance(value, PathLike) else deepcopy(value), _origin)
     _anchor_paths(document, Path.cwd())
     scenario = _check(document)
     traffic = scenario.traffic
@@ -79,39 +86,24 @@ def _open(source: str | PathLike[str] | Mapping[str, Any] | Scenario | None) -> 
     return document
 
 
-def _anchor_paths(document: Document, folder: Path) -> None:
-    def anchored(value: object, exempt: tuple[str, ...]) -> object:
-        if not isinstance(value, str) or not value or "\0" in value:
-            return value
-        return value.lower() if value.lower() in exempt else str(folder / os.path.expanduser(value))  # noqa: PTH111
+def anchored(key: str, value: object, folder: Path) -> object:
+    """The value, with any path in it made absolute."""
+    if isinstance(value, list) and key == "traffic.trace":
+        return [anchored(key, each, folder) for each in value]
+    if not isinstance(value, str) or not value or "\0" in value or key not in _PATH_KEYS:
+        return value
+    if value.lower() in _PATH_KEYS[key] or (key == "policy.name" and not split_reference(value)):
+        return value.lower() if value.lower() in _PATH_KEYS[key] else value
+    return str(folder / os.path.expanduser(value))  # noqa: PTH111
 
-    for key, exempt in _PATH_KEYS.items():
+
+def _anchor_paths(document: Document, folder: Path) -> None:
+    for key in _PATH_KEYS:
         if (value := document.get(key)) is not None:
             section, _, name = key.partition(".")
-            is_list = isinstance(value, list)
-            document.get(section)[name] = [anchored(v, exempt) for v in value] if is_list else anchored(value, exempt)
+            document.get(section)[name] = anchored(key, value, folder)
 
 
 def _check(document: Document) -> Scenario:
-    try:
-        scenario = Scenario.model_validate(document.tables)
-    except ValidationError as failure:
-        error = failure.errors()[0]
-        place = [str(part) for part in error["loc"]]
-        if error["type"] == "extra_forbidden":
-            problem = _unknown_key(place)
-        elif error["type"] == "model_type":
-            problem = f"this is a section. Write [{place[-1]}] above its keys."
-        else:
-            problem = error["msg"].removeprefix("Value error, ")
-        raise document.error(".".join(place), problem) from None
+    scenario = check_document(Scenario, document)
     return scenario.model_copy(update={"policy": check_policy(scenario.policy, document)})
-
-
-def _unknown_key(place: list[str]) -> str:
-    sections: dict[str, Any] = {name: field.annotation for name, field in Scenario.model_fields.items()}
-    for name, section in sections.items():
-        if issubclass(section, BaseModel) and place[-1] in section.model_fields:
-            return f"unknown key. Did you mean '{name}.{place[-1]}'?"
-    model = sections[place[0]] if len(place) > 1 else Scenario
-    return f"unknown key. {suggestion(place[-1], model.model_fields)}"

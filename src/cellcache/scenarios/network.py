@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import TypeVar
 
 import numpy as np
@@ -11,6 +12,7 @@ from cellcache.model.compiled import Floats, Ints
 from cellcache.model.delay import Channel, Radio, make_radio
 from cellcache.model.topology import Cells, cover, radius_for_density
 from cellcache.scenarios.schema import Network, Scenario
+from cellcache.scenarios.values import Points
 
 _Value = TypeVar("_Value")
 
@@ -52,15 +54,21 @@ def deploy(scenario: Scenario) -> Deployment:
     if network.names:
         _check_count(len(network.names), len(positions), "network.names")
     area = None if network.area is None else np.array(network.area)
-    given_ues = None if isinstance(network.ues, int) else np.array(network.ues)
+    given_ues = None if isinstance(network.ues, int) else network.ues
     radius = network.radius
     if radius is None:
-        radius = radius_for_density(positions, _density(network, len(positions)), area, given_ues)
+        radius = _radius(network.stations, _density(network, len(positions)), network.area, given_ues)
     cells = Cells(positions, np.array(each_station(radius, len(positions), "network.radius")), area)
     ues = cells.scatter(scenario.seed, network.ues) if isinstance(network.ues, int) else np.array(network.ues)
     snrs = 10 ** (np.array(each_station(scenario.radio.snr, len(positions), "radio.snr")) / 10)
     coverage, ue_zones = cover(cells, ues, snrs)
     return Deployment(cells, ues, ue_zones, make_radio(scenario.seed, _channel(scenario, snrs), coverage))
+
+
+@lru_cache(maxsize=32)  # A sweep asks for the same few again and again.
+def _radius(stations: Points, density: float, area: Points | None, ues: Points | None) -> float:
+    optional = (None if points is None else np.array(points) for points in (area, ues))
+    return radius_for_density(np.array(stations), density, *optional)
 
 
 def _density(network: Network, stations: int) -> float:

@@ -25,12 +25,6 @@ READING_KEYS = tuple(vars(TraceOptions()))
 DEFAULT_SIZE = values.size_law({"min": "1 GB", "max": "10 GB"})
 
 
-def _format(value: object) -> int:
-    if str(value) != str(FORMAT):
-        raise ValueError(f"this cellcache reads format {FORMAT}, not {value!r}. Upgrade cellcache, or correct it.")
-    return FORMAT
-
-
 def _stations(value: object) -> str | Points:
     return value if isinstance(value, str) else values.points(value, values.MAX_STATIONS)
 
@@ -160,19 +154,24 @@ class PolicyChoice(Section):
     name: Annotated[str, Codec(text)] = "qlru-hs"
 
 
+class Metrics(Section):
+    compare_with: Annotated[str | None, Codec(text)] = None
+
+
 class Scenario(Section):
     """A checked scenario. Make one with `load_scenario`."""
 
-    format: Annotated[int, Codec(_format)] = FORMAT
+    format: Annotated[int, Codec(values.version(FORMAT))] = FORMAT
     seed: Annotated[int, Codec(whole(0, 2**63 - 1))] = 1
     network: Network = Network()
     radio: Radio = Radio()
     backhaul: Backhaul = Backhaul()
     traffic: Traffic = Traffic()
     policy: PolicyChoice = PolicyChoice()
+    metrics: Metrics = Metrics()
 
     def to_document(self) -> dict[str, Any]:
-        return self.model_dump(exclude_none=True)
+        return {key: value for key, value in self.model_dump(exclude_none=True).items() if value != {}}
 
     def to_toml(self) -> str:
         return tomli_w.dumps(self.to_document())

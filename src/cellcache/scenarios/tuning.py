@@ -3,47 +3,57 @@
 import math
 
 from cellcache.errors import InputError, suggestion
-from cellcache.policies.registry import Policy, find_policy
+from cellcache.planning.plan import PLACERS
+from cellcache.policies.registry import PolicySource, find_policy
 from cellcache.scenarios import values
 from cellcache.scenarios.document import Document
 from cellcache.scenarios.schema import CAPACITY, PolicyChoice
 from cellcache.scenarios.values import Codec
 
+_BY_TYPE = {bool: values.flag, int: values.whole(-(2**63), 2**63 - 1), float: values.real(-math.inf, math.inf)}
 
-def _keys(policy: Policy) -> dict[str, Codec]:
-    keys = {
-        name: Codec(values.flag if isinstance(default, bool) else values.real(-math.inf, math.inf))
-        for name, default in policy.defaults.items()
-    }
+
+def policy_source(name: str) -> PolicySource:
+    """A planner's name stands for serving its plan."""
+    return find_policy("static" if name in PLACERS else name, PLACERS)
+
+
+def policy_keys(name: str) -> dict[str, Codec]:
+    policy = policy_source(name).policy
+    keys = {key: Codec(_BY_TYPE.get(type(default), _BY_TYPE[float])) for key, default in policy.defaults.items()}
     if "q" in keys:
         keys["q"] = Codec(values.real(0, 1))
     if policy.beta:
         keys["beta"] = Codec(values.beta)
     if policy.virtual:
         keys["virtual_capacity"] = values.per_station(CAPACITY)
+    if name == "static":
+        keys["plan"] = Codec(values.text)
     return keys
 
 
 def check_policy(choice: PolicyChoice, document: Document) -> PolicyChoice:
     """The same choice with its parameters checked, and their defaults filled in."""
     try:
-        policy = find_policy(choice.name)
+        keys = policy_keys(choice.name)
     except InputError as error:
         raise document.error("policy.name", str(error)) from None
-    keys = _keys(policy)
-    settings: dict[str, object] = dict(policy.defaults)
+    settings: dict[str, object] = dict(policy_source(choice.name).policy.defaults)
     for name, value in (choice.model_extra or {}).items():
         if name not in keys:
-            problem = f"unknown key for {policy.name}. {suggestion(name, ['name', *keys])}"
-            raise document.error(f"policy.{name}", problem)
+            raise document.error(
+                f"policy.{name}", f"unknown key for {choice.name}. {suggestion(name, ['name', *keys])}"
+            )
         try:
             settings[name] = keys[name].write(keys[name].parse(value))
         except ValueError as error:
             raise document.error(f"policy.{name}", str(error)) from None
-    return PolicyChoice.model_validate({"name": policy.name} | settings)
+    if "plan" in keys and "plan" not in settings:
+        raise document.error("policy.plan", "static needs a plan. Name the folder that `cellcache plan` wrote.")
+    return PolicyChoice.model_validate({"name": choice.name} | settings)
 
 
 def policy_settings(choice: PolicyChoice) -> dict[str, object]:
-    """A checked choice's keys as values."""
-    keys = _keys(find_policy(choice.name))
-    return {name: keys[name].parse(value) for name, value in (choice.model_extra or {}).items()}
+    """A checked choice's keys as values. It is checked again, because a user's policy may have been edited since."""
+    keys, checked = policy_keys(choice.name), check_policy(choice, Document({}))
+    return {name: keys[name].parse(value) for name, value in (checked.model_extra or {}).items()}

@@ -49,6 +49,15 @@ def real(low: float, high: float) -> Callable[[object], float]:
     return parse
 
 
+def version(known: int) -> Callable[[object], int]:
+    def parse(value: object) -> int:
+        if str(value) != str(known):
+            raise ValueError(f"this cellcache reads format {known}, not {quoted(value)}. Upgrade cellcache.")
+        return known
+
+    return parse
+
+
 def share(value: object) -> float:
     return real(0, 100)(value[:-1]) / 100 if isinstance(value, str) and value.endswith("%") else real(0, 1)(value)
 

@@ -13,6 +13,9 @@ class Observer:
     def warn(self, message: str) -> None:
         warnings.warn(message, stacklevel=4)
 
+    def tell(self, message: str) -> None:
+        """Something that is good to know."""
+
     def progress(self, served: int, expected: int | None) -> None:
         """`expected` is an estimate for a trace."""
 

@@ -1,6 +1,6 @@
 """The qLRU family: insert seldom, and keep a file in proportion to the delay that it saves."""
 
-from cellcache.policies.registry import policy
+from cellcache.policies.definition import policy
 from cellcache.policies.view import Request, Station
 
 

@@ -1,6 +1,6 @@
 """The 2LRU family: a file enters the cache only while its id is in a virtual cache in front of it."""
 
-from cellcache.policies.registry import policy
+from cellcache.policies.definition import policy
 from cellcache.policies.view import Request, Station
 
 

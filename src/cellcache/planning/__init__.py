@@ -1,0 +1,1 @@
+"""Static placements and bounds, for a known popularity."""

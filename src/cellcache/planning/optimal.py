@@ -1,0 +1,70 @@
+"""The exact placement, as an integer program, for small cases."""
+
+import time
+
+import numpy as np
+
+from cellcache.model.compiled import Ints
+from cellcache.planning.problem import Audience, Placement, Problem, file_service
+from cellcache.planning.program import Program, Solution, check_size
+
+
+def optimal(problem: Problem, time_limit: float) -> tuple[Placement, Solution]:
+    files, coverage = _candidates(problem), problem.audience.radio.coverage
+    choices = [int(count) if problem.has_equal_snrs else 2 ** int(count) for count in coverage.neighbour_counts]
+    check_size(
+        len(files) * (len(problem.limits) + sum(choices)), "Use fewer files or stations, or greedy-ad and bound."
+    )
+    program = Program()
+    holds = program.variables(np.zeros((len(problem.limits), len(files))), whole=True)
+    costs = np.where(problem.counts_files[:, None], 1, problem.sizes[files])
+    scale = np.maximum(problem.limits, 1)
+    program.add(program.rows(len(scale), high=problem.limits / scale)[:, None], holds, costs / scale[:, None])
+    for zone in range(len(choices)):
+        stations = coverage.stations[coverage.starts[zone] : coverage.starts[zone + 1]]
+        (_by_copies if problem.has_equal_snrs else _by_holder_sets)(program, problem, files, zone, holds[stations])
+
+    deadline = time.monotonic() + time_limit
+    while True:
+        solution = program.solve(deadline - time.monotonic())
+        assert solution, "empty caches are always a solution"
+        chosen = solution.values[holds] > 0.5
+        overfull = np.flatnonzero((costs * chosen).sum(axis=1) > problem.limits)
+        if not len(overfull):
+            return [files[row] for row in chosen], solution
+        for station in overfull:  # The solver's tolerance let a few bytes too many in: rule that set out.
+            program.add(program.rows(1, high=chosen[station].sum() - 1), holds[station, chosen[station]])
+
+
+def _candidates(problem: Problem) -> Ints:
+    """With equal sizes, a file is worth caching only if every more popular one is cached too."""
+    files = np.argsort(-problem.popularity, kind="stable")
+    if problem.sizes.min() < problem.sizes.max():
+        return files
+    slots = np.where(problem.counts_files, problem.limits, problem.limits // problem.sizes[0])
+    return files[: max(int(min(slots.sum(dtype=float), len(files))), 1)]
+
+
+def _by_copies(program: Program, problem: Problem, files: Ints, zone: int, holds: Ints) -> None:
+    """Each further copy saves less, so a maximum takes a UE's first copies first with no constraint to say so."""
+    weights = problem.audience.shares[zone] * problem.popularity[files, None]
+    copies = program.variables(weights * problem.gain_ladder(len(holds), files), whole=False)
+    rows = program.rows(len(files), high=0)
+    program.add(rows[:, None], copies)
+    program.add(rows, holds, -1)
+
+
+def _by_holder_sets(program: Program, problem: Problem, files: Ints, zone: int, holds: Ints) -> None:
+    """One variable for each set of neighbours that could hold the file, tied to the stations' own."""
+    radio, bits = problem.audience.radio, problem.audience.bits
+    alone = radio.coverage.only(np.array([zone]))._replace(stations=np.arange(len(holds)))
+    ue = Audience(radio._replace(coverage=alone), np.ones(1), bits)
+    members = (np.arange(2 ** len(holds))[:, None] >> np.arange(len(holds)) & 1).astype(bool)
+    delays = np.array([[file_service(ue, holders, size)[0] for holders in members] for size in problem.sizes[files]])
+    weights = problem.audience.shares[zone] * problem.popularity[files, None]
+    sets = program.variables(weights * (delays[:, :1] - delays), whole=False)
+    program.add(program.rows(len(files), 1, 1)[:, None], sets)
+    for place, own in enumerate(holds):
+        rows = program.rows(len(files), 0, 0)
+        program.add(rows[:, None], sets[:, members[:, place]])
+        program.add(rows, own, -1)

@@ -1,0 +1,130 @@
+"""The static problem of both delay papers: which files to keep where, for the least mean delay."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from cellcache.model.compiled import Flags, Floats, Ints, bare_kernel, inline, int_pointer
+from cellcache.model.coverage import Coverage, Holders, read_holders, set_holder
+from cellcache.model.delay import NOBODY, Radio, make_radio, request_links
+from cellcache.policies.cache import Capacity
+
+Placement = list[Ints]  # For each station, its files' places in the problem's catalogue.
+
+
+class Audience(NamedTuple):
+    """Groups of UEs with the same neighbours, at their mean SNRs."""
+
+    radio: Radio
+    shares: Floats
+    bits: Ints  # Scratch for one holder set.
+
+    @classmethod
+    def of(cls, radio: Radio, ue_zones: Ints) -> Self:
+        coverage, groups = radio.coverage, dict[bytes, int]()
+        neighbours = np.split(coverage.stations, coverage.starts[1:-1])
+        group_of = np.array([groups.setdefault(np.sort(each).tobytes(), len(groups)) for each in neighbours])
+        merged = coverage.only(np.unique(group_of, return_index=True)[1])
+        steady = make_radio(radio.seed, radio.channel._replace(spread=0.0), merged)
+        return cls(steady, np.bincount(group_of[ue_zones]) / len(ue_zones), merged.no_holders(1))
+
+    def uniform(self, neighbours: int) -> "Audience":
+        """One UE with this many neighbours, at the first SNR."""
+        snrs = np.full(neighbours, self.radio.coverage.snrs[0])
+        coverage = Coverage(np.array([0, neighbours]), np.arange(neighbours), snrs)
+        return Audience(make_radio(0, self.radio.channel, coverage), np.ones(1), coverage.no_holders(1))
+
+
+@inline
+def _holders(audience: Audience, zone: int, holds: Flags) -> Holders:
+    coverage, bits = audience.radio.coverage, int_pointer(audience.bits, 0)
+    for word in range(audience.bits.size):
+        bits[word] = 0
+    for link in range(coverage.starts[zone], coverage.starts[zone + 1]):
+        set_holder(bits, link - coverage.starts[zone], holds[coverage.stations[link]])
+    return read_holders(bits, audience.bits.size)
+
+
+@bare_kernel
+def file_service(audience: Audience, holds: Flags, size: int) -> tuple[float, float]:
+    """The mean delay and the hit ratio of one file, given the stations that hold it."""
+    delay = hits = 0.0
+    for zone in range(len(audience.shares)):
+        holders = _holders(audience, zone, holds)
+        delay += audience.shares[zone] * request_links(audience.radio, 0, zone, size).delay(holders, NOBODY)
+        hits += audience.shares[zone] * (holders.count > 0)
+    return delay, hits
+
+
+@bare_kernel
+def add_copy_gains(audience: Audience, holds: Flags, size: int, for_hits: bool, gains: Floats) -> None:
+    """Add what one more copy would bring at each station that has none: delay saved, or else hits."""
+    coverage = audience.radio.coverage
+    for zone in range(len(audience.shares)):
+        holders, links = _holders(audience, zone, holds), request_links(audience.radio, 0, zone, size)
+        for place in range(links.count):
+            if not holders.has(place):
+                gain = 1.0 * (holders.count == 0) if for_hits else links.gain(holders, place)
+                gains[coverage.stations[coverage.starts[zone] + place]] += audience.shares[zone] * gain
+
+
+@bare_kernel
+def _gain_ladder(audience: Audience, sizes: Ints, gains: Floats) -> None:
+    nobody = int_pointer(audience.bits, 0)
+    for file in range(len(sizes)):
+        links = request_links(audience.radio, 0, 0, sizes[file])
+        for copies in range(gains.shape[1]):  # Under equal SNRs only the number of holders counts.
+            gains[file, copies] = links.gain(Holders(nobody, copies), 0)
+
+
+@dataclass(frozen=True)
+class Problem:
+    audience: Audience
+    capacities: list[Capacity]
+    files: Ints
+    sizes: Ints
+    popularity: Floats
+
+    @property
+    def has_equal_snrs(self) -> bool:
+        return len(self.audience.radio.equal_snr_table) > 0
+
+    @cached_property
+    def limits(self) -> Ints:
+        return np.array([capacity.amount for capacity in self.capacities])
+
+    @cached_property
+    def counts_files(self) -> Flags:
+        return np.array([capacity.counts_files for capacity in self.capacities])
+
+    @cached_property
+    def costs(self) -> Ints:
+        """The room that each file takes: a slot if every cache counts files, and otherwise its bytes."""
+        return np.ones_like(self.sizes) if self.counts_files.all() else self.sizes
+
+    def gain_ladder(self, neighbours: int, files: Ints, copies: int | None = None) -> Floats:
+        """Under equal SNRs, the delay that a UE's first, second … copy of each file saves. Each saves no more."""
+        gains = np.empty((len(files), copies or neighbours))
+        _gain_ladder(self.audience.uniform(neighbours), self.sizes[files], gains)
+        return gains
+
+    def miss_delays(self) -> Floats:
+        """Each file's mean delay with no cache, which is a linear function of its size."""
+        nowhere, largest = np.zeros(len(self.capacities), bool), int(self.sizes.max())
+        ends = [file_service(self.audience, nowhere, size)[0] for size in (1, largest + 1)]
+        return np.interp(self.sizes, [1, largest + 1], ends)
+
+    def evaluate(self, placement: Placement) -> tuple[float, float]:
+        """The exact mean delay and hit ratio."""
+        delays, hits = self.miss_delays(), np.zeros(len(self.files))
+        stations = np.repeat(np.arange(len(placement)), [len(files) for files in placement])
+        files = np.concatenate(placement)
+        order = np.argsort(files, kind="stable")
+        cached, starts = np.unique(files[order], return_index=True)
+        for file, holders in zip(cached, np.split(stations[order], starts[1:]), strict=False):
+            holds = np.zeros(len(placement), bool)
+            holds[holders] = True
+            delays[file], hits[file] = file_service(self.audience, holds, self.sizes[file])
+        return float((self.popularity * delays).sum()), float((self.popularity * hits).sum())

@@ -1,0 +1,25 @@
+"""The lazy policies, which aim at the hit ratio: only a station that makes the difference reacts. ToN, VI-A-3."""
+
+from cellcache.policies.definition import policy
+from cellcache.policies.view import Request, Station
+
+
+def is_chosen(request: Request) -> bool:
+    """The sole holder on a hit, and one neighbour drawn at random on a miss."""
+    if request.holders > 0:
+        return request.held and request.holders == 1
+    return request.place == int(request.shared_draw(0) * request.neighbours)
+
+
+@policy("qlru-lazy")
+def qlru_lazy(station: Station, request: Request, q: float = 0.001) -> None:
+    if is_chosen(request) and (request.held or station.chance(q)):
+        station.cache.insert(request.file, request.size)
+
+
+@policy("2lru-lazy", virtual=True)
+def two_lru_lazy(station: Station, request: Request) -> None:
+    if is_chosen(request):
+        if request.held or station.virtual.holds(request.file):
+            station.cache.insert(request.file, request.size)
+        station.virtual.insert(request.file, request.size)

@@ -1,0 +1,120 @@
+"""The plots of a sweep: its metrics against the first varied key, and its runs over time."""
+
+import itertools
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from cellcache.files.units import DURATION, FREQUENCY, LENGTH, RATE, SIZE, split_quantity
+from cellcache.planning.full_coverage import regions
+from cellcache.planning.plan import PLANNERS
+from cellcache.planning.problem import Problem
+from cellcache.studies.charts import Curve, Panel, chart, new_figure, shown
+from cellcache.studies.sweep import METRICS, as_text
+from cellcache.studies.table import Mean, Table
+
+_MOST_FIGURES, _MOST_RUNS_OVER_TIME = 24, 20
+
+
+def magnitude(value: object) -> float | None:
+    for dimension in (SIZE, DURATION, RATE, FREQUENCY, LENGTH):
+        with suppress(ValueError):
+            return dimension.parse(value)
+    with suppress(ValueError):
+        return float(split_quantity(value, "")[0])
+    return None
+
+
+def _axis(metric: str, largest: float) -> tuple[str, float]:
+    """A metric's label, and the factor for its unit."""
+    if metric.endswith("_s"):
+        return (f"{METRICS[metric]} (s)", 1) if largest >= 1 else (f"{METRICS[metric]} (ms)", 1000)
+    if metric == "backhaul_bytes":
+        return f"{METRICS[metric]} (GB)", 1e-9
+    return (f"{METRICS[metric]} (%)", 100) if metric.endswith(("ratio", "saving")) else (METRICS[metric], 1)
+
+
+def sweep_figures(table: Table) -> Iterator[Figure]:
+    key, *others = table.vary or [None]
+    if not table.plot.over_time:
+        for values in itertools.islice(itertools.product(*(table.vary[str(k)] for k in others)), _MOST_FIGURES):
+            fixed = dict(zip(map(str, others), values, strict=True))
+            means = [mean for mean in table.summary if all(mean.settings[k] == v for k, v in fixed.items())]
+            title = ", ".join([table.title, *(f"{k} = {as_text(v)}" for k, v in fixed.items())])
+            if panels := [p for metric in table.plot.metrics if (p := _panel(table, means, key, metric)).curves]:
+                yield chart(title, panels)
+    if (table.plot.over_time or key is None) and any(row.series for row in table.points):
+        yield _over_time(table)
+
+
+def _panel(table: Table, means: list[Mean], key: str | None, metric: str) -> Panel:
+    choices: list[Any] = table.vary[key] if key else table.policies
+    numbers = [magnitude(choice) for choice in choices] if key else [None]
+    is_numeric = None not in numbers and len(set(numbers)) == len(numbers)
+    places = [float(number or 0) for number in numbers] if is_numeric else list(map(float, range(len(choices))))
+    means = [mean for mean in means if metric in mean.figures]
+    label, factor = _axis(metric, max((mean.figures[metric] for mean in means), default=0))
+    bases = {}
+    if table.plot.relative_to and metric == "mean_delay_s":
+        label = f"{METRICS[metric]} / that of {table.plot.relative_to}"
+        bases = {as_text(m.settings): m.figures[metric] for m in means if m.policy == table.plot.relative_to}
+        means = [mean for mean in means if as_text(mean.settings) in bases]
+    curves = []
+    for policy in table.policies:
+        points = sorted(
+            (
+                places[choices.index(mean.settings[key] if key else policy)],
+                mean.figures[metric] * (scale := 1 / bases[as_text(mean.settings)] if bases else factor),
+                (mean.ci95[metric] or 0) * scale,
+            )
+            for mean in means
+            if mean.policy == policy
+        )
+        if points:
+            x, y, errors = zip(*points, strict=True)
+            curves.append(Curve(policy, x, y, errors if any(errors) else None, policy in PLANNERS))
+    names = table.plot.x_ticks if len(table.plot.x_ticks or []) == len(choices) else None
+    ticks = dict(zip(places, names or map(as_text, choices), strict=True))
+    log_x = is_numeric and min(places) > 0 and max(places) >= 20 * min(places)
+    return Panel(table.plot.x_label or key or "", label, curves, log_x, ticks, joined=key is not None)
+
+
+def _over_time(table: Table) -> Figure:
+    """The first seed of each policy and setting. One that a setting does not change is drawn once."""
+    rows = {row.digest or id(row): row for row in table.points if row.series and row.seed == table.points[0].seed}
+    drawn = list(rows.values())[:_MOST_RUNS_OVER_TIME] if table.vary else [row for row in table.points if row.series]
+    panels = []
+    for metric in ("mean_delay_s", "hit_ratio"):
+        label, factor = _axis(metric, max(step[metric] for row in drawn for step in row.series))
+        curves: dict[str, Curve] = {}
+        for row in drawn:
+            varies = sum(other.policy == row.policy for other in drawn) > 1
+            name = ", ".join(
+                [row.policy, *(f"{k.rpartition('.')[2]}={as_text(v)}" for k, v in row.settings.items() if varies)]
+            )
+            steps = [step for step in row.series if step["total_requests"] >= row.series[-1]["total_requests"] / 1e4]
+            x, y = [step["total_requests"] for step in steps], [step[metric] * factor for step in steps]
+            curves.setdefault(name, Curve(name, x, y, None, row.policy in PLANNERS))
+        panels.append(Panel("Requests", label, list(curves.values()), log_x=True, markers=False))
+    return chart(table.title if table.plot.over_time else f"{table.title}: over time", panels)
+
+
+def region_figure(title: str, problems: dict[str, Problem]) -> Figure:
+    decibels, latencies = np.linspace(-10, 40, 70), np.geomspace(1e-5, 100, 140)
+    figure, all_axes = new_figure(title, len(problems))
+    colours = {"mixed": "#eeeeee", "full diversity": "#56B4E9", "full replication": "#E69F00"}
+    for axes, (name, problem) in zip(all_axes, problems.items(), strict=True):
+        found = regions(problem, 10 ** (decibels / 10), latencies)
+        axes.pcolormesh(
+            decibels, latencies, found, cmap=ListedColormap([*colours.values()]), vmin=0, vmax=2, rasterized=True
+        )
+        axes.set(xlabel="SNR (dB)", ylabel="Backhaul latency (s)", yscale="log", ylim=latencies[[0, -1]])
+        axes.set_title(shown(name), fontsize=10)
+    patches = [Patch(facecolor=colour, edgecolor="#888888", label=name) for name, colour in colours.items()]
+    figure.legend(handles=patches, loc="outside lower center", ncols=3, frameon=False)
+    return figure

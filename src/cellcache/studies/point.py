@@ -1,0 +1,68 @@
+"""Runs one point of a sweep, and names it by everything that its result depends on."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, Field
+
+from cellcache import engines
+from cellcache.errors import InputError
+from cellcache.planning.plan import make_plan
+from cellcache.results.result import RunFailed
+from cellcache.results.series import coarsened, series_rows
+from cellcache.scenarios.schema import Scenario
+from cellcache.scenarios.setting import set_up
+from cellcache.scenarios.tuning import policy_source
+from cellcache.simulation.control import Observer
+from cellcache.studies.sweep import Point
+from cellcache.traffic.traces.paths import STANDARD_INPUT, find_files
+
+FORMAT = 1
+ENGINES = ("simulate", "run")
+
+
+class PointResult(BaseModel):
+    format: int = Field(default=FORMAT, le=FORMAT)
+    error: str | None = None
+    bad_input: bool = False
+    result: dict[str, Any] = {}  # A run's `result.json`, or a bound's `plan.json`.
+    series: list[dict[str, float]] = []
+
+
+def point_key(point: Point, engine: str) -> str:
+    scenario = point.scenario
+    document, traces = scenario.to_document(), scenario.traffic.trace or []
+    names = [traces] if isinstance(traces, str) else traces
+    if STANDARD_INPUT in names:
+        raise InputError(
+            "a sweep reads its trace many times, so it cannot be a pipe. Use `trace convert - FILE` first."
+        )
+    others = [scenario.network.stations, document["policy"].get("plan"), scenario.metrics.compare_with]
+    inputs = find_files([*names, *(name for name in others if isinstance(name, str) and Path(name).is_absolute())])
+    stamps = [(file.label, file.size, file.path.stat().st_mtime_ns) for file in inputs]
+    described = json.dumps([document, stamps, engine, point.is_bound], sort_keys=True).encode()
+    return hashlib.sha256(described + (policy_source(scenario.policy.name).text or b"")).hexdigest()[:24]
+
+
+class _Quiet(Observer):
+    """Warnings reach the user in the result."""
+
+    def warn(self, message: str) -> None:
+        pass
+
+
+def run_point(scenario: Scenario, is_bound: bool, engine: str) -> PointResult:
+    try:
+        if is_bound:
+            plan = make_plan(set_up(scenario, whole_catalogue=True).problem(), "bound")
+            return PointResult(result=plan.model_dump(exclude_none=True))
+        outcome = engines.outcome_of(scenario, on_cluster=engine == "run", observer=_Quiet())
+    except Exception as error:
+        is_known = isinstance(error, InputError | RunFailed)
+        cause = str(error) if is_known else f"{type(error).__name__}: {error}"
+        return PointResult(error=cause, bad_input=isinstance(error, InputError))
+    if outcome.result.state != "done":
+        return PointResult(error=outcome.result.error or outcome.result.state, bad_input=outcome.bad_input)
+    return PointResult(result=outcome.result.model_dump(), series=series_rows(coarsened(outcome.intervals)))

@@ -1,0 +1,91 @@
+"""Where a sweep's points run: on this host's cores, or on a Dask cluster. Each yields results as they finish."""
+
+import multiprocessing
+import os
+from collections.abc import Generator, Mapping
+from multiprocessing.connection import Connection as Pipe
+from multiprocessing.connection import wait
+from typing import Any
+
+from cellcache.broker.lifetime import describe_exit, die_with
+from cellcache.errors import ClusterError, InputError
+from cellcache.scenarios.schema import Scenario
+from cellcache.studies.point import PointResult, run_point
+
+Task = tuple[Scenario, bool, str]
+Results = Generator[tuple[str, PointResult]]
+
+_SPAWN = multiprocessing.get_context("spawn")
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _work(pipe: Pipe, parent: int) -> None:
+    die_with(parent)
+    os.setsid()  # Ctrl-C is the parent's to handle.
+    try:
+        while True:
+            pipe.send(run_point(*pipe.recv()))
+    except (EOFError, ConnectionError):
+        return
+
+
+class _Worker:
+    """The standard library's pools fail every task when one worker dies, as one that runs out of memory does."""
+
+    def __init__(self) -> None:
+        self.pipe, far_end = _SPAWN.Pipe()
+        self.process = _SPAWN.Process(target=_work, args=(far_end, os.getpid()))
+        self.process.start()
+        far_end.close()
+
+    def stop(self) -> None:
+        self.process.kill()
+        self.process.join()
+        self.pipe.close()
+
+
+def run_locally(tasks: Mapping[str, Task], jobs: int) -> Results:
+    waiting = list(tasks)[::-1]
+    idle: list[_Worker] = []
+    busy: dict[Any, tuple[_Worker, str]] = {}
+    try:
+        while waiting or busy:
+            while waiting and len(busy) < jobs:
+                worker, key = idle.pop() if idle else _Worker(), waiting.pop()
+                busy[worker.pipe] = worker, key
+                worker.pipe.send(tasks[key])
+            for pipe in wait(busy):
+                worker, key = busy[pipe]
+                try:
+                    result = worker.pipe.recv()
+                    idle.append(worker)
+                except (EOFError, ConnectionError):
+                    worker.stop()
+                    result = PointResult(error=f"its process {describe_exit(worker.process.exitcode)}")
+                del busy[pipe]
+                yield key, result
+    finally:
+        for worker in {*idle, *(worker for worker, _ in busy.values())}:
+            worker.stop()
+
+
+def run_on_dask(tasks: Mapping[str, Task], scheduler: str) -> Results:
+    try:
+        from distributed import Client, as_completed
+    except ImportError:
+        raise InputError('--scheduler needs Dask. In the checkout, run: pip install ".[dask]"') from None
+    try:
+        client = Client(scheduler, timeout=10)
+    except (OSError, ValueError) as error:
+        raise ClusterError(f"cannot reach the Dask scheduler at {scheduler}: {error}") from None
+    with client:
+        keys = {client.submit(run_point, *task, pure=False): key for key, task in tasks.items()}
+        for future in as_completed(keys):
+            try:
+                result = future.result()
+            except Exception as error:  # Its worker died again and again, or lacks cellcache.
+                result = PointResult(error=f"Dask: {type(error).__name__}: {error}")
+            yield keys.pop(future), result

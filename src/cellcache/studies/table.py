@@ -1,0 +1,130 @@
+"""A sweep's results: a row for each point, and their means over seeds."""
+
+import statistics
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+from pydantic import BaseModel, Field, ValidationError
+
+from cellcache.errors import InputError
+from cellcache.files.spreadsheet import to_csv
+from cellcache.files.writing import write_text
+from cellcache.studies.point import PointResult
+from cellcache.studies.sweep import METRICS, Plot, Point, Sweep, as_text
+
+FORMAT = 1
+_CONFIDENCE = 0.95
+
+
+class Row(BaseModel):
+    policy: str
+    settings: dict[str, Any]
+    seed: int
+    state: str
+    error: str | None = None
+    warnings: list[str] = []
+    figures: dict[str, float | None] = {}
+    digest: str | None = None
+    total_requests: int | None = None
+    elapsed_s: float | None = None
+    series: list[dict[str, float]] = []
+
+    @classmethod
+    def of(cls, label: str, settings: dict[str, Any], seed: int, outcome: PointResult | None) -> Self:
+        if outcome is None or outcome.error:
+            state = "failed" if outcome else "pending"
+            return cls(
+                policy=label, settings=settings, seed=seed, state=state, error=outcome.error if outcome else None
+            )
+        result = outcome.result | {"p99_delay_s": outcome.result.get("delay_quantiles_s", {}).get("p99")}
+        kept = {key: result[key] for key in ("warnings", "digest", "total_requests", "elapsed_s") if key in result}
+        figures, state = {metric: result.get(metric) for metric in METRICS}, result.get("state", "done")
+        return cls(
+            policy=label, settings=settings, seed=seed, state=state, figures=figures, series=outcome.series, **kept
+        )
+
+
+class Estimate(NamedTuple):
+    mean: float
+    ci95: float | None  # Half the width of Student's interval; none from one seed.
+
+
+def estimate(samples: list[float]) -> Estimate:
+    if len(samples) < 2:
+        return Estimate(samples[0], None)
+    from scipy.special import stdtrit
+
+    quantile = float(stdtrit(len(samples) - 1, (1 + _CONFIDENCE) / 2))
+    return Estimate(statistics.fmean(samples), quantile * statistics.stdev(samples) / len(samples) ** 0.5)
+
+
+class Mean(BaseModel):
+    policy: str
+    settings: dict[str, Any]
+    seeds: int
+    figures: dict[str, float]
+    ci95: dict[str, float | None]
+
+
+class Table(BaseModel):
+    """The content of a sweep's `results.json`."""
+
+    format: int = Field(default=FORMAT, le=FORMAT)
+    title: str
+    description: str = ""  # The sweep, as TOML.
+    vary: dict[str, list[Any]] = {}
+    plot: Plot = Plot()
+    summary: list[Mean]
+    points: list[Row]
+
+    @classmethod
+    def of(cls, sweep: Sweep, points: list[Point], outcomes: list[PointResult | None]) -> Self:
+        rows = [
+            Row.of(p.label, p.settings, p.scenario.seed, outcome) for p, outcome in zip(points, outcomes, strict=True)
+        ]
+        title = sweep.title or f"A sweep of {Path(sweep.scenario).name}"
+        described = {"description": sweep.to_toml(), "vary": sweep.vary, "plot": sweep.plot}
+        return cls.model_validate({"title": title, "summary": summarise(rows), "points": rows} | described)
+
+    @classmethod
+    def load(cls, file: Path) -> Self:
+        try:
+            return cls.model_validate_json(file.read_bytes())
+        except ValidationError:
+            raise InputError(f"{file}: these are no sweep results of format {FORMAT}. Upgrade cellcache.") from None
+
+    @property
+    def policies(self) -> list[str]:
+        return list(dict.fromkeys(mean.policy for mean in self.summary))
+
+    def save(self, folder: Path) -> None:
+        start = ["policy", *self.vary]
+        ends = ["digest", "total_requests", "elapsed_s", "error"]
+        points = [vars(row) | _cells(row.settings) | row.figures for row in self.points]
+        write_text(folder / "results.csv", to_csv([*start, "seed", "state", *METRICS, *ends], points))
+        means = [
+            vars(m) | _cells(m.settings) | m.figures | {f"{k}_ci95": v for k, v in m.ci95.items()} for m in self.summary
+        ]
+        columns = [name for metric in METRICS for name in (metric, f"{metric}_ci95")]
+        write_text(folder / "summary.csv", to_csv([*start, "seeds", *columns], means))
+        write_text(folder / "results.json", self.model_dump_json(indent=1) + "\n")
+
+
+def _cells(settings: dict[str, Any]) -> dict[str, object]:
+    return {key: value if isinstance(value, int | float) else as_text(value) for key, value in settings.items()}
+
+
+def summarise(rows: list[Row]) -> list[Mean]:
+    groups: dict[str, list[Row]] = {}
+    for row in rows:
+        if row.figures:
+            groups.setdefault(as_text([row.policy, row.settings]), []).append(row)
+    means = []
+    for group in groups.values():
+        samples = {metric: [v for row in group if (v := row.figures.get(metric)) is not None] for metric in METRICS}
+        estimates = {metric: estimate(values) for metric, values in samples.items() if len(values) == len(group)}
+        figures = {metric: each.mean for metric, each in estimates.items()}
+        widths = {metric: each.ci95 for metric, each in estimates.items()}
+        first = group[0]
+        means.append(Mean(policy=first.policy, settings=first.settings, seeds=len(group), figures=figures, ci95=widths))
+    return means
