@@ -1,6 +1,7 @@
 """Makes a plain Python policy, with the functions that it calls, ready for Numba; and words Numba's complaints."""
 
 import builtins
+import dis
 import hashlib
 import inspect
 import pickle
@@ -91,8 +92,10 @@ def explain(error: Exception, react: Callable[..., None]) -> InputError:
     if match := re.search(r"Unknown attribute '(\w+)' of type (\w+)", text):
         members = struct_members(match[2])
         cause = f"a {match[2]} has no {match[1]!r}. " + (suggestion(match[1], members) if members else "")
-    elif match := re.search(r"NameError: (name '\w+' is not defined)", text):
-        cause = f"{match[1]}."
+    elif match := re.search(r"NameError: name '(\w+)' is not defined", text):
+        uses = (step.positions for step in dis.get_instructions(code) if step.argval == match[1])
+        line = next((use.lineno for use in uses if use), line)
+        cause = f"name {match[1]!r} is not defined."
     elif match := re.search(r"Untyped global name '(\w+)'", text):
         cause = f"{match[1]!r} cannot be used in a policy. Keep state in the station, such as in station.table."
     elif match := re.search(r"(missing a required argument: '\w+'|too many positional arguments)", text):

@@ -20,7 +20,7 @@ BASELINES = (*LAZY, *SIMPLE, "lfu-all")
 
 def full_coverage_cases() -> dict[str, Problem]:
     """Figure 1's two cases. The paper's text gives only the first one's two stations; the rest is chosen here."""
-    cases = {"2 stations, 1 file each, Zipf 1.2": (2, 1), "10 stations, 100 files each, Zipf 1.2": (10, 100)}
+    cases = {"2 stations, 2 files each, Zipf 1.2": (2, 2), "10 stations, 100 files each, Zipf 1.2": (10, 100)}
     common = {"network.stations": "full-coverage", "network.ues": 1, "traffic.files": 2000}
     keys = {
         name: common | {"network.count": n, "network.capacity": f"{room} files"} for name, (n, room) in cases.items()
