@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test install lint bench
+.PHONY: run test install lint schedules soak bench
 
 run: install
 	$(BIN)/cellcache run $(ARGS)
@@ -16,6 +16,12 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+schedules: .venv/.installed-dev
+	SCHEDULES=10000 $(BIN)/pytest tests/test_protocol.py -k schedules
+
+soak: .venv/.installed-dev
+	$(BIN)/python benchmarks/soak.py
 
 bench: .venv/.installed-dev
 	$(BIN)/python benchmarks/window.py

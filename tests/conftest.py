@@ -3,6 +3,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+from helpers import require
 from hypothesis import HealthCheck, settings
 
 from cellcache.broker.embedded import EmbeddedBroker
@@ -11,13 +12,6 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
-
-
-def require(found, reason):
-    """Skip on a developer's machine, but never in CI."""
-    if not found:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
-    return found
 
 
 @pytest.fixture(scope="session")
@@ -36,6 +30,7 @@ def mosquitto_program():
 @pytest.fixture
 def mosquitto(mosquitto_program, tmp_path):
     broker = EmbeddedBroker(tmp_path / "mosquitto.log", mosquitto_program)
+    broker.start()
     yield broker
     broker.stop()
 

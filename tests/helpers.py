@@ -1,4 +1,6 @@
 import json
+import os
+import socket
 import subprocess
 import sys
 import time
@@ -6,14 +8,45 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import psutil
+import pytest
 
-from cellcache import load_scenario
+from cellcache import load_scenario, simulate
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "cellcache"]
 PAPER_POLICIES = ["qlru-hs", "qlru-dd", "2lru-dd"]
 BASELINES = ["lru-all", "lru-one", "qlru-lazy", "2lru-lazy", "lfu-all", "gdsize-all", "gdsf-all"]
 POLICIES = PAPER_POLICIES + BASELINES
+OF_THE_ENGINE = {"elapsed_s", "run_id", "updated", "expected_requests", "interval", "commit_latency_s"}
+OF_THE_ENGINE |= {"lag_s", "max_lag_s", "restarts", "dropped_messages"}
+
+
+def require(found, reason):
+    """Skip on a developer's machine, but never in CI."""
+    if not found:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+    return found
+
+
+@contextmanager
+def background(*command, **options):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([*map(str, command)], **pipes | options) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def paced(requests, seconds):
+    """Options for a run that takes this long on any machine, and little of its time; and the digest to expect."""
+    keys = {"traffic.requests": requests, "traffic.rate": requests / seconds, "traffic.files": 300, "policy.q": 0.1}
+    return [*settings(keys), "--pace", 1], simulate(load_scenario(overrides=keys)).digest
 
 
 def cli(*arguments, **options):
@@ -27,7 +60,7 @@ def settings(overrides):
 def figures(result):
     """All of a result that must not depend on the engine."""
     document = result if isinstance(result, dict) else json.loads(result.to_json())
-    return {key: value for key, value in document.items() if key != "elapsed_s"}
+    return {key: value for key, value in document.items() if key not in OF_THE_ENGINE}
 
 
 def busy_scenario(policy="qlru-hs", requests=3000, **overrides):
@@ -77,8 +110,14 @@ class LiveRun:
         return json.loads((self.folder / "agents.json").read_text())[name]
 
     def wait_until_busy(self):
-        collector = psutil.Process(self.pid("collector"))
-        wait_until(lambda: collector.cpu_times().user > 0.15)
+        wait_until(self.checkpoints)
+
+    def checkpoints(self):
+        return sorted(self.folder.glob("checkpoints/*.npz"))
+
+    @property
+    def broker(self):
+        return json.loads((self.folder / "broker.json").read_text())["url"]
 
     def end(self, seconds=30):
         output, errors = self.process.communicate(timeout=seconds)
@@ -90,10 +129,6 @@ class LiveRun:
 
 
 @contextmanager
-def live_run(*arguments, folder="live"):
-    command = [*COMMAND, "run", "--json", "--out", folder, *map(str, arguments)]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
-        try:
-            yield LiveRun(process, Path(folder))
-        finally:
-            process.kill()
+def live_run(*arguments, folder="live", prefix=(), **options):
+    with background(*prefix, *COMMAND, "run", "--json", "--out", folder, *arguments, **options) as process:
+        yield LiveRun(process, Path(folder))

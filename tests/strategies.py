@@ -11,7 +11,18 @@ CAPACITIES = st.sampled_from(["0 B", "1 files", "4 files", "2 MB", "5 MB", "12 M
 
 
 @st.composite
-def scenarios(draw, policies=POLICIES, stations=st.integers(1, 6), requests=st.integers(1, 300)):  # noqa: B008
+def outages(draw, stations, requests):
+    start = draw(st.integers(0, requests))
+    outage = {
+        "station": draw(st.integers(0, stations - 1)),
+        "start": start,
+        "end": start + draw(st.integers(1, requests)),
+    }
+    return outage | {"cache": draw(st.sampled_from(["keep", "lose"]))}
+
+
+@st.composite
+def scenarios(draw, policies=POLICIES, stations=st.integers(1, 6), requests=st.integers(1, 300), with_outages=True):  # noqa: B008
     count = draw(stations)
     random = Random(draw(st.integers(0, 1000)))
 
@@ -51,5 +62,6 @@ def scenarios(draw, policies=POLICIES, stations=st.integers(1, 6), requests=st.i
                 "warmup": draw(st.integers(0, total - 1)),
             },
             "policy": policy,
+            "outages": draw(st.lists(outages(count, total), max_size=2)) if with_outages else [],
         }
     )

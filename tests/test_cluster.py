@@ -26,12 +26,10 @@ def test_cluster_equals_simulator(policy, window, spread):
     assert figures(run(scenario, window=window)) == figures(simulate(scenario))
 
 
-def test_two_runs_with_one_id_share_a_mosquitto(mosquitto):
+def test_two_runs_share_a_mosquitto(mosquitto):
     scenarios = [busy_scenario("2lru-dd"), busy_scenario("qlru-hs", seed=2)]
     with ThreadPoolExecutor() as threads:
-        results = threads.map(
-            lambda s: run(s, broker=str(mosquitto.address), run_id="same", max_message="2 kB"), scenarios
-        )
+        results = threads.map(lambda s: run(s, broker=str(mosquitto.address), max_message="8 kB"), scenarios)
     assert [figures(result) for result in results] == [figures(simulate(scenario)) for scenario in scenarios]
 
 

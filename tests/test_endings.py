@@ -14,21 +14,12 @@ from cellcache.simulation.control import Observer
 ENDLESS = ["--set", "traffic.requests=30000000"]
 
 
-@pytest.mark.parametrize("victim", ["station-3", "ue", "collector", "broker"])
-def test_a_dead_process_fails_the_run(victim):
-    with live_run(*ENDLESS) as live:
-        live.wait_until_busy()
-        os.kill(live.pid(victim), signal.SIGKILL)
+def test_restarts_are_bounded_and_then_the_run_fails_with_the_cause():
+    with live_run(*ENDLESS, "--max-restarts", 0) as live:
+        os.kill(live.pid("station-3"), signal.SIGKILL)
         status, result, errors = live.end(10)
     assert (status, result["state"]) == (1, "failed")
-    assert f"{victim} was killed by SIGKILL" in errors
-
-
-def test_a_frozen_agent_fails_the_run():
-    with live_run(*ENDLESS) as live:
-        os.kill(live.pid("station-0"), signal.SIGSTOP)
-        status, _, errors = live.end()
-    assert status == 1 and "station-0 is frozen" in errors
+    assert "station-3 was killed by SIGKILL" in errors
 
 
 def test_ctrl_c_keeps_an_exact_partial_result():
@@ -72,7 +63,7 @@ def test_an_unreachable_broker_fails_the_run():
 
 
 def test_losing_an_outside_broker_fails_the_run(mosquitto):
-    with live_run(*ENDLESS, "--broker", mosquitto.address) as live:
+    with live_run(*ENDLESS, "--broker", mosquitto.address, "--patience", 2) as live:
         live.wait_until_busy()
         mosquitto.stop()
         status, _, errors = live.end()

@@ -22,7 +22,7 @@ def group_and_requests(experiment):
 @settings(max_examples=25)
 @given(st.data())
 def test_policy_and_figures_match_the_naive_version(policy, choices):
-    scenario = choices.draw(scenarios([policy], requests=st.just(250)))
+    scenario = choices.draw(scenarios([policy], requests=st.just(250), with_outages=False))
     experiment = prepare(scenario)
     group, requests = group_and_requests(experiment)
     served, caches = naive.serve(experiment, requests)

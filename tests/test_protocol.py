@@ -1,3 +1,6 @@
+import os
+from pathlib import Path
+
 import numpy as np
 import pytest
 from helpers import PAPER_POLICIES, POLICIES, busy_scenario, figures
@@ -7,10 +10,13 @@ from memory_cluster import run_in_memory
 from strategies import scenarios
 
 from cellcache import simulate
-from cellcache.agents.messages import COLLECTOR, UE, Inquiry, Offer
+from cellcache.agents.messages import COLLECTOR, UE, Briefing, Commit, Inquiry, Offer
 from cellcache.agents.rehearsal import state_machines
+from cellcache.agents.ue import Epoch
 from cellcache.agents.wire import Malformed, decode, encode
 from cellcache.broker.fragments import Reassembler, fragment
+from cellcache.model.requests import Requests
+from cellcache.results.checkpoint import Checkpoints
 from cellcache.scenarios.experiment import prepare
 from cellcache.simulation.control import Observer
 from cellcache.simulation.simulator import run_sequentially
@@ -19,9 +25,12 @@ from cellcache.traffic.workload import Playback
 WINDOWS = st.sampled_from([1, 7, 40, None])
 
 
-def assert_same_as_simulator(scenario, window, seed=0, faults=0.0):
+def assert_same_as_simulator(scenario, window, seed=0, faults=0.0, **more):
     experiment = prepare(scenario)
-    cluster, simulator = (run_in_memory(experiment, window, seed, faults), run_sequentially(experiment, Observer()))
+    cluster, simulator = (
+        run_in_memory(experiment, window, seed, faults, **more),
+        run_sequentially(experiment, Observer()),
+    )
     assert figures(cluster.result) == figures(simulator.result)
     assert cluster.intervals == simulator.intervals
 
@@ -33,10 +42,57 @@ def test_every_window_gives_the_sequential_result(policy, spread, window):
     assert_same_as_simulator(busy_scenario(policy, 3000 if window is None else 150, radio__spread=spread), window)
 
 
-@settings(max_examples=80)
-@given(scenarios(requests=st.integers(1, 150)), WINDOWS, st.integers(0, 1000), st.sampled_from([0, 0.2]))
-def test_random_networks_under_loss_repeats_and_reordering(scenario, window, seed, faults):
-    assert_same_as_simulator(scenario, window, seed, faults)
+@settings(max_examples=int(os.environ.get("SCHEDULES", 250)))
+@given(
+    scenarios(requests=st.integers(1, 100)),
+    WINDOWS,
+    st.integers(0, 10**6),
+    st.sampled_from([0.1, 0.25, 0]),
+    st.sampled_from([3, 8, 0]),
+    st.sampled_from([1, 1, 2]),
+)
+def test_schedules_of_loss_repeats_reordering_and_crashes(scenario, window, seed, faults, crashes, per_process):
+    assert_same_as_simulator(scenario, window, seed, faults, crashes=crashes, per_process=per_process)
+
+
+@pytest.mark.parametrize("policy", POLICIES)
+def test_all_of_a_policys_state_survives_a_stored_checkpoint(policy):
+    scenario = busy_scenario(
+        policy,
+        1500,
+        metrics__compare_with="greedy-ad",
+        **({"policy__beta": "online"} if policy in PAPER_POLICIES else {}),
+    )
+    assert_same_as_simulator(scenario, 50, crashes=12, per_process=5, store=Checkpoints(Path()))
+    assert list(Path("checkpoints").iterdir())
+
+
+def test_a_message_with_wrong_arrays_changes_nothing():
+    experiment = prepare(busy_scenario(requests=200))
+    agents = state_machines(experiment, Epoch(), print, 50)
+    letters = agents[UE].start() + agents[UE].supply(next(iter(Playback(experiment.workload)))) + agents[UE].finish()
+    refused = set()
+    for recipient, message in letters:
+        for spoiled in spoilings(message):
+            with pytest.raises(Malformed):
+                agents[recipient].receive(decode(encode(spoiled)))
+            refused.add(type(message))
+        letters += agents[recipient].receive(message)
+    assert refused == {Briefing, Inquiry, Offer, Commit}
+    assert agents[COLLECTOR].outcome().result.digest == simulate(experiment.scenario).digest
+
+
+def spoilings(message):
+    far = np.array([10**7])
+    if isinstance(message, Briefing):
+        yield message._replace(coverage=message.coverage._replace(starts=message.coverage.starts + 1))
+    if isinstance(message, Inquiry):
+        yield message._replace(revised=far, piggybacks=far[:, None])
+        yield message._replace(new=Requests(far, np.zeros(1), far, far, far))
+    if isinstance(message, Offer):
+        yield message._replace(changed=far, flips=far[:, None])
+    if isinstance(message, Commit):
+        yield message._replace(holders=np.zeros((len(message.holders) + 1, 1), np.int64))
 
 
 @settings(max_examples=4)
@@ -59,7 +115,7 @@ def test_the_digest_tells_runs_apart():
 
 
 def deaf_collector_conversation(experiment):
-    agents = state_machines(experiment, 10)
+    agents = state_machines(experiment, Epoch(), print, 10)
     in_flight = agents[UE].start() + agents[UE].supply(next(iter(Playback(experiment.workload))))
     for recipient, message in in_flight:
         if recipient != COLLECTOR:
@@ -87,7 +143,7 @@ def test_a_station_hears_only_requests_in_its_range():
 @given(st.lists(st.integers(-(2**63), 2**63 - 1) | st.integers(0, 300), max_size=5))
 def test_integers_survive_the_wire(values):
     array = np.array(values, np.int64)
-    offer = decode(encode(Offer("station-0", 1, array, array.reshape(-1, 1), [])))
+    offer = decode(encode(Offer(0, "station-0", 1, array, array.reshape(-1, 1), [], 0)))
     assert offer.changed.tolist() == values and offer.flips.shape == (len(values), 1)
 
 

@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from cellcache.engines import resume as resume
     from cellcache.engines import run as run
     from cellcache.engines import simulate as simulate
     from cellcache.errors import InputError as InputError
@@ -32,6 +33,7 @@ _HOMES = {
     "Scenario": "scenarios.schema",
     "load_result": "results.result",
     "load_scenario": "scenarios.loading",
+    "resume": "engines",
     "run": "engines",
     "simulate": "engines",
 }

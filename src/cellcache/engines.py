@@ -1,85 +1,129 @@
 """What can be done with a scenario: simulate it, run it on a cluster, or plan for it."""
 
 import tempfile
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
+from cellcache.agents.cast import CachingCast, local_groups
 from cellcache.agents.job import Job
 from cellcache.agents.launcher import run_cluster
 from cellcache.agents.options import ClusterOptions
-from cellcache.broker.fragments import DEFAULT_MAX_MESSAGE
+from cellcache.agents.resuming import check_unchanged, identify
+from cellcache.broker.address import Access
+from cellcache.broker.topics import Topics, check_run_id
 from cellcache.errors import InputError
 from cellcache.planning.plan import Plan, check_planner, make_plan
-from cellcache.results.folder import Outcome, RunFolder, conclude
-from cellcache.results.result import Result
+from cellcache.results.checkpoint import Checkpoints
+from cellcache.results.folder import Outcome, RunFolder, conclude, new_run_id
+from cellcache.results.result import Result, load_result
+from cellcache.results.view import Map
 from cellcache.scenarios.experiment import Experiment, prepare
+from cellcache.scenarios.loading import load_scenario
 from cellcache.scenarios.schema import Scenario
 from cellcache.scenarios.setting import set_up
 from cellcache.simulation.control import Observer
 from cellcache.simulation.simulator import run_sequentially
 
-_MAX_STATION_PROCESSES = 2000
+Folder = str | PathLike[str]
 _SILENT = Observer()
 
 
-def simulate(scenario: Scenario, *, out: str | PathLike[str] | None = None, _observer: Observer = _SILENT) -> Result:
+def simulate(scenario: Scenario, *, out: Folder | None = None, _observer: Observer = _SILENT) -> Result:
     """Run a scenario in this process. With `out`, store the results in that folder."""
     experiment = _prepare(scenario, _observer)
     folder = None if out is None else RunFolder.claim(Path(out), experiment.scenario)
-    return conclude(run_sequentially(experiment, _observer), folder)
+    return conclude(run_sequentially(experiment, _observer), folder, Map.of(experiment.deployment) if folder else None)
 
 
 def run(
     scenario: Scenario,
     *,
-    out: str | PathLike[str] | None = None,
-    broker: str | None = None,
+    out: Folder | None = None,
     run_id: str | None = None,
-    window: int | None = None,
-    max_message: str | int = DEFAULT_MAX_MESSAGE,
     _observer: Observer = _SILENT,
+    **options: Any,
 ) -> Result:
-    """Run a scenario on a cluster of processes, and wait for it. The result equals `simulate`'s."""
-    options = ClusterOptions.checked(broker, run_id, window, max_message)
-    return conclude(*_on_cluster(_prepare(scenario, _observer), options, out, _observer))
+    """Run a scenario on a cluster of processes, and wait for it. The result equals `simulate`'s.
+
+    `options` are those of `cellcache run`, such as `broker`, `window` and `pace`.
+    """
+    checked, topics = cluster_options(options), Topics.fresh(new_run_id() if run_id is None else run_id)
+    experiment = _prepare(scenario, _observer)
+    local_groups(experiment, checked)
+    with _new_folder(out, experiment, topics) as folder:
+        return _see_through(experiment, folder, topics, checked, _observer)
+
+
+def resume(
+    folder: Folder,
+    *,
+    run_id: str | None = None,
+    _scenario: Scenario | None = None,
+    _observer: Observer = _SILENT,
+    **options: Any,
+) -> Result:
+    """Go on with the run in this folder from its last checkpoint."""
+    checked, stored = cluster_options(options), RunFolder(Path(folder).absolute())
+    then = stored.identity()
+    topics = Topics(check_run_id(run_id or then.run_id), then.token)
+    with stored.locked():
+        experiment = _prepare(_scenario or load_scenario(stored.path / "scenario.toml"), _observer)
+        check_unchanged(identify(experiment, topics), then, Path(folder))
+        local_groups(experiment, checked)
+        with suppress(InputError):
+            if (earlier := load_result(folder)).state == "done":
+                return earlier
+        return _see_through(experiment, stored, topics, checked, _observer)
+
+
+def cluster_options(options: dict[str, Any]) -> ClusterOptions:
+    files = {name: options.pop(name, None) for name in ("password_file", "ca_file", "cert_file", "key_file")}
+    if unknown := options.keys() - vars(ClusterOptions()).keys():
+        raise TypeError(f"unexpected keyword argument {unknown.pop()!r}")
+    return ClusterOptions.checked(Access.gather(**files), **options)
 
 
 def outcome_of(scenario: Scenario, *, on_cluster: bool, observer: Observer) -> Outcome:
     """A run that stores nothing."""
-    experiment = _prepare(scenario, observer)
-    if on_cluster:
-        return _on_cluster(experiment, ClusterOptions.checked(), None, observer)[0]
-    return run_sequentially(experiment, observer)
+    experiment, topics, options = _prepare(scenario, observer), Topics.fresh(new_run_id()), ClusterOptions()
+    if not on_cluster:
+        return run_sequentially(experiment, observer)
+    with _new_folder(None, experiment, topics) as folder:
+        return run_cluster(Job(CachingCast(experiment, folder, options), folder, topics, options), observer)
 
 
 def plan_scenario(scenario: Scenario, planner: str, time_limit: float, out: Path) -> Plan:
     check_planner(planner, time_limit)
     setting = set_up(scenario, whole_catalogue=True)
     plan = make_plan(setting.problem(), planner, time_limit)
-    notes = (
-        ["the plan's figures are for the mean SNRs. Simulate it for those with the spread."]
-        if scenario.radio.spread
-        else []
+    notes = ["the plan's figures are for the mean SNRs. Simulate it for those with the spread."] * bool(
+        scenario.radio.spread
     )
     plan = plan.model_copy(update={"warnings": setting.notes + notes + plan.warnings})
     RunFolder.claim(out, setting.scenario).write_json("plan.json", plan.model_dump())
     return plan
 
 
-def _on_cluster(
-    experiment: Experiment, options: ClusterOptions, out: str | PathLike[str] | None, observer: Observer
-) -> tuple[Outcome, RunFolder | None]:
-    if len(experiment.stations) > _MAX_STATION_PROCESSES:
-        raise InputError(
-            f"network.stations: one host runs at most {_MAX_STATION_PROCESSES:,} station processes. "
-            "Use `cellcache simulate`."
-        )
-    with ExitStack() as cleanup:
-        path = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="cellcache-")) if out is None else out
+@contextmanager
+def _new_folder(out: Folder | None, experiment: Experiment, topics: Topics) -> Iterator[RunFolder]:
+    identity = identify(experiment, topics)
+    with tempfile.TemporaryDirectory(prefix="cellcache-") if out is None else nullcontext(out) as path:
         folder = RunFolder.claim(Path(path), experiment.scenario)
-        job = Job(experiment, folder, options.topics, options.broker, options.window, options.max_message)
-        return run_cluster(job, observer), None if out is None else folder
+        with folder.locked():
+            folder.write_json("run.json", identity.model_dump())
+            yield folder
+
+
+def _see_through(
+    experiment: Experiment, folder: RunFolder, topics: Topics, options: ClusterOptions, observer: Observer
+) -> Result:
+    outcome = run_cluster(Job(CachingCast(experiment, folder, options), folder, topics, options), observer)
+    result = conclude(outcome, folder, Map.of(experiment.deployment))
+    Checkpoints(folder.path).clear()
+    return result
 
 
 def _prepare(scenario: Scenario, observer: Observer) -> Experiment:

@@ -1,15 +1,35 @@
 """The collector's state machine. No I/O. It counts each commit once, in order, and drops any other."""
 
-from cellcache.agents.messages import COLLECTOR, UE, Commit, Hello, Message, Outbox, Receipt, Status
+from collections.abc import Callable
+
+from cellcache.agents.checks import check_reports, check_requests, is_array, require
+from cellcache.agents.messages import COLLECTOR, UE, Commit, Hello, Message, Outbox, Receipt, Status, Waiting
+from cellcache.agents.ue import Epoch
+from cellcache.results.checkpoint import Checkpoint, Record
 from cellcache.results.folder import Outcome
+from cellcache.results.quantiles import Histogram
 from cellcache.results.tally import Tally
 from cellcache.scenarios.experiment import Experiment
 
 
 class Collector:
-    def __init__(self, experiment: Experiment) -> None:
-        self.tally = Tally(experiment)
-        self.status = Status("starting", 0.0, experiment.workload.limit, {})
+    def __init__(
+        self,
+        experiment: Experiment,
+        epoch: Epoch,
+        keep: Callable[[Checkpoint], None],
+        fingerprint: str = "",
+        clock: Callable[[], float] = float,
+    ) -> None:
+        """`keep` stores a checkpoint."""
+        self.tally = Tally(experiment, epoch.checkpoint)
+        self.status = Status(elapsed=epoch.checkpoint.record.elapsed if epoch.checkpoint else 0.0)
+        self.silent: list[int] = []
+        self.latencies = Histogram.empty()
+        self.dropped = 0
+        self._epoch, self._keep, self._fingerprint, self._clock = epoch.number, keep, fingerprint, clock
+        self._coverage, self._stations = experiment.radio.coverage, len(experiment.stations)
+        self._holder_words = self._coverage.no_holders(0).shape[1]
         self._next_sequence = 0
 
     @property
@@ -20,16 +40,36 @@ class Collector:
         return [(UE, Hello(COLLECTOR))]
 
     def receive(self, message: Message) -> Outbox:
-        if not isinstance(message, Commit):
+        if not isinstance(message, Commit | Waiting) or message.epoch != self._epoch:
+            self.dropped += 1
+            return []
+        if isinstance(message, Waiting):
+            self.silent = message.stations
             return []
         if message.sequence == self._next_sequence:
-            self.tally.add(message.requests, message.holders)
-            self.tally.note(message.reports)
-            self.status = message.status
-            self._next_sequence += 1
-        return [(UE, Receipt(self._next_sequence))]
+            self._check(message)
+            self._count(message)
+        return [(UE, Receipt(self._epoch, self._next_sequence))]
+
+    def _check(self, commit: Commit) -> None:
+        check_requests(commit.requests, len(self._coverage.starts) - 1)
+        check_reports(commit.reports, self._stations)
+        moments = len(commit.asked_at)
+        require(is_array(commit.holders, "i", commit.requests.length, self._holder_words), "wrong holders")
+        require(is_array(commit.asked_at, "f", moments) and is_array(commit.asked_counts, "i", moments), "wrong times")
+        require(not commit.requests.length or commit.requests.numbers[0] == self.tally.served, "requests out of turn")
+
+    def _count(self, commit: Commit) -> None:
+        self.tally.note(commit.reports)
+        mementos = {report.station: report.memento for report in commit.reports if report.memento}
+        if len(mementos) == self._stations:
+            intervals, arrays = self.tally.state()
+            record = Record(fingerprint=self._fingerprint, elapsed=commit.status.elapsed, intervals=intervals)
+            self._keep(Checkpoint(record, arrays, [mementos[station] for station in range(self._stations)]))
+        self.tally.add(commit.requests, commit.holders)
+        self.latencies.add(self._clock() - commit.asked_at, commit.asked_counts)
+        self.status, self.silent = commit.status, []
+        self._next_sequence += 1
 
     def outcome(self) -> Outcome:
-        return Outcome(
-            self.tally.result(self.status.state, self.status.elapsed, self.status.skipped), self.tally.intervals
-        )
+        return Outcome.of(self.tally, self.status.state, self.status.elapsed, self.status.skipped, self.silent)

@@ -1,5 +1,6 @@
 """Starts a cluster and follows it to its end. It needs no event loop, so it works inside a running one."""
 
+import math
 import multiprocessing
 import os
 import subprocess
@@ -8,19 +9,23 @@ import time
 from contextlib import suppress
 from multiprocessing.connection import Connection as Pipe
 
-from cellcache.agents.job import PATIENCE, POLL, STOP, Ending, Failure, Job, Snapshot
+from cellcache.agents.job import POLL, STOP, Job, News
+from cellcache.broker.address import PASSWORD_VARIABLE
 from cellcache.broker.lifetime import describe_exit
 from cellcache.results.folder import Outcome
-from cellcache.results.tally import Tally
 from cellcache.simulation.control import Observer, stop_requests
 
 _TICK = 0.1
+_TIME_TO_STOP = 15.0
+_SUPERVISOR_FROZEN_AFTER = 60.0
 
 
 def run_cluster(job: Job, observer: Observer) -> Outcome:
     pipe, far_end = multiprocessing.Pipe()
-    with stop_requests() as stops, job.folder.log("supervisor").open("wb") as log, pipe:
+    with stop_requests() as stops, job.folder.log("supervisor").open("ab") as log, pipe:
         with far_end:
+            paths = os.pathsep.join(filter(None, sys.path))
+            environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": paths, PASSWORD_VARIABLE: ""}
             supervisor = subprocess.Popen(
                 [sys.executable, "-P", "-m", "cellcache.agents.supervisor", str(far_end.fileno()), str(os.getpid())],
                 pass_fds=[far_end.fileno()],
@@ -28,7 +33,7 @@ def run_cluster(job: Job, observer: Observer) -> Outcome:
                 stdout=log,
                 stderr=log,
                 start_new_session=True,  # Ctrl-C is for the launcher alone, which stops the run in order.
-                env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+                env=environment,
             )
         follower = _Follower(job, pipe, observer)
         try:
@@ -44,7 +49,7 @@ def run_cluster(job: Job, observer: Observer) -> Outcome:
 def _end(supervisor: "subprocess.Popen[bytes]") -> None:
     supervisor.terminate()
     try:
-        supervisor.wait(3)
+        supervisor.wait(5)
     except subprocess.TimeoutExpired:
         supervisor.kill()
         supervisor.wait()
@@ -52,36 +57,41 @@ def _end(supervisor: "subprocess.Popen[bytes]") -> None:
 
 class _Follower:
     def __init__(self, job: Job, pipe: Pipe, observer: Observer) -> None:
-        self.outcome = Outcome(Tally(job.experiment).result("starting", 0.0, {}), [])
+        self.outcome = job.cast.before_start().changed(run_id=job.topics.run_id)
         self._job, self._pipe, self._observer = job, pipe, observer
+        self._is_running = False
 
     def follow(self, stops: list[int]) -> Outcome:
         self._pipe.send(self._job)
-        asked, running, stopped_at = False, False, None
+        stops_sent, stopped_at, silence = 0, math.inf, 0.0
         while True:
+            if stops:
+                stopped_at = min(stopped_at, time.monotonic())
+            overdue = (time.monotonic() - stopped_at) / _TIME_TO_STOP
+            if (stops and not self._is_running) or overdue > 2:
+                return self.outcome.changed(state="interrupted")
+            if self._is_running and silence > _SUPERVISOR_FROZEN_AFTER:
+                return self.outcome.failed("the supervisor is frozen")
             with suppress(ConnectionError):  # The supervisor may have sent its last word and gone.
-                if stops and running and stopped_at is None:
+                while stops_sent < len(stops) + (overdue > 1):  # A second one ends the run without its agents.
                     self._pipe.send(STOP)
-                    stopped_at = time.monotonic()
-                if not asked:
+                    stops_sent += 1
+                if not silence:
                     self._pipe.send(POLL)
-            is_overdue = stopped_at is not None and time.monotonic() > stopped_at + PATIENCE
-            if (stops and not running) or len(stops) > 1 or is_overdue:
-                return self.outcome._replace(result=self.outcome.result.model_copy(update={"state": "interrupted"}))
-            asked = not self._pipe.poll(_TICK)
-            if asked:
-                continue
-            answer, running = self._pipe.recv(), True
-            if isinstance(answer, Ending):
-                return self._conclude(*answer)
-            self._note(answer)
-            self._pipe.poll(_TICK)
+            silence += _TICK
+            if self._pipe.poll(_TICK):
+                if self._take(self._pipe.recv()):
+                    return self.outcome
+                silence = 0.0
+                self._pipe.poll(_TICK)
 
-    def _note(self, snapshot: Snapshot | None) -> None:
-        if snapshot:
-            self.outcome = snapshot.outcome
-            self._observer.progress(snapshot.outcome.result.total_requests, snapshot.expected)
-
-    def _conclude(self, snapshot: Snapshot | None, failure: Failure | None) -> Outcome:
-        self._note(snapshot)
-        return self.outcome.failed(failure.cause, bad_input=failure.bad_input) if failure else self.outcome
+    def _take(self, news: News) -> bool:
+        if news.broker and not self._is_running:
+            self._is_running = True
+            self._observer.started(self._job.topics.run_id, news.broker)
+        for notice in news.notices:
+            self._observer.tell(notice)
+        if news.outcome:
+            self.outcome = news.outcome
+            self._observer.progress(self.outcome.result.total_requests, self.outcome.result.expected_requests)
+        return news.is_last

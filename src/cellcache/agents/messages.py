@@ -1,18 +1,21 @@
-"""What the agents say to each other. docs/protocol.md tells the conversation."""
+"""What the agents say to each other. docs/protocol.md tells the conversation.
+
+An epoch is one attempt to go on from a checkpoint. A message of another epoch is dropped.
+"""
 
 from typing import NamedTuple
 
-from cellcache.model.compiled import Ints
+from cellcache.model.compiled import Floats, Ints
 from cellcache.model.coverage import Coverage
 from cellcache.model.delay import Channel
 from cellcache.model.requests import Requests
-from cellcache.policies.group import Report, StationSpec, Tuning
+from cellcache.policies.group import Asked, Report, StationSpec, Tuning
 
 UE, COLLECTOR = "ue", "collector"
 
 
-def station_name(station: int) -> str:
-    return f"station-{station}"
+def station_name(stations: range) -> str:
+    return f"station-{stations[0]}" + (f"-{stations[-1]}" if len(stations) > 1 else "")
 
 
 class Hello(NamedTuple):
@@ -22,8 +25,9 @@ class Hello(NamedTuple):
 
 
 class Briefing(NamedTuple):
-    """To a station, as round 0: its settings, and the neighbours and SNRs of the UEs in its range."""
+    """To a station, as round 0: its settings and state, and the neighbours and SNRs of the UEs in its range."""
 
+    epoch: int
     seed: int
     channel: Channel
     tuning: Tuning
@@ -36,50 +40,73 @@ class Briefing(NamedTuple):
 class Inquiry(NamedTuple):
     """To a station. Requests are named by their number."""
 
+    epoch: int
     round: int
+    previous: int  # The round that this station was last asked in.
     committed: int  # Every request below this is final.
     new: Requests
     revised: Ints  # Earlier requests whose piggyback is new or has changed, ascending.
     piggybacks: Ints  # Their holders, as last heard.
-    report: bool
-    sample: bool  # The report is to list the cached files.
-    last: bool
+    report: Asked | None
+    wiped: list[int]  # Stations that lose their caches at the commit point.
 
 
 class Offer(NamedTuple):
     """From a station: where its lookups differ from its earlier offers. A first offer differs if it is a hit."""
 
+    epoch: int
     sender: str
     round: int
     changed: Ints
     flips: Ints  # For each of those requests, the holder bits to flip.
     reports: list[Report]  # As of the inquiry's commit point.
+    dropped: int  # Messages that it could not use, since its last offer.
+
+
+class Lost(NamedTuple):
+    """From a station: it was asked to go on from a round that it knows nothing of. It must have restarted."""
+
+    epoch: int
+    sender: str
 
 
 class Status(NamedTuple):
     """What only the UE agent knows of the run."""
 
-    state: str
-    elapsed: float
-    expected: int | None
-    skipped: dict[str, int]
+    state: str = "starting"
+    elapsed: float = 0.0
+    expected: int | None = None
+    skipped: dict[str, int] = {}  # noqa: RUF012
+    lag: float | None = None
+    dropped: int = 0
 
 
 class Commit(NamedTuple):
-    """To the collector: the next final requests."""
+    """To the collector: the reports as of its last commit, and then the next final requests."""
 
+    epoch: int
     sequence: int
+    reports: list[Report]
     requests: Requests
     holders: Ints
-    reports: list[Report]
+    asked_at: Floats  # When the requests were first inquired about, by the clock of the collector's host,
+    asked_counts: Ints  # and how many at each moment.
     status: Status
 
 
 class Receipt(NamedTuple):
     """From the collector: it has every commit below this."""
 
+    epoch: int
     next_sequence: int
 
 
-Message = Hello | Briefing | Inquiry | Offer | Commit | Receipt
+class Waiting(NamedTuple):
+    """To the collector: the run is held up by these stations."""
+
+    epoch: int
+    stations: list[int]
+
+
+Message = Hello | Briefing | Inquiry | Offer | Lost | Commit | Receipt | Waiting
 Outbox = list[tuple[str, Message]]  # Recipients and messages.

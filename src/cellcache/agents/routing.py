@@ -7,7 +7,14 @@ import numpy as np
 
 from cellcache.agents.messages import Briefing, station_name
 from cellcache.model.compiled import Ints, kernel
+from cellcache.policies.memento import Memento
 from cellcache.scenarios.experiment import Experiment
+
+
+def station_groups(stations: int, per_process: int) -> dict[str, range]:
+    """Each station agent's name, and the stations that it hosts."""
+    groups = (range(first, min(first + per_process, stations)) for first in range(0, stations, per_process))
+    return {station_name(group): group for group in groups}
 
 
 @kernel
@@ -28,20 +35,32 @@ def _rows_by_agent(zones: Ints, starts: Ints, agents: Ints, agent_count: int) ->
 
 
 class Routes:
-    def __init__(self, experiment: Experiment) -> None:
-        self.names: Sequence[str] = [station_name(spec.id) for spec in experiment.stations]
+    def __init__(self, experiment: Experiment, per_process: int) -> None:
+        self.groups = station_groups(len(experiment.stations), per_process)
         self._experiment = experiment
-        self._coverage = experiment.radio.coverage
+        coverage, count = experiment.radio.coverage, len(self.groups)
+        zones, self._agents = np.divmod(
+            np.unique(coverage.link_zones * count + coverage.stations // per_process), count
+        )
+        self._starts = zones.searchsorted(np.arange(len(coverage.starts)))
 
     def split(self, zones: Ints) -> list[Ints]:
         """For each agent, the rows of `zones` in its range."""
-        rows, bounds = _rows_by_agent(zones, self._coverage.starts, self._coverage.stations, len(self.names))
+        rows, bounds = _rows_by_agent(zones, self._starts, self._agents, len(self.groups))
         return [rows[start:end] for start, end in pairwise(bounds.tolist())]
 
-    def briefings(self) -> list[Briefing]:
-        experiment, coverage = self._experiment, self._coverage
-        radio, words = experiment.radio, coverage.no_holders(0).shape[1]
-        return [
-            Briefing(radio.seed, radio.channel, experiment.tuning, [spec], zones, coverage.only(zones), words)
-            for spec, zones in zip(experiment.stations, self.split(np.arange(len(coverage.starts) - 1)), strict=True)
-        ]
+    def briefings(self, epoch: int, mementos: Sequence[Memento]) -> dict[str, Briefing]:
+        experiment, radio = self._experiment, self._experiment.radio
+        specs, words = experiment.stations, radio.coverage.no_holders(0).shape[1]
+        if mementos:
+            specs = [
+                spec._replace(prefetch=spec.prefetch[:0], memento=each)
+                for spec, each in zip(specs, mementos, strict=True)
+            ]
+        common = (epoch, radio.seed, radio.channel, experiment.tuning)
+        return {
+            name: Briefing(*common, specs[group.start : group.stop], zones, radio.coverage.only(zones), words)
+            for (name, group), zones in zip(
+                self.groups.items(), self.split(np.arange(len(self._starts) - 1)), strict=True
+            )
+        }

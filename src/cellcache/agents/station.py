@@ -9,9 +9,10 @@ Invariants, between rounds:
 
 import numpy as np
 
-from cellcache.agents.messages import UE, Briefing, Hello, Inquiry, Message, Offer, Outbox
+from cellcache.agents.checks import check_briefing, check_requests, is_array, require
+from cellcache.agents.messages import UE, Briefing, Hello, Inquiry, Lost, Message, Offer, Outbox
 from cellcache.errors import InputError
-from cellcache.model.compiled import Ints
+from cellcache.model.compiled import Ints, kernel
 from cellcache.model.coverage import differing_rows
 from cellcache.model.delay import make_radio
 from cellcache.model.requests import Requests
@@ -22,35 +23,41 @@ from cellcache.policies.group import Fault, Report, StationGroup
 class StationAgent:
     def __init__(self, name: str, policy: Policy) -> None:
         self.name = name
+        self.dropped = 0
         self._policy = policy
         self._speculation: Speculation | None = None
-        self._offer: Offer | None = None
+        self._offer = Offer(-1, name, 0, np.empty(0, np.int64), np.empty((0, 1), np.int64), [], 0)
 
     def start(self) -> Outbox:
         return [(UE, Hello(self.name))]
 
     def receive(self, message: Message) -> Outbox:
-        if isinstance(message, Briefing):
-            asked = 0
-            if self._speculation is None:
-                self._speculation = Speculation(message, self._policy)
-                nothing = np.empty((0, message.holder_words), np.int64)
-                self._offer = Offer(self.name, 0, np.empty(0, np.int64), nothing, [])
-        elif isinstance(message, Inquiry) and self._speculation and self._offer:
-            asked = message.round
-            if asked > self._offer.round:
-                self._offer = Offer(self.name, asked, *self._speculation.answer(message))
-        else:
+        offer = self._offer
+        if not isinstance(message, Briefing | Inquiry) or message.epoch < offer.epoch:
+            self.dropped += 1
             return []
+        if isinstance(message, Briefing):
+            if message.epoch > offer.epoch:
+                check_briefing(message, len(self._policy.defaults))
+                self._speculation = Speculation(message, self._policy)
+                self._answer(message.epoch, 0, np.empty(0, np.int64), np.empty((0, message.holder_words), np.int64), [])
+            return [(UE, self._offer)] if self._offer.round == 0 else []
+        if self._speculation is None or message.epoch > offer.epoch or message.previous > offer.round:
+            return [(UE, Lost(message.epoch, self.name))]
+        if message.previous == offer.round < message.round:
+            self._answer(offer.epoch, message.round, *self._speculation.answer(message))
         # A repeated question gets the same answer, and one from an earlier round gets none.
-        return [(UE, self._offer)] if self._offer and asked == self._offer.round else []
+        return [(UE, self._offer)] if message.round == self._offer.round else []
+
+    def _answer(self, epoch: int, asked: int, changed: Ints, flips: Ints, reports: list[Report]) -> None:
+        self._offer, self.dropped = Offer(epoch, self.name, asked, changed, flips, reports, self.dropped), 0
 
 
 class Speculation:
     def __init__(self, briefing: Briefing, policy: Policy) -> None:
         radio = make_radio(briefing.seed, briefing.channel, briefing.coverage)
         self._group = StationGroup(briefing.specs, radio, policy, briefing.tuning)
-        self._own_zones = np.zeros(briefing.zones.max(initial=-1) + 1, np.int64)
+        self._own_zones = np.full(briefing.zones.max(initial=-1) + 1, -1)
         self._own_zones[briefing.zones] = np.arange(len(briefing.zones))
         self._requests = Requests.empty()
         self._holders = np.empty((0, briefing.holder_words), np.int64)
@@ -59,20 +66,21 @@ class Speculation:
 
     def answer(self, inquiry: Inquiry) -> tuple[Ints, Ints, list[Report]]:
         """The requests whose lookup changed, the bits that changed, and the reports asked for."""
+        new, rows = self._locate(inquiry)
         if self._fault and self._fault.request < inquiry.committed:
             raise InputError(self._fault.message)
-        self._forget_below(inquiry.committed)
-        rows = self._requests.numbers.searchsorted(inquiry.revised)
         self._holders[rows] = inquiry.piggybacks
-        decided = self._requests.length
-        start = 0 if inquiry.report else int(rows[0]) if len(rows) else decided
+        first_revised = int(rows[0]) if len(rows) else self._requests.length
+        first_revised -= self._forget_below(inquiry.committed)
+        start, decided = 0 if inquiry.report else max(first_revised, 0), self._requests.length
         if start < decided:
             self._group.arena.undo(int(self._marks[start]))
-        reports = self._group.reports(last=inquiry.last, sample=inquiry.sample) if inquiry.report else []
-        if inquiry.last:  # Requests that an interrupted run left uncommitted are never served.
+        self._group.wipe(inquiry.wiped)
+        reports = self._group.reports(inquiry.report) if inquiry.report else []
+        if inquiry.report and inquiry.report.contents_hash:  # The last round: what is uncommitted is never served.
             return inquiry.revised, inquiry.piggybacks, reports
 
-        self._append(inquiry.new)
+        self._append(new)
         offered = self._holders[start:].copy()
         if self._fault and start < decided and self._requests.numbers[start] <= self._fault.request:
             self._fault = None
@@ -81,16 +89,40 @@ class Speculation:
         )
         self._fault = self._fault or fault
         changed = differing_rows(offered, self._holders[start:])
-        return (self._requests.numbers[start + changed], offered[changed] ^ self._holders[start + changed], reports)
+        return self._requests.numbers[start + changed], offered[changed] ^ self._holders[start + changed], reports
 
-    def _forget_below(self, committed: int) -> None:
+    def _locate(self, inquiry: Inquiry) -> tuple[Requests, Ints]:
+        """The new requests with this station's own zone numbers, and the rows of the revised ones."""
+        revised, numbers = inquiry.revised, self._requests.numbers
+        check_requests(inquiry.new, len(self._own_zones))
+        zones = self._own_zones[inquiry.new.zones]
+        require(zones.min(initial=0) >= 0, "a request out of range")
+        require(is_array(revised, "i", len(revised)), "wrong request numbers")
+        require(is_array(inquiry.piggybacks, "i", len(revised), self._holders.shape[1]), "wrong piggybacks")
+        rows = rows_of(numbers, revised)
+        require(len(rows) == len(revised), "a piggyback for an unknown request")
+        return inquiry.new._replace(zones=zones), rows
+
+    def _forget_below(self, committed: int) -> int:
         final, arena = int(self._requests.numbers.searchsorted(committed)), self._group.arena
         dropped = arena.forget(int(self._marks[final]) if final < len(self._marks) else arena.mark)
         self._requests, self._holders = self._requests.select(slice(final, None)), self._holders[final:]
         self._marks = self._marks[final:] - dropped
+        return final
 
     def _append(self, new: Requests) -> None:
         if new.length:
-            self._requests = Requests.joined([self._requests, new._replace(zones=self._own_zones[new.zones])])
+            self._requests = Requests.joined([self._requests, new])
             self._holders = np.concatenate([self._holders, np.zeros((new.length, self._holders.shape[1]), np.int64)])
             self._marks = np.concatenate([self._marks, np.zeros(new.length, np.int64)])
+
+
+@kernel
+def rows_of(numbers: Ints, wanted: Ints) -> Ints:
+    """Where the wanted numbers are, as far as they are there. Both ascend."""
+    rows, found = np.empty(len(wanted), np.int64), 0
+    for row in range(len(numbers)):
+        if found < len(wanted):
+            rows[found] = row
+            found += numbers[row] == wanted[found]
+    return rows[:found]

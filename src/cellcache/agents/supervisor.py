@@ -1,137 +1,184 @@
-"""The process that starts the broker and the agents, watches them, and ends them.
+"""The process that starts the broker and the agents, repairs what dies, and ends them.
 
-It is apart from the launcher because forking needs a parent with no threads or sockets, which a notebook is
-not. It loads the compiled code once, and the agents share those pages.
+It is apart from the launcher because forking needs a parent with no threads, which a notebook is not.
+After any setback the coordinating agents start a new epoch from the last checkpoint, and brief the stations anew.
 """
 
-import gc
 import os
-import resource
-import selectors
 import signal
 import sys
 import time
 from contextlib import ExitStack, suppress
-from dataclasses import replace
 from multiprocessing.connection import Connection as Pipe
 
-from cellcache.agents.job import PATIENCE, STOP, Ending, Failure, Job, Snapshot
-from cellcache.agents.messages import COLLECTOR, UE, station_name
-from cellcache.agents.process import AgentProcess, Shell
-from cellcache.agents.rehearsal import rehearse
-from cellcache.agents.shells import run_collector, run_station, run_ue
+from cellcache.agents.crew import Crew
+from cellcache.agents.herald import Herald
+from cellcache.agents.job import STOP, Attempt, Failure, Job, News, Notice, Setback, Snapshot, Wiring
 from cellcache.broker.embedded import EmbeddedBroker
 from cellcache.broker.lifetime import describe_exit, die_with
+from cellcache.broker.registry import LocalRun, registered
 from cellcache.errors import ClusterError, InputError
+from cellcache.results.folder import Outcome
 
-_TICK = 0.1
+_TICK = 0.05
+_LINGER = 0.15  # For viewers to get the last message before an embedded broker goes.
+
+
+class _Ended(Exception):
+    def __init__(self, outcome: Outcome) -> None:
+        self.outcome = outcome
 
 
 class Supervisor:
     def __init__(self, job: Job, launcher: Pipe) -> None:
         self._job, self._launcher = job, launcher
         self._broker: EmbeddedBroker | None = None
-        self._agents: dict[str, AgentProcess] = {}
-        self.snapshot: Snapshot | None = None
+        self._herald: Herald | None = None
+        self._outcome, self._is_news = job.cast.before_start(), False
+        self._notices: list[str] = []
+        self._epoch = self._restarts = self._secured = self._stops = 0
+        self._restarts_in_vain = 0  # Since the run last got further.
+        self._is_orphan = False
 
-    def run(self) -> Failure | None:
-        try:
-            rehearse(self._job.experiment)
-            gc.collect()
-            gc.freeze()  # Collecting inherited objects would copy their pages in every agent.
-            signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
-            with ExitStack() as cleanup:
+    def run(self) -> News:
+        with ExitStack() as cleanup:
+            try:
+                self._job.cast.rehearse()
+                signal.signal(signal.SIGTERM, lambda *_: setattr(self, "_is_orphan", True))
                 self._start(cleanup)
-                return self._watch()
-        except (InputError, ClusterError) as error:
-            return Failure(str(error), bad_input=isinstance(error, InputError))
-        except OSError as error:
-            return Failure(f"cannot run the cluster: {error}")
+                while True:
+                    self._turn()
+            except _Ended as ending:
+                outcome = ending.outcome
+            except (InputError, ClusterError) as error:
+                outcome = self._outcome.failed(str(error), bad_input=isinstance(error, InputError))
+            except OSError as error:
+                outcome = self._outcome.failed(f"cannot run the cluster: {error}")
+            outcome = outcome.changed(run_id=self._job.topics.run_id, restarts=self._restarts, updated=time.time())
+            if self._herald:
+                self._crew.stop_all()
+                self._herald.announce(outcome, self._job.cast.call(self._wiring))
+                time.sleep(_LINGER if self._broker else 0)
+        return News(outcome, self._notices, None, is_last=True)
 
     def _start(self, cleanup: ExitStack) -> None:
-        job = self._job
-        cleanup.callback(self._stop_everything)
-        if job.broker is None:
-            self._broker = EmbeddedBroker(job.folder.log("broker"))
-            job = replace(job, broker=self._broker.address)
-        shells: dict[str, Shell] = {station_name(spec.id): run_station for spec in job.experiment.stations}
-        for name, shell in (shells | {COLLECTOR: run_collector, UE: run_ue}).items():
-            inherited = [self._launcher, *(agent.pipe for agent in self._agents.values())]
-            self._agents[name] = AgentProcess(job, name, shell, inherited)
-        job.folder.write_json("broker.json", {"url": str(job.broker), "pid": self._broker and self._broker.process.pid})
-        job.folder.write_json("agents.json", {name: agent.process.pid for name, agent in self._agents.items()})
+        job, address = self._job, self._job.options.broker
+        if address is None:
+            self._broker = EmbeddedBroker(job.folder.log("broker"), listen=job.options.listen)
+            cleanup.callback(self._broker.stop)
+            self._revive_broker()
+            address = self._broker.address
+        self._wiring = Wiring(address, job.topics, job.options.max_message)
+        self._crew = Crew(job.folder.log, self._private_descriptors)
+        cleanup.callback(self._crew.stop_all)
+        herald = Herald(self._wiring, self._outcome)
+        if not self._broker:
+            herald.refuse_namesake()
+            herald.client.connect()
+        self._herald, self._stations = herald, job.cast.stations(self._wiring)
+        entry = LocalRun(run_id=job.topics.run_id, broker=str(address), folder=str(job.folder.path), pid=os.getpid())
+        cleanup.enter_context(registered(entry))
+        self._begin_epoch()
 
-    def _stop_everything(self) -> None:
-        signal.signal(signal.SIGTERM, signal.SIG_IGN)
-        for agent in self._agents.values():
-            agent.process.kill()
-        if self._broker:
-            self._broker.stop()
-        for agent in self._agents.values():
-            agent.process.join()
+    def _private_descriptors(self) -> list[int]:
+        return [self._launcher.fileno(), *(self._herald.client.descriptors() if self._herald else [])]
 
-    def _watch(self) -> Failure | None:
-        selector = selectors.DefaultSelector()
-        selector.register(self._launcher, selectors.EVENT_READ)
-        for agent in self._agents.values():
-            selector.register(agent.pipe, selectors.EVENT_READ, agent)
-        then = time.monotonic()
-        while not (self.snapshot and self.snapshot.outcome.result.digest):
-            for key, _ in selector.select(_TICK):
-                if key.data is None:
-                    self._answer_launcher()
-                elif failure := self._hear(key.data):
-                    return self._broker_failure(grace=0.2) or failure
-            # A long gap means that this process stood still too, which is no agent's fault.
-            gap, then = min(time.monotonic() - then, 2 * _TICK), time.monotonic()
-            if failure := self._broker_failure(grace=0) or self._frozen_agent(gap):
-                return failure
-        return None
+    def _begin_epoch(self) -> None:
+        job, result = self._job, self._outcome.result
+        # By the clock, so that it also passes the epochs that stations on other hosts saw before a resume.
+        self._epoch = max(self._epoch + 1, time.time_ns() // 10**6)
+        attempt = Attempt(self._epoch, self._restarts, result.elapsed_s, result.dropped_messages)
+        coordinators = job.cast.coordinators(
+            self._wiring, attempt, lambda text: self._notices.append(f"warning: {text}")
+        )
+        self._crew.stop(*coordinators)
+        for name in self._crew.missing(list(self._stations)):
+            self._crew.start(name, self._stations[name][1])
+        for name, shell in coordinators.items():
+            self._crew.start(name, shell)
+        if self._stops:
+            self._crew.tell(job.cast.leader, STOP)
+        pids = {f"station-{i}": self._crew.pid(name) for name, (group, _) in self._stations.items() for i in group}
+        self._write_broker_file()
+        job.folder.write_json("agents.json", pids | {name: self._crew.pid(name) for name in coordinators})
+
+    def _write_broker_file(self) -> None:
+        broker, url = self._broker, str(self._broker.address if self._broker else self._job.options.broker)
+        self._job.folder.write_json(
+            "broker.json", {"url": url, "pid": broker and broker.process and broker.process.pid}
+        )
+
+    def _turn(self) -> None:
+        assert self._herald
+        setbacks = []
+        for _, event in self._crew.poll(_TICK):
+            if isinstance(event, Snapshot):
+                self._note(event)
+            elif isinstance(event, Notice):
+                self._notices.append(event.text)
+            elif isinstance(event, Failure):
+                raise _Ended(self._outcome.failed(event.cause, bad_input=event.bad_input))
+            elif isinstance(event, Setback) and not event.of_broker:
+                setbacks.append(event.cause)
+            elif isinstance(event, Setback) and self._broker and not self._broker.answers():
+                self._count_restart("the embedded broker is frozen")
+                self._revive_broker()
+        if self._broker and self._broker.process and self._broker.process.poll() is not None:
+            self._count_restart(f"the embedded broker {describe_exit(self._broker.process.returncode)}")
+            self._revive_broker()  # Agents reconnect and resend, so this needs no new epoch.
+        if setbacks:
+            self._count_restart(setbacks[0])
+            self._begin_epoch()
+        self._herald.client.poll()
+        self._answer_launcher()
+
+    def _revive_broker(self) -> None:
+        assert self._broker
+        while (cause := self._broker.start()) is not None:
+            self._count_restart(cause)
+        self._write_broker_file()
+
+    def _note(self, snapshot: Snapshot) -> None:
+        outcome = snapshot.outcome
+        self._outcome, self._is_news = outcome._replace(intervals=outcome.intervals or self._outcome.intervals), True
+        if snapshot.secured > self._secured:
+            self._secured, self._restarts_in_vain = snapshot.secured, 0
+        if outcome.result.has_ended:
+            raise _Ended(outcome)
+
+    def _count_restart(self, cause: str) -> None:
+        if self._restarts_in_vain >= self._job.options.max_restarts:
+            raise ClusterError(
+                f"{cause}, after {self._restarts_in_vain} restarts with no new checkpoint (--max-restarts)"
+            )
+        self._restarts, self._restarts_in_vain = self._restarts + 1, self._restarts_in_vain + 1
+        self._notices.append(f"{cause}; recovering")
 
     def _answer_launcher(self) -> None:
         """Only ever answer, so that a suspended launcher cannot fill the pipe and block the run."""
-        if self._launcher.recv() == STOP:
-            with suppress(OSError):
-                self._agents[UE].pipe.send(STOP)
-        else:
-            self._launcher.send(self.snapshot)
-
-    def _hear(self, agent: AgentProcess) -> Failure | None:
-        agent.silence = 0.0
         try:
-            event = agent.pipe.recv()
-        except (EOFError, OSError):
-            agent.process.join(1)
-            return Failure(f"{agent.name} {describe_exit(agent.process.exitcode)}")
-        if isinstance(event, Snapshot):
-            self.snapshot = event
-        return event if isinstance(event, Failure) else None
-
-    def _broker_failure(self, grace: float) -> Failure | None:
-        if self._broker is None:
-            return None
-        time.sleep(grace)  # Agents notice that the broker has gone before its exit can be seen.
-        status = self._broker.process.poll()
-        return None if status is None else Failure(f"the embedded broker {describe_exit(status)}")
-
-    def _frozen_agent(self, gap: float) -> Failure | None:
-        for agent in self._agents.values():
-            agent.silence += gap
-            if agent.silence > PATIENCE:
-                return Failure(f"{agent.name} is frozen: it gave no sign of life for {PATIENCE:.0f} s")
-        return None
+            while self._launcher.poll():
+                if self._launcher.recv() == STOP:
+                    self._stops += 1
+                    self._crew.tell(self._job.cast.leader, STOP)
+                else:
+                    self._launcher.send(
+                        News(self._outcome if self._is_news else None, self._notices, str(self._wiring.broker))
+                    )
+                    self._is_news, self._notices = False, []
+        except (EOFError, ConnectionError):
+            self._is_orphan = True
+        if self._is_orphan:
+            raise ClusterError("the launcher or its supervisor was killed")
+        if self._stops > 1:
+            raise _Ended(self._outcome.changed(state="interrupted"))
 
 
 def main() -> None:
     launcher = Pipe(int(sys.argv[1]))
     die_with(int(sys.argv[2]), signal.SIGTERM)
-    with suppress(ValueError, OSError):  # Each agent takes three descriptors here.
-        hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
-        resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))
     with suppress(EOFError, ConnectionError):  # The launcher has gone.
-        supervisor = Supervisor(launcher.recv(), launcher)
-        failure = supervisor.run()
-        launcher.send(Ending(supervisor.snapshot, failure))
+        launcher.send(Supervisor(launcher.recv(), launcher).run())
     os._exit(0)
 
 

@@ -4,37 +4,70 @@ Invariants:
 - One round is open at a time, and it closes when every station asked has answered it.
 - Every message is kept until it is answered, so `resend` repairs any loss.
 - No round opens while the collector is `_BACKLOG` commits behind.
+- Nothing is admitted past a stop until it is made, so the commit point halts there.
 """
 
 from collections import deque
 from collections.abc import Callable
+from typing import NamedTuple
 
-from cellcache.agents.messages import COLLECTOR, Commit, Hello, Inquiry, Message, Offer, Outbox, Receipt, Status
+import numpy as np
+
+from cellcache.agents.checks import check_reports
+from cellcache.agents.messages import COLLECTOR, Commit, Hello, Inquiry, Lost, Message, Offer, Outbox, Receipt, Status
 from cellcache.agents.routing import Routes
 from cellcache.agents.window import Window
+from cellcache.model.compiled import Floats, Ints
 from cellcache.model.requests import Requests
-from cellcache.policies.group import Report
+from cellcache.policies.group import Asked, Report
+from cellcache.results.checkpoint import Checkpoint
 from cellcache.scenarios.experiment import Experiment
+from cellcache.scenarios.stops import Stop
 
 _BACKLOG = 16
 
 
+class Epoch(NamedTuple):
+    number: int = 0
+    checkpoint: Checkpoint | None = None
+
+    @property
+    def served(self) -> int:
+        return self.checkpoint.served if self.checkpoint else 0
+
+
 class UeAgent:
-    def __init__(self, experiment: Experiment, window: int | None, status: Callable[[str], Status]) -> None:
-        """`status` describes the run to the collector, given its state."""
+    def __init__(
+        self,
+        experiment: Experiment,
+        epoch: Epoch,
+        routes: Routes,
+        window: int | None,
+        status: Callable[[], Status] = Status,
+        clock: Callable[[], float] = float,
+    ) -> None:
         self.round = 0
-        self.wants_reports = False
-        self._routes = Routes(experiment)
-        self._window = Window(experiment.radio.coverage, window)
-        self._status = status
-        self._samples = deque(experiment.samples)
+        self.dropped = 0
+        self.cached_files = 0  # As last reported.
+        self.lost: str | None = None  # A station that has lost its state. Only a new epoch can go on.
+        self.wants_reports = self.wants_checkpoint = False
+        self._epoch, self._routes, self._status, self._clock = epoch, routes, status, clock
+        self._stations = len(experiment.stations)
+        self._window = Window(experiment.radio.coverage, window, epoch.served)
+        self._stops = deque(stop for stop in experiment.stops if not epoch.checkpoint or stop.at > epoch.served)
         self._supply = Requests.empty()
+        self._admissions: deque[tuple[int, float]] = deque()  # Up to which request, and when.
         self._ending: str | None = None  # The state to end in, once no more requests will come.
         self._last_round = False
         self._questions: dict[str, Message] = {}
+        self._last_asked = dict.fromkeys(routes.groups, 0)
         self._reports: list[Report] = []
         self._commits: deque[Commit] = deque()
         self._next_sequence = 0
+
+    @property
+    def committed(self) -> int:
+        return self._window.committed
 
     @property
     def hungry(self) -> bool:
@@ -45,24 +78,25 @@ class UeAgent:
         return [*self._questions, *([COLLECTOR] if self._commits else [])]
 
     def start(self) -> Outbox:
-        self._questions = dict(zip(self._routes.names, self._routes.briefings(), strict=True))
+        checkpoint = self._epoch.checkpoint
+        self._questions = dict(self._routes.briefings(self._epoch.number, checkpoint.mementos if checkpoint else []))
         return self.resend()
 
     def supply(self, requests: Requests) -> Outbox:
         if self._ending is None:
             self._supply = Requests.joined([self._supply, requests])
-        return self._open_round()
+        return self.advance()
 
     def finish(self) -> Outbox:
         """No more requests will come: end once the rest are final."""
         self._ending = self._ending or "done"
-        return self._open_round()
+        return self.advance()
 
     def interrupt(self) -> Outbox:
         """End at the next commit point."""
         if not self._last_round:
             self._ending, self._supply = "interrupted", Requests.empty()
-        return self._open_round()
+        return self.advance()
 
     def resend(self) -> Outbox:
         return [*self._questions.items(), *((COLLECTOR, commit) for commit in self._commits)]
@@ -70,64 +104,86 @@ class UeAgent:
     def receive(self, message: Message) -> Outbox:
         if isinstance(message, Hello):
             return [(name, missed) for name, missed in self.resend() if name == message.sender]
-        if isinstance(message, Receipt):
-            while self._commits and self._commits[0].sequence < message.next_sequence:
+        if not isinstance(message, Receipt | Offer | Lost) or message.epoch != self._epoch.number:
+            self.dropped += 1
+        elif isinstance(message, Lost):
+            self.lost = message.sender if message.sender in self._last_asked else self.lost
+        elif isinstance(message, Receipt):
+            while self._commits and self._commits[0].sequence < message.next_sequence <= self._next_sequence:
                 self._commits.popleft()
-            return self._open_round()
-        if isinstance(message, Offer) and message.round == self.round and message.sender in self._questions:
+            return self.advance()
+        elif message.round == self.round and message.sender in self._questions:
+            check_reports(message.reports, self._stations)
             self._window.hear(message.changed, message.flips)
             self._reports += message.reports
+            self.dropped += message.dropped
             del self._questions[message.sender]
             if not self._questions:
-                return self._commit() + self._open_round()
+                return self._commit() + self.advance()
         return []
+
+    def advance(self) -> Outbox:
+        """Open the next round if there is cause to. One that concerns no station closes at once."""
+        outbox: Outbox = []
+        while not self._questions and not self._last_round and len(self._commits) < _BACKLOG:
+            if self._ending == "interrupted":
+                self._window.abandon()
+            is_idle = not self._window.requests.length and not self._supply.length
+            if is_idle and not (self._ending or self.wants_reports or self.wants_checkpoint):
+                break
+            self._last_round = is_idle and self._ending is not None
+            self._open_round()
+            outbox += list(self._questions.items()) or self._commit()
+        return outbox
+
+    def _open_round(self) -> None:
+        window, stop = self._window, Stop(0, [], False)
+        if is_at_stop := bool(self._stops) and self._stops[0].at == window.committed:
+            stop = self._stops.popleft()
+        keep = self._ending == "interrupted" if self._last_round else self.wants_checkpoint
+        asked = Asked(self._last_round, stop.sample, keep)
+        report = asked if any(asked) or is_at_stop or self.wants_reports else None
+        self.round, self.wants_reports, self.wants_checkpoint = self.round + 1, False, False
+
+        admitted = window.committed + window.requests.length
+        room = min(window.room, self._stops[0].at - admitted) if self._stops else window.room
+        new, self._supply = self._supply.select(slice(room)), self._supply.select(slice(room, None))
+        if new.length:
+            self._admissions.append((admitted + new.length, self._clock()))
+        revised, piggybacks = window.open_round(new)
+        for name, fresh, old in zip(
+            self._last_asked, *map(self._routes.split, (new.zones, revised.zones)), strict=True
+        ):
+            if report or len(fresh) or len(old):
+                head = (self._epoch.number, self.round, self._last_asked[name], window.committed)
+                self._questions[name] = Inquiry(
+                    *head, new.select(fresh), revised.numbers[old], piggybacks[old], report, stop.wiped
+                )
+                self._last_asked[name] = self.round
 
     def _commit(self) -> Outbox:
         requests, holders = self._window.close_round()
         if not requests.length and not self._reports:
             return []
-        status = self._status(self._ending if self._last_round and self._ending else "running")
-        commit = Commit(self._next_sequence, requests, holders, self._reports, status)
+        self.cached_files = sum(report.use.files for report in self._reports) or self.cached_files
+        state = self._ending if self._last_round and self._ending else "running"
+        status = self._status()._replace(state=state, dropped=self.dropped)
+        times, counts = self._asked(self.committed - requests.length)
+        commit = Commit(
+            self._epoch.number, self._next_sequence, self._reports, requests, holders, times, counts, status
+        )
         self._commits.append(commit)
         self._next_sequence, self._reports = self._next_sequence + 1, []
         return [(COLLECTOR, commit)]
 
-    def _open_round(self) -> Outbox:
-        window = self._window
-        if self._questions or self._last_round or len(self._commits) >= _BACKLOG:
-            return []
-        if self._ending == "interrupted":
-            window.abandon()
-        is_idle = not window.requests.length and not self._supply.length
-        if is_idle and not self._ending:
-            return []
-        # Nothing is admitted past a sample until it is taken, so that the commit point stops there.
-        sample = bool(self._samples) and self._samples[0] == window.committed
-        if sample:
-            self._samples.popleft()
-        room = (
-            min(window.room, self._samples[0] - window.committed - window.requests.length)
-            if self._samples
-            else window.room
-        )
-        self._last_round, report = is_idle, is_idle or sample or self.wants_reports
-        self.round, self.wants_reports = self.round + 1, False
-
-        new, self._supply = self._supply.select(slice(room)), self._supply.select(slice(room, None))
-        revised, piggybacks = window.open_round(new)
-        shares = zip(self._routes.names, self._routes.split(new.zones), self._routes.split(revised.zones), strict=True)
-        self._questions = {
-            name: Inquiry(
-                self.round,
-                window.committed,
-                new.select(fresh),
-                revised.numbers[old],
-                piggybacks[old],
-                report,
-                sample,
-                is_idle,
-            )
-            for name, fresh, old in shares
-            if report or len(fresh) or len(old)
-        }
-        return list(self._questions.items())
+    def _asked(self, first: int) -> tuple[Floats, Ints]:
+        """When the requests from `first` to the commit point were admitted, and how many each time."""
+        times, counts = [], []
+        while first < self.committed:
+            end, moment = self._admissions[0]
+            times.append(moment)
+            counts.append(min(end, self.committed) - first)
+            first += counts[-1]
+            if first == end:
+                self._admissions.popleft()
+        return np.array(times, np.float64), np.array(counts, np.int64)

@@ -7,6 +7,7 @@ follows final ones only, so its offers are true, and it is final a round later a
 
 import numpy as np
 
+from cellcache.agents.checks import is_array, is_within, require
 from cellcache.model.compiled import Ints
 from cellcache.model.coverage import Coverage, differing_rows
 from cellcache.model.requests import BATCH, Requests
@@ -18,8 +19,8 @@ _SMOOTHING = 0.2
 
 
 class Window:
-    def __init__(self, coverage: Coverage, fixed_width: int | None) -> None:
-        self.committed = 0
+    def __init__(self, coverage: Coverage, fixed_width: int | None, committed: int) -> None:
+        self.committed = committed
         self.requests = Requests.empty()
         self._coverage = coverage
         self._heard = self._told = coverage.no_holders(0)
@@ -42,6 +43,10 @@ class Window:
         return revised
 
     def hear(self, changed: Ints, flips: Ints) -> None:
+        require(
+            is_within(changed, self.committed, self.committed + len(self._heard)), "an offer for an unknown request"
+        )
+        require(is_array(flips, "i", len(changed), self._heard.shape[1]), "wrong offers")
         self._heard[changed - self.committed] ^= flips
 
     def close_round(self) -> tuple[Requests, Ints]:

@@ -1,10 +1,12 @@
-"""One MQTT connection. It never reconnects: losing the broker raises `ClusterError`."""
+"""An agent's MQTT connection. It reconnects for as long as it runs; what is sent in between is lost."""
 
 import asyncio
+import logging
+import math
+import secrets
 import socket
 import sys
-from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager
+from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 import aiomqtt
@@ -13,84 +15,83 @@ from cellcache.broker.address import Address
 from cellcache.errors import ClusterError
 
 Handler = Callable[[aiomqtt.Message], None]
+
+_log = logging.getLogger(__name__)
 _TIMEOUT = 5.0
-_KEEPALIVE = 600  # Agents notice silence sooner by themselves, and a long compilation must not disconnect one.
+_KEEPALIVE = 15
+_FIRST_RETRY, _LAST_RETRY = 0.05, 1.0
 
 
 class Connection:
-    def __init__(self, address: Address, client_id: str, handler: Handler) -> None:
-        self._address = address
+    def __init__(self, address: Address, name: str, topics: Sequence[str], handler: Handler) -> None:
+        self._address, self._name, self._topics, self._handler = address, name, topics, handler
+        self._client: aiomqtt.Client | None = None
         self._failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         self._sending: set[asyncio.Task[None]] = set()
-        fail = self._fail
+
+    async def run(self, on_connect: Callable[[], None]) -> NoReturn:
+        """Raises what the handler raises."""
+        await asyncio.gather(self._failure, self._stay_connected(on_connect))
+        raise AssertionError("only a failure ends the wait")
+
+    def send(self, topic: str, payload: bytes, *, retain: bool = False) -> None:
+        """Publish at QoS 0, without waiting."""
+        if self._client:
+            task = asyncio.create_task(self._publish(self._client, topic, payload, retain))
+            self._sending.add(task)
+            task.add_done_callback(self._sending.discard)
+
+    async def _stay_connected(self, on_connect: Callable[[], None]) -> None:
+        pause = _FIRST_RETRY
+        while True:
+            try:
+                async with self._new_client() as client:
+                    granted: list[Any] = list(await client.subscribe([(topic, 0) for topic in self._topics]))
+                    if any(code.is_failure for code in granted):
+                        raise ClusterError(f"the broker at {self._address} refused a subscription. Allow cellcache/#.")
+                    _log.info("connected to %s", self._address)
+                    self._client, pause = client, _FIRST_RETRY
+                    on_connect()
+                    await anext(client.messages)  # Nothing is ever queued there, so this waits for a loss.
+            except aiomqtt.MqttError as error:
+                _log.warning("no connection to %s: %s", self._address, error)
+            self._client = None
+            for task in self._sending:
+                task.cancel()
+            await asyncio.sleep(pause)
+            pause = min(2 * pause, _LAST_RETRY)
+
+    def _new_client(self) -> aiomqtt.Client:
+        handler, failure, address = self._handler, self._failure, self._address
 
         class Direct(asyncio.Queue[Any]):
             """Hands each message over as it arrives. Reading `client.messages` would cost two tasks for each."""
 
             def put_nowait(self, message: Any) -> None:
                 try:
-                    handler(message)
+                    if not failure.done():
+                        handler(message)
                 except Exception as error:
-                    fail(error)
+                    failure.set_exception(error)
 
-        self._client = aiomqtt.Client(
+        client = aiomqtt.Client(
             address.host,
             address.port,
-            identifier=client_id,
+            identifier=f"cellcache-{self._name}-{secrets.token_hex(4)}",  # Clients with equal ids evict each other.
+            username=address.access.username,
+            password=address.access.password,
+            tls_context=address.tls_context(),
             queue_type=Direct,
             timeout=_TIMEOUT,
             keepalive=_KEEPALIVE,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         )
-        self._client.pending_calls_threshold = sys.maxsize
+        client.pending_calls_threshold = sys.maxsize
+        return client
 
-    @asynccontextmanager
-    async def opened(self, *topics: str) -> AsyncIterator[None]:
+    @staticmethod
+    async def _publish(client: aiomqtt.Client, topic: str, payload: bytes, retain: bool) -> None:
         try:
-            await self._client.__aenter__()
-            granted: list[Any] = list(await self._client.subscribe([(topic, 0) for topic in topics]))
+            await client.publish(topic, payload, retain=retain, timeout=math.inf)
         except aiomqtt.MqttError as error:
-            raise ClusterError(
-                f"cannot reach the MQTT broker at {self._address}: {error}. Check that it runs, and --broker."
-            ) from None
-        if any(code.is_failure for code in granted):
-            raise ClusterError(f"the broker at {self._address} refused a subscription. Allow the topics cellcache/#.")
-        watcher = asyncio.create_task(self._watch())
-        try:
-            yield
-        finally:
-            watcher.cancel()
-
-    def send(self, topic: str, payload: bytes) -> None:
-        """Publish at QoS 0, without waiting. The protocol repairs a loss."""
-        task = asyncio.create_task(self._publish(topic, payload))
-        self._sending.add(task)
-        task.add_done_callback(self._sending.discard)
-
-    async def until_lost(self) -> NoReturn:
-        await asyncio.shield(self._failure)
-        raise AssertionError("only a failure ends the wait")
-
-    async def _publish(self, topic: str, payload: bytes) -> None:
-        try:
-            await self._client.publish(topic, payload, timeout=float("inf"))
-        except aiomqtt.MqttError:
-            self._lose()
-
-    async def _watch(self) -> None:
-        try:
-            await anext(self._client.messages)
-        except aiomqtt.MqttError:
-            self._lose()
-
-    def _lose(self) -> None:
-        self._fail(
-            ClusterError(
-                f"lost the connection to the broker at {self._address}. If it still runs, it may refuse messages "
-                "this large: lower --max-message."
-            )
-        )
-
-    def _fail(self, error: Exception) -> None:
-        if not self._failure.done():
-            self._failure.set_exception(error)
+            _log.warning("a message was lost: %s", error)

@@ -4,9 +4,9 @@ import struct
 import zlib
 
 DEFAULT_MAX_MESSAGE = 256 << 10
-SMALLEST_MAX_MESSAGE = 1 << 10
+SMALLEST_MAX_MESSAGE = 8000  # A metric message with no stations must fit.
 _ROOM_FOR_TOPIC = 256
-_MOST_PENDING_BYTES = 1 << 30
+_MOST_PENDING_BYTES, _MOST_PENDING = 1 << 30, 4096
 
 # A msgpack message never starts with this byte, so a whole one needs no header.
 _FRAGMENT = b"\xc1"
@@ -39,8 +39,8 @@ class Reassembler:
             self._pending_bytes += len(parts[index])
         if len(parts) >= count:
             payload = b"".join(part for _, part in sorted(self._take((checksum, count)).items()))
-            return payload if zlib.crc32(payload) == checksum else None
-        while self._pending_bytes > _MOST_PENDING_BYTES:
+            return payload if zlib.crc32(payload) == checksum else data  # Which then counts as malformed.
+        while self._pending_bytes > _MOST_PENDING_BYTES or len(self._pending) > _MOST_PENDING:
             self._take(next(iter(self._pending)))
         return None
 

@@ -17,7 +17,7 @@ def check_run_id(run_id: str) -> str:
 
 @dataclass(frozen=True)
 class Topics:
-    """The token keeps two runs apart even if they were given the same id."""
+    """The token keeps the agents of two runs apart even if the runs were given the same id."""
 
     run_id: str
     token: str
@@ -29,5 +29,22 @@ class Topics:
     def inbox(self, agent: str) -> str:
         return f"cellcache/{self.run_id}/agents/{self.token}/{agent}"
 
-    def client_id(self, agent: str) -> str:
-        return f"cellcache-{self.token}-{agent}"
+    @property
+    def metrics(self) -> str:
+        return f"cellcache/{self.run_id}/metrics"
+
+    @property
+    def map(self) -> str:
+        return f"cellcache/{self.run_id}/map"
+
+    @property
+    def detail(self) -> str:
+        return f"cellcache/{self.run_id}/detail"
+
+    @property
+    def call(self) -> str:
+        return f"cellcache/{self.run_id}/agents/call"
+
+    @property
+    def claims(self) -> str:
+        return f"cellcache/{self.run_id}/agents/claims"

@@ -7,7 +7,7 @@ from typing import NoReturn
 
 from cyclopts import App, CycloptsError, Parameter
 
-from cellcache.cli import planning, running, studies, traces
+from cellcache.cli import planning, running, studies, traces, viewing
 from cellcache.errors import ClusterError, InputError, printable
 
 DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
@@ -23,7 +23,16 @@ app = App(
 app.command(running.run)
 app.command(running.simulate)
 app.command(traces.app)
-for command in (planning.plan, planning.regions, studies.sweep, studies.report, studies.reproduce):
+for command in (
+    viewing.watch,
+    viewing.dashboard,
+    running.agent,
+    planning.plan,
+    planning.regions,
+    studies.sweep,
+    studies.report,
+    studies.reproduce,
+):
     app.command(command)
 
 

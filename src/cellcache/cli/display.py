@@ -1,18 +1,25 @@
 """Progress on standard error, and figures on standard output."""
 
+import shlex
 import sys
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
+from cellcache.cli.options import Credentials
 from cellcache.errors import ClusterError, InputError, printable
 from cellcache.results.result import Interrupted, Result, RunFailed
 from cellcache.results.wording import percent, seconds, size
 from cellcache.simulation.control import Observer
 from cellcache.traffic.traces.summary import Summary
+
+if TYPE_CHECKING:
+    from cellcache.live.server import Dashboard
 
 _LINE_EVERY = 5.0
 
@@ -46,6 +53,35 @@ class ProgressBar(Observer):
             self._bar.stop()
 
 
+class RunBar(ProgressBar):
+    """It also says how to attach, and feeds the dashboard."""
+
+    def __init__(self, credentials: Credentials, dashboard: "Dashboard | None") -> None:
+        super().__init__()
+        self._credentials, self._dashboard = credentials, dashboard
+
+    def started(self, run_id: str, broker: str) -> None:
+        files = [
+            f"--{name.replace('_', '-')}={Path(file).absolute()}"
+            for name, file in vars(self._credentials).items()
+            if file
+        ]
+        self.tell(f"To attach: {shlex.join(['cellcache', 'watch', '--broker', broker, '--run-id', run_id, *files])}")
+        if self._dashboard:
+            from cellcache.live.finding import open_feed
+
+            try:
+                self._dashboard.feed = open_feed(run_id, broker, self._credentials.access(), self)
+                self.tell(f"Dashboard: {self._dashboard.url}")
+            except ClusterError as error:
+                self.warn(f"there is no dashboard: {error}")
+
+
+class Plain(Observer):
+    def tell(self, message: str) -> None:
+        tell(message)
+
+
 def tell(message: str) -> None:
     print(printable(message), file=sys.stderr)
 
@@ -68,11 +104,11 @@ def print_pairs(pairs: Iterable[tuple[str, str]]) -> None:
         print(printable(f"{label:<{width}}  {value}"))
 
 
-def show_run(start: Callable[[Observer], Result], folder: str, as_json: bool) -> None:
+def show_run(start: Callable[[], Result], bar: ProgressBar, folder: str, as_json: bool) -> None:
     """Run with a progress bar and print the result, a partial one too."""
     try:
-        with closing(ProgressBar()) as bar:
-            result = start(bar)
+        with closing(bar):
+            result = start()
     except (RunFailed, Interrupted) as ending:
         _print_result(ending.result, folder, as_json)
         if isinstance(ending, InputError | Interrupted):
@@ -108,6 +144,20 @@ def print_summary(trace: Summary) -> None:
     )
 
 
+def _cluster_rows(result: Result) -> Iterator[tuple[str, str]]:
+    if result.uncovered_requests:
+        yield "Left uncovered", f"{result.uncovered_requests:,} requests, which no station heard"
+    if result.commit_latency_s:
+        yield (
+            "Inquiry to commit",
+            ", ".join(f"{name} {seconds(value)}" for name, value in result.commit_latency_s.items()),
+        )
+    if result.max_lag_s is not None:
+        yield "Behind its clock", f"at most {seconds(result.max_lag_s)}"
+    if result.restarts or result.dropped_messages:
+        yield "Faults", f"{result.restarts:,} restarts, {result.dropped_messages:,} messages dropped"
+
+
 def _print_result(result: Result, folder: str, as_json: bool) -> None:
     print_skipped(result.skipped)
     if as_json:
@@ -130,6 +180,7 @@ def _print_result(result: Result, folder: str, as_json: bool) -> None:
             ("Byte hit ratio", percent(result.byte_hit_ratio)),
             ("Backhaul traffic", f"{size(result.backhaul_bytes)} in {result.backhaul_fetches:,} fetches"),
             ("Wall time", f"{result.elapsed_s:.2f} s{speed}"),
+            *_cluster_rows(result),
             ("Digest", result.digest or "n/a"),
             ("Results", folder),
         ]

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from cyclopts import Parameter
 
 if TYPE_CHECKING:
+    from cellcache.broker.address import Access
     from cellcache.scenarios.schema import Scenario
 
 ScenarioName = Annotated[str | None, Parameter(help="A TOML file or a bundled name. Default: a demonstration.")]
@@ -15,6 +16,7 @@ Json = Annotated[bool, Parameter(help="Print one JSON document instead of a tabl
 TracePath = Annotated[
     str | None, Parameter(help="Replay this file, folder, quoted glob or - instead.", allow_leading_hyphen=True)
 ]
+Port = Annotated[int | None, Parameter(help="The dashboard's port. Default: 8050, or any free one.")]
 Settings = Annotated[tuple[str, ...], Parameter(help="Set section.key=value. Repeatable.", json_list=False)]
 
 
@@ -64,4 +66,22 @@ class Changes(Reading):
         return load_scenario(source, trace=self.trace, policy=self.policy, overrides=overrides)
 
 
-AS_FOUND, UNCHANGED = Reading(), Changes()
+def _secret(text: str) -> Parameter:
+    return Parameter(help=text, group="Broker access")
+
+
+@Parameter(name="*")
+@dataclass(frozen=True, kw_only=True)
+class Credentials:
+    password_file: Annotated[str | None, _secret("A file with the password. Default: $CELLCACHE_PASSWORD.")] = None
+    ca_file: Annotated[str | None, _secret("Who signs the broker's certificate. Default: the system's list.")] = None
+    cert_file: Annotated[str | None, _secret("This client's certificate.")] = None
+    key_file: Annotated[str | None, _secret("Its key, if that is in another file.")] = None
+
+    def access(self) -> "Access":
+        from cellcache.broker.address import Access
+
+        return Access.gather(**dataclasses.asdict(self))
+
+
+AS_FOUND, UNCHANGED, ANONYMOUS = Reading(), Changes(), Credentials()

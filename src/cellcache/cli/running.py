@@ -1,10 +1,42 @@
-"""`cellcache run` and `cellcache simulate`."""
+"""`cellcache run`, `simulate` and `agent`."""
 
-from typing import Annotated, Any
+import dataclasses
+import time
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal
 
 from cyclopts import Parameter
 
-from cellcache.cli.options import UNCHANGED, Changes, Json, Out, ScenarioName
+from cellcache.cli.options import ANONYMOUS, UNCHANGED, Changes, Credentials, Json, Out, Port, ScenarioName
+from cellcache.errors import ClusterError, InputError
+
+_PAGE_REFRESH = 1.2  # Seconds for an open page to get the last figures.
+
+
+def _flag(text: str) -> Parameter:
+    return Parameter(help=text, group="The cluster")
+
+
+@Parameter(name="*")
+@dataclass(frozen=True, kw_only=True)
+class Cluster:
+    broker: Annotated[str | None, _flag("mqtt://host:port or mqtts://user@host:port. Default: an embedded one.")] = None
+    listen: Annotated[str | None, _flag("user@host:port for the embedded broker. Default: a loopback port.")] = None
+    run_id: Annotated[str | None, _flag("The run's name on the broker.")] = None
+    window: Annotated[int | None, _flag("Requests in flight. Default: adaptive.")] = None
+    pace: Annotated[float | None, _flag("Replay at this many times the requests' own clock.")] = None
+    max_gap: Annotated[float | None, _flag("The longest wait between paced requests, in seconds. Default: 10.")] = None
+    stations_per_process: Annotated[int | None, _flag("Default: 1.")] = None
+    remote: Annotated[str | None, _flag("The stations that other hosts run: 0-49, or all.")] = None
+    checkpoint_every: Annotated[float | None, _flag("Seconds. Default: 10.")] = None
+    max_restarts: Annotated[int | None, _flag("Restarts between two checkpoints. Default: 10.")] = None
+    patience: Annotated[float | None, _flag("Seconds to wait for an answer. Default: 20; 300 with --remote.")] = None
+    max_message: Annotated[str | None, _flag("The largest MQTT message. Default: 256 KiB.")] = None
+
+
+AS_USUAL = Cluster()
 
 
 def run(
@@ -14,21 +46,40 @@ def run(
     changes: Changes = UNCHANGED,
     out: Out = None,
     json: Json = False,
-    broker: Annotated[str | None, Parameter(help="mqtt://host:port. Default: an embedded broker.")] = None,
-    run_id: Annotated[str | None, Parameter(help="The run's name on the broker.")] = None,
-    window: Annotated[int | None, Parameter(help="Requests in flight. Default: adaptive.")] = None,
-    max_message: Annotated[str, Parameter(help="The largest MQTT message. Default: 256 KiB.")] = "256 KiB",
+    resume: Annotated[str | None, Parameter(help="Go on with the run in this folder.")] = None,
+    dashboard: Annotated[bool, Parameter(help="Serve the run's web page while it goes.")] = False,
+    port: Port = None,
+    cluster: Cluster = AS_USUAL,
+    credentials: Credentials = ANONYMOUS,
 ) -> None:
     """Run a scenario on a cluster of processes over MQTT."""
     from cellcache import engines
-    from cellcache.cli.display import show_run
+    from cellcache.cli.display import RunBar, show_run
     from cellcache.results.folder import new_run_id
 
-    options: dict[str, Any] = {"broker": broker, "window": window, "max_message": max_message}
+    options: dict[str, Any] = dataclasses.asdict(cluster) | dataclasses.asdict(credentials)
+    if resume and out and Path(out).resolve() != Path(resume).resolve():
+        raise InputError("--out: a resumed run stays in its own folder. Drop --out.")
     name = new_run_id()
-    loaded, folder = changes.applied_to(scenario), out or f"runs/{name}"
-    identity = name if run_id is None else run_id
-    show_run(lambda shown: engines.run(loaded, out=folder, run_id=identity, _observer=shown, **options), folder, json)
+    folder = resume or out or f"runs/{name}"
+    if resume:
+        is_given = scenario or changes != UNCHANGED
+        given = changes.applied_to(scenario or str(Path(resume, "scenario.toml"))) if is_given else None
+    else:
+        given, options["run_id"] = changes.applied_to(scenario), name if cluster.run_id is None else cluster.run_id
+    with ExitStack() as cleanup:
+        server = None
+        if dashboard:
+            from cellcache.live.server import Dashboard
+
+            server = Dashboard("127.0.0.1", port)
+            cleanup.callback(server.close)
+            cleanup.callback(lambda: time.sleep(_PAGE_REFRESH if server.feed.result else 0))
+        bar = RunBar(credentials, server)
+        if given and not resume:
+            show_run(lambda: engines.run(given, out=folder, _observer=bar, **options), bar, folder, json)
+        else:
+            show_run(lambda: engines.resume(folder, _scenario=given, _observer=bar, **options), bar, folder, json)
 
 
 def simulate(
@@ -36,8 +87,33 @@ def simulate(
 ) -> None:
     """Run a scenario in one process, with the same result."""
     from cellcache import engines
-    from cellcache.cli.display import show_run
+    from cellcache.cli.display import ProgressBar, show_run
     from cellcache.results.folder import new_run_id
 
-    loaded, folder = changes.applied_to(scenario), out or f"runs/{new_run_id()}"
-    show_run(lambda shown: engines.simulate(loaded, out=folder, _observer=shown), folder, json)
+    loaded, folder, bar = changes.applied_to(scenario), out or f"runs/{new_run_id()}", ProgressBar()
+    show_run(lambda: engines.simulate(loaded, out=folder, _observer=bar), bar, folder, json)
+
+
+def agent(
+    role: Annotated[Literal["station"], Parameter(help="The other agents run with the launcher.")],
+    /,
+    *,
+    stations: Annotated[str, Parameter(help="Which, such as 0-49.")],
+    broker: Annotated[str, Parameter(help="The run's broker.")],
+    run_id: Annotated[str, Parameter(help="The run's name there.")],
+    policy: Annotated[str | None, Parameter(help="This host's copy of the run's policy file, if it has one.")] = None,
+    patience: Annotated[float, Parameter(help="Seconds to wait for word of the run. Default: 600.")] = 600.0,
+    out: Annotated[Path | None, Parameter(help="The folder for logs. Default: runs/ID-agents.")] = None,
+    credentials: Credentials = ANONYMOUS,
+) -> None:
+    """Run some of a run's stations on this host."""
+    from cellcache.agents.options import checked, parse_stations
+    from cellcache.agents.remote import Host
+    from cellcache.broker.address import Address
+    from cellcache.cli.display import Plain, tell
+
+    address, claimed = Address.parse(broker, credentials.access()), checked("--stations", parse_stations, stations)
+    state = Host(address, run_id, claimed, patience, Plain()).serve(policy, out or Path(f"runs/{run_id}-agents"))
+    if state == "failed":
+        raise ClusterError("the run failed. Its launcher has the cause.")
+    tell(f"the run is {state}")

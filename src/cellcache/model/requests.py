@@ -10,6 +10,7 @@ from cellcache.model.compiled import Floats, Ints
 # Together these keep the sum of a batch's sizes within 64 bits.
 BATCH = 1 << 16
 MAX_FILE_BYTES = 10**14
+MAX_REQUESTS = 10**15  # A run this long goes on until it is stopped.
 
 
 class Requests(NamedTuple):

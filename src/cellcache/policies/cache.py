@@ -14,6 +14,7 @@ _ENTRY_WORDS = 4
 
 # A cache's words, after its index.
 _CAPACITY, _COUNTS_FILES, _BYTES, _INSERTIONS, _EVICTIONS, _RING = range(INDEX_WORDS, INDEX_WORDS + 6)
+COUNTERS = np.array([_INSERTIONS, _EVICTIONS])
 CACHE_WORDS = _RING + _ENTRY_WORDS
 
 
@@ -138,9 +139,9 @@ def cache_use(words: Ints, at: int) -> CacheUse:
 
 
 @kernel
-def cache_contents(words: Ints, at: int) -> Ints:
+def cache_contents(words: Ints, at: int, most: int) -> Ints:
     """Rows of file and size, from the front to the rear."""
-    contents = np.empty((words[at + COUNT], 2), np.int64)
+    contents = np.empty((min(words[at + COUNT], most), 2), np.int64)
     entry = at + _RING
     for row in range(len(contents)):
         entry = words[entry + _AFTER]

@@ -1,7 +1,7 @@
-"""The stations that one process hosts: all of them in the simulator, one in a station agent."""
+"""The stations that one process hosts: all of them in the simulator, one or a few in a station agent."""
 
 import hashlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,12 +11,15 @@ from cellcache.errors import InputError
 from cellcache.model.compiled import Ints
 from cellcache.model.delay import Radio
 from cellcache.model.requests import Requests
-from cellcache.policies.cache import CacheUse, Capacity, cache_contents, cache_use, lay_out_cache
+from cellcache.policies.cache import COUNTERS, CacheUse, Capacity, cache_contents, cache_use, lay_out_cache
 from cellcache.policies.compiling import explain
 from cellcache.policies.definition import Policy
-from cellcache.policies.loop import MARK, ROW, SCRATCH_WORDS, Hosted, compile_loop, fill_cache
+from cellcache.policies.loop import MARK, ROW, SCRATCH_WORDS, Hosted, compile_loop
+from cellcache.policies.memento import Memento, fill_cache, fill_ranking, fill_table, remember, restore_numbers
 from cellcache.policies.memory import FIRST_FREE, Arena, OutOfRoom
-from cellcache.policies.view import CACHE, LARGEST_GAIN, LEARNS_BETA, STATION_WORDS, VIRTUAL
+from cellcache.policies.view import CACHE, LARGEST_GAIN, LEARNS_BETA, RANKING, STATION_WORDS, TABLE, VIRTUAL
+
+FRONT_FILES = 12
 
 
 class StationSpec(NamedTuple):
@@ -24,14 +27,23 @@ class StationSpec(NamedTuple):
     capacity: Capacity
     virtual_capacity: Capacity
     prefetch: Ints  # Rows of file and size.
+    memento: Memento | None = None  # The state to go on from, in place of the prefetch.
 
 
 class Tuning(NamedTuple):
     """A policy's settings."""
 
-    parameters: tuple[float | bool, ...]
+    parameters: tuple[float | int | bool, ...]
     largest_gain: float  # 1 / beta.
     learns_beta: bool
+
+
+class Asked(NamedTuple):
+    """The parts of a report that read the whole cache."""
+
+    contents_hash: bool = False
+    files: bool = False
+    memento: bool = False
 
 
 class Report(NamedTuple):
@@ -39,8 +51,10 @@ class Report(NamedTuple):
 
     station: int
     use: CacheUse
-    contents_hash: bytes  # Empty unless asked for, because it reads the whole cache.
-    files: Ints | None = None  # Likewise.
+    front: Ints  # The first rows of its cache.
+    contents_hash: bytes = b""
+    files: Ints | None = None
+    memento: Memento | None = None
 
 
 class Fault(NamedTuple):
@@ -53,26 +67,46 @@ class Fault(NamedTuple):
 class StationGroup:
     def __init__(self, specs: Sequence[StationSpec], radio: Radio, policy: Policy, tuning: Tuning) -> None:
         self.arena = Arena(len(specs) * STATION_WORDS)
+        self._specs, self._policy, self._tuning = {spec.id: spec for spec in specs}, policy, tuning
         self._offsets = {spec.id: FIRST_FREE + slot * STATION_WORDS for slot, spec in enumerate(specs)}
-        words = self.arena.words
-        for spec in specs:
-            at = self._offsets[spec.id]
-            lay_out_cache(words, at + CACHE, spec.capacity)
-            lay_out_cache(words, at + VIRTUAL, spec.virtual_capacity)
-            words.view(np.float64)[at + LARGEST_GAIN] = tuning.largest_gain
-            words[at + LEARNS_BETA] = tuning.learns_beta
-        self._policy, self._scratch = policy, np.zeros(SCRATCH_WORDS, np.int64)
+        self._scratch = np.zeros(SCRATCH_WORDS, np.int64)
         self._constants = (radio, self._hosted(radio), tuning.parameters)
         self._no_holders = radio.coverage.no_holders(0)
+        self.wipe(self._offsets)
         try:
             self._loop = compile_loop(policy)
             self.serve(Requests.empty())  # Compile now, not in the middle of a run.
         except (NumbaError, UnsupportedBytecodeError, NotImplementedError) as error:
             raise explain(error, policy.react) from None
         for spec in specs:
-            if len(spec.prefetch):
+            self._restore(spec, self._offsets[spec.id])
+
+    def wipe(self, stations: Iterable[int]) -> None:
+        """Make those of these stations that are hosted here forget everything but their statistics, for good."""
+        words = self.arena.words
+        for station in self._offsets.keys() & set(stations):
+            at, spec = self._offsets[station], self._specs[station]
+            counters = words[at + CACHE + COUNTERS]
+            words[at : at + STATION_WORDS] = 0
+            words[at + CACHE + COUNTERS] = counters
+            lay_out_cache(words, at + CACHE, spec.capacity)
+            lay_out_cache(words, at + VIRTUAL, spec.virtual_capacity)
+            words.view(np.float64)[at + LARGEST_GAIN] = self._tuning.largest_gain
+            words[at + LEARNS_BETA] = self._tuning.learns_beta
+
+    def _restore(self, spec: StationSpec, at: int) -> None:
+        def fill(loop: Callable[..., None], part: int, *columns: np.ndarray) -> None:
+            if len(columns[0]):
                 self._scratch[ROW] = 0
-                self._with_room(fill_cache, self._offsets[spec.id] + CACHE, spec.prefetch)
+                self._with_room(loop, at + part, *columns)
+
+        state = spec.memento
+        fill(fill_cache, CACHE, state.cache if state else spec.prefetch)
+        if state:
+            fill(fill_cache, VIRTUAL, state.virtual)
+            fill(fill_table, TABLE, state.table_keys, state.table_values)
+            fill(fill_ranking, RANKING, state.ranked_files, state.priorities)
+            restore_numbers(self.arena.words, at, state)
 
     def _hosted(self, radio: Radio) -> Hosted:
         coverage = radio.coverage
@@ -116,15 +150,20 @@ class StationGroup:
                 self.arena.undo(int(self._scratch[MARK]))
                 self.arena.grow(lack)
 
-    def contents(self, station: int) -> Ints:
+    def contents(self, station: int, most: int = 1 << 62) -> Ints:
         """Rows of file and size, from the front of the cache to its rear."""
-        return cache_contents(self.arena.words, self._offsets[station] + CACHE)
+        return cache_contents(self.arena.words, self._offsets[station] + CACHE, most)
 
-    def reports(self, *, last: bool = False, sample: bool = False) -> list[Report]:
-        reports = []
-        for station, at in self._offsets.items():
-            contents = self.contents(station) if last or sample else None
-            digest = hashlib.sha256(contents.astype("<i8").tobytes()).digest() if last and contents is not None else b""
-            files = contents[:, 0].copy() if sample and contents is not None else None
-            reports.append(Report(station, cache_use(self.arena.words, at + CACHE), digest, files))
-        return reports
+    def reports(self, asked: Asked) -> list[Report]:
+        words = self.arena.words
+        return [
+            Report(
+                station,
+                cache_use(words, at + CACHE),
+                self.contents(station, FRONT_FILES),
+                hashlib.sha256(self.contents(station).astype("<i8").tobytes()).digest() if asked.contents_hash else b"",
+                self.contents(station)[:, 0].copy() if asked.files else None,
+                remember(words, at) if asked.memento else None,
+            )
+            for station, at in self._offsets.items()
+        ]

@@ -1,6 +1,6 @@
 """A hash table from a key to an entry of words, with linear probing. All zeros is an empty table."""
 
-from cellcache.model.compiled import inline, rare, struct
+from cellcache.model.compiled import Ints, inline, rare, struct
 from cellcache.model.draws import mix, top_bits
 from cellcache.policies.memory import Memory
 
@@ -98,3 +98,11 @@ def _rehash(index: Index) -> None:
             words[index._vacancy(buckets, count - 1, bucket >> 32)] = bucket
     memory.write(index.at + _BUCKETS, buckets)
     memory.write(index.at + _MASK, count - 1)
+
+
+def entries(words: Ints, at: int) -> Ints:
+    """The offsets of an index's entries, in no particular order."""
+    first = words[at + _BUCKETS]
+    buckets = words[first : first + words[at + _MASK] + 1]
+    offsets: Ints = buckets[buckets != 0] & _OFFSET
+    return offsets

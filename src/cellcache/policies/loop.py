@@ -76,14 +76,6 @@ def _serve(
             )
 
 
-@bare_kernel
-def fill_cache(words: Ints, journal: Ints, scratch: Ints, at: int, contents: Ints) -> None:
-    """Insert rows of file and size for good, from row `scratch[ROW]`."""
-    for row in range(scratch[ROW], len(contents)):
-        scratch[ROW], scratch[MARK], journal[0] = row, JOURNAL_START, JOURNAL_START
-        Cache(open_memory(words, journal), at).insert(contents[row, 0], contents[row, 1])
-
-
 @cache
 def compile_loop(policy: Policy) -> Callable[..., None]:
     compiler = Compiler(policy.react)

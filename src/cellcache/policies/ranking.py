@@ -1,7 +1,9 @@
 """Files by priority, lowest first, in a binary heap. Of equals, the one set longest ago is lowest."""
 
-from cellcache.model.compiled import rare, struct
-from cellcache.policies.index import INDEX_WORDS, KEY, Index
+import numpy as np
+
+from cellcache.model.compiled import Floats, Ints, rare, struct
+from cellcache.policies.index import INDEX_WORDS, KEY, Index, entries
 
 _PRIORITY, _STAMP, _POSITION = 1, 2, 3
 _ENTRY_WORDS = 4
@@ -97,3 +99,10 @@ def _remove(ranking: Ranking, file: int) -> None:
         index.remove(entry)
         if last != entry:
             _settle(ranking, last, position)
+
+
+def ranking_contents(words: Ints, at: int) -> tuple[Ints, Floats]:
+    """From the file set longest ago."""
+    found = entries(words, at)
+    found = found[np.argsort(words[found + _STAMP])]
+    return words[found + KEY], words.view(np.float64)[found + _PRIORITY]

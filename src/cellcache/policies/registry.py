@@ -1,5 +1,7 @@
 """Finds a policy: a built-in one, a file of the user's, or one that an installed package registers."""
 
+import hashlib
+import inspect
 import pkgutil
 import sys
 import traceback
@@ -26,6 +28,12 @@ class PolicySource:
     @property
     def policy(self) -> Policy:
         return _load(self)
+
+    @property
+    def hash(self) -> str:
+        """Of the policy's name and its file's text, to tell whether two hosts have the same one."""
+        text = self.text or inspect.getsource(sys.modules[self.policy.react.__module__]).encode()
+        return hashlib.sha256(self.policy.name.encode() + text).hexdigest()
 
 
 def split_reference(name: str) -> tuple[str, str] | None:

@@ -1,7 +1,9 @@
 """A table from a whole number, such as a file, to a number."""
 
-from cellcache.model.compiled import rare, struct
-from cellcache.policies.index import INDEX_WORDS, Index
+import numpy as np
+
+from cellcache.model.compiled import Floats, Ints, rare, struct
+from cellcache.policies.index import INDEX_WORDS, KEY, Index, entries
 
 TABLE_WORDS = INDEX_WORDS
 _VALUE, _ENTRY_WORDS = 1, 2
@@ -38,3 +40,8 @@ def _remove(index: Index, key: int) -> None:
     entry = index.find(key)
     if entry:
         index.remove(entry)
+
+
+def table_contents(words: Ints, at: int) -> tuple[Ints, Floats]:
+    found = entries(words, at)
+    return words[found + KEY], words.view(np.float64)[found + _VALUE]

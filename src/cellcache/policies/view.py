@@ -14,10 +14,10 @@ from cellcache.policies.table import TABLE_WORDS, Table
 _NUMBER_COUNT = 16
 LARGEST_GAIN, LEARNS_BETA, CACHE = 0, 1, 2
 VIRTUAL = CACHE + CACHE_WORDS
-_TABLE = VIRTUAL + CACHE_WORDS
-_RANKING = _TABLE + TABLE_WORDS
-_NUMBERS = _RANKING + RANKING_WORDS
-STATION_WORDS = _NUMBERS + _NUMBER_COUNT
+TABLE = VIRTUAL + CACHE_WORDS
+RANKING = TABLE + TABLE_WORDS
+NUMBERS = RANKING + RANKING_WORDS
+STATION_WORDS = NUMBERS + _NUMBER_COUNT
 
 _DRAWS_PER_STATION = 1 << 32
 
@@ -43,11 +43,11 @@ class Station:
 
     @property
     def table(self) -> Table:
-        return Table(Index(self._memory, self._at + _TABLE))
+        return Table(Index(self._memory, self._at + TABLE))
 
     @property
     def ranking(self) -> Ranking:
-        return Ranking(Index(self._memory, self._at + _RANKING))
+        return Ranking(Index(self._memory, self._at + RANKING))
 
     def number(self, which: int) -> float:
         """One of 16 numbers for the policy's own use. They start at 0."""
@@ -59,7 +59,7 @@ class Station:
     def _number_at(self, which: int) -> int:
         if not 0 <= which < _NUMBER_COUNT:
             raise IndexError("a station's numbers go from 0 to 15")
-        return self._at + _NUMBERS + which
+        return self._at + NUMBERS + which
 
     def draw(self) -> float:
         """A new private draw in [0, 1)."""

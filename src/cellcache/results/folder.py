@@ -1,20 +1,39 @@
 """A run's folder, and how a run ends."""
 
+import errno
+import fcntl
 import json
 import secrets
 import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple, Self
 
-from cellcache.errors import InputError
+from pydantic import BaseModel, Field, ValidationError
+
+from cellcache.errors import ClusterError, InputError
 from cellcache.files.spreadsheet import to_csv
 from cellcache.files.writing import write_text
+from cellcache.model.compiled import Ints
 from cellcache.results.result import BadInputMidRun, Interrupted, Result, RunFailed
 from cellcache.results.series import SERIES_COLUMNS, Interval, series_rows
+from cellcache.results.tally import Tally
+from cellcache.results.view import Detail, Map, View
 from cellcache.scenarios.schema import Scenario
 
-_OWN_NAMES = ("result.json", "plan.json", "timeseries.csv", "agents.json", "broker.json", "logs")
+_OWN_NAMES = (
+    "result.json",
+    "plan.json",
+    "run.json",
+    "view.json",
+    "checkpoints",
+    "timeseries.csv",
+    "agents.json",
+    "broker.json",
+    "logs",
+)
 
 
 def new_run_id() -> str:
@@ -24,10 +43,30 @@ def new_run_id() -> str:
 class Outcome(NamedTuple):
     result: Result
     intervals: list[Interval]
+    fronts: list[Ints]
     bad_input: bool = False
 
+    @classmethod
+    def of(
+        cls, tally: Tally, state: str, elapsed: float, skipped: Mapping[str, int], silent: Sequence[int] = ()
+    ) -> Self:
+        return cls(tally.result(state, elapsed, skipped, silent), tally.intervals, tally.fronts)
+
+    def changed(self, **figures: object) -> "Outcome":
+        return self._replace(result=self.result.model_copy(update=figures))
+
     def failed(self, cause: str, *, bad_input: bool = False) -> "Outcome":
-        return Outcome(self.result.model_copy(update={"state": "failed", "error": cause}), self.intervals, bad_input)
+        return self.changed(state="failed", error=cause)._replace(bad_input=bad_input)
+
+
+class Identity(BaseModel):
+    """The content of `run.json`: what a resumed run must share with the one that it continues."""
+
+    format: int = Field(default=1, le=1)
+    run_id: str
+    token: str
+    fingerprint: str
+    inputs: dict[str, str]  # A hash of each part of the fingerprint.
 
 
 @dataclass(frozen=True)
@@ -47,8 +86,30 @@ class RunFolder:
         except OSError as error:
             if isinstance(error, FileExistsError) and path.is_dir():
                 raise taken from None
+            if error.errno in (errno.ENOSPC, errno.EDQUOT):
+                raise ClusterError(f"cannot write to {path}: {error.strerror}. Make room.") from None
             raise InputError(f"--out {path}: {error.strerror}. Choose a folder that you can write to.") from None
         return cls(path.absolute())
+
+    def identity(self) -> Identity:
+        try:
+            return Identity.model_validate_json((self.path / "run.json").read_bytes())
+        except (OSError, ValidationError):
+            raise InputError(
+                f"--resume {self.path}: its run.json is absent, damaged or newer. Name a `cellcache run` folder."
+            ) from None
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """The lock goes with its process, however that ends."""
+        with (self.path / "scenario.toml").open("r+b") as file:
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise InputError(f"{self.path}: that run is still going. Stop it first.") from None
+            except OSError:  # Some network file systems have no locks.
+                pass
+            yield
 
     def log(self, name: str) -> Path:
         (self.path / "logs").mkdir(exist_ok=True)
@@ -58,11 +119,14 @@ class RunFolder:
         write_text(self.path / name, json.dumps(content, indent=2) + "\n")
 
 
-def conclude(outcome: Outcome, folder: RunFolder | None) -> Result:
+def conclude(outcome: Outcome, folder: RunFolder | None, map: Map | None = None) -> Result:
     """Store the outcome. Return its result if the run is done, and raise with it otherwise."""
     if folder:
         try:
             write_text(folder.path / "timeseries.csv", to_csv(SERIES_COLUMNS, series_rows(outcome.intervals)))
+            if map:
+                view = View(map=map, detail=Detail.of(outcome.intervals, outcome.fronts))
+                write_text(folder.path / "view.json", view.model_dump_json())
             write_text(folder.path / "result.json", outcome.result.to_json())
         except OSError as error:
             outcome = outcome.failed(outcome.result.error or f"cannot write {error.filename}: {error.strerror}")

@@ -13,8 +13,8 @@ class Occupancy:
         self.copies = Keyed(np.add, np.add)
         self.copies.add(planned, np.zeros_like(planned), np.ones_like(planned))
 
-    def see(self, files: Ints) -> None:
-        self.copies.add(files, np.ones_like(files), np.zeros_like(files))
+    def see(self, files: Ints, copies: Ints) -> None:
+        self.copies.add(files, copies, np.zeros_like(files))
 
     def distance(self) -> float | None:
         seen, planned = (column.astype(float) for column in self.copies.folded()[1:])

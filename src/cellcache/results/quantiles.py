@@ -11,6 +11,7 @@ from cellcache.model.compiled import Floats, Ints, float_bits, inline
 _SHIFT = 52 - 10
 _FIRST_BIN = (1023 - 40) << 10
 _BINS = 80 << 10
+_BARS = 32
 _SHARES = {"p50": 0.5, "p90": 0.9, "p95": 0.95, "p99": 0.99}
 
 
@@ -21,6 +22,21 @@ class Histogram(NamedTuple):
     @classmethod
     def empty(cls) -> Self:
         return cls(np.zeros(_BINS, np.int64), np.zeros(_BINS))
+
+    def add(self, values: Floats, counts: Ints) -> None:
+        slots = np.clip((values.view(np.int64) >> _SHIFT) - _FIRST_BIN, 0, _BINS - 1)
+        np.add.at(self.counts, slots, counts)
+        np.maximum.at(self.peaks, slots, values)
+
+    def bars(self) -> list[tuple[float, float, int]]:
+        """At most `_BARS` rows of lower edge, upper edge and count, about even on a log scale."""
+        used = np.flatnonzero(self.counts)
+        if not len(used):
+            return []
+        step = int(used[-1] - used[0]) // _BARS + 1
+        starts = np.arange(used[0], used[-1] + step + 1, step)
+        edges = ((starts + _FIRST_BIN) << _SHIFT).view(np.float64).tolist()
+        return list(zip(edges[:-1], edges[1:], np.add.reduceat(self.counts, starts[:-1]).tolist(), strict=True))
 
     def quantiles(self) -> dict[str, float | None]:
         """Each is a delay that some request met, at most 0.1% above the exact quantile."""

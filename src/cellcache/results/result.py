@@ -29,12 +29,26 @@ class StationRecord(_Record):
     cached_bytes: int
     capacity: str
     occupancy: float
+    health: str = "up"
+
+
+class LastInterval(_Record):
+    """The half second before a message of the stream, during the warm-up too."""
+
+    seconds: float
+    requests: int
+    requests_per_s: float
+    hit_ratio: float | None
+    mean_delay_s: float | None
+    backhaul_bytes: int
+    station_requests: list[int]
 
 
 class Result(_Record):
     """A run's figures. Counts, ratios and delays leave out the warm-up."""
 
     format: int = FORMAT
+    run_id: str | None = None
     state: str
     error: str | None = None
     policy: str
@@ -46,11 +60,13 @@ class Result(_Record):
     byte_hit_ratio: float | None
     mean_delay_s: float | None
     delay_quantiles_s: dict[str, float | None]
+    delay_histogram: list[tuple[float, float, int]] = []
     no_cache_delay_s: float | None
     delay_saving: float | None
     requested_bytes: int
     backhaul_fetches: int
     backhaul_bytes: int
+    uncovered_requests: int = 0
     settled_after: int | None = None
     occupancy_distance: float | None = None
     density: float
@@ -58,7 +74,21 @@ class Result(_Record):
     warnings: list[str] = []
     digest: str | None
     elapsed_s: float
+    # Of a cluster only:
+    updated: float | None = None
+    expected_requests: int | None = None
+    interval: LastInterval | None = None
+    commit_latency_s: dict[str, float | None] | None = None
+    lag_s: float | None = None
+    max_lag_s: float | None = None
+    restarts: int = 0
+    dropped_messages: int = 0
+    stations_omitted: int = 0
     stations: list[StationRecord]
+
+    @property
+    def has_ended(self) -> bool:
+        return self.state in ("done", "interrupted", "failed")
 
     def to_json(self) -> str:
         return self.model_dump_json(indent=2) + "\n"

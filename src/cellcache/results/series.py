@@ -1,10 +1,10 @@
 """Totals over spans of requests, and the time series that they form."""
 
-from collections.abc import Iterable, Sequence
-from operator import add
+import math
+from collections.abc import Callable, Iterable, Sequence
+from itertools import groupby
+from operator import add, sub
 from typing import NamedTuple
-
-import numpy as np
 
 _SETTLED_SHARE = 0.95
 _SPANS_PER_DECADE = 10
@@ -23,9 +23,13 @@ class Totals(NamedTuple):
     backhaul_bytes: int = 0
     delay: float = 0.0
     no_cache_delay: float = 0.0
+    uncovered: int = 0  # Requests that no station heard. They count in no other total.
 
     def plus(self, other: "Totals") -> "Totals":
         return Totals(*map(add, self, other))
+
+    def minus(self, other: "Totals") -> "Totals":
+        return Totals(*map(sub, self, other))
 
 
 class Interval(NamedTuple):
@@ -41,19 +45,24 @@ def interval_end(start: int, warmup: int) -> int:
     return min(end, warmup) if start < warmup else end
 
 
+def merged(intervals: Iterable[Interval], span_of: Callable[[int], int]) -> list[Interval]:
+    """One interval for each span that their ends fall in, if it has any requests."""
+    spans = (list(group) for _, group in groupby(intervals, lambda interval: span_of(interval.end)))
+    sums = (
+        span[-1]._replace(totals=Totals(*map(sum, zip(*(each.totals for each in span), strict=True)))) for span in spans
+    )
+    return [interval for interval in sums if interval.totals.requests]
+
+
 def coarsened(intervals: Iterable[Interval]) -> list[Interval]:
-    """The intervals merged into spans that are even on a log scale."""
-    spans: dict[int, Interval] = {}
-    for interval in intervals:
-        span = int(np.ceil(np.log10(interval.end) * _SPANS_PER_DECADE - 1e-9))
-        spans[span] = interval._replace(totals=spans[span].totals.plus(interval.totals)) if span in spans else interval
-    return list(spans.values())
+    """Spans that are even on a log scale."""
+    return merged(intervals, lambda end: math.ceil(math.log10(end) * _SPANS_PER_DECADE - 1e-9))
 
 
 def settled_after(intervals: Sequence[Interval]) -> int | None:
     """From where the delay saving stays within 5% of that of the run's second half. None if it is not by then."""
     late = [interval.totals for interval in intervals if interval.end > intervals[-1].end / 2]
-    if not late:
+    if not any(totals.requests for totals in late):
         return None
     final = 1 - sum(totals.delay for totals in late) / sum(totals.no_cache_delay for totals in late)
     spans = coarsened(intervals)
@@ -75,6 +84,7 @@ def series_rows(intervals: Iterable[Interval]) -> list[dict[str, float]]:
             "backhaul_bytes": totals.backhaul_bytes,
         }
         for end, end_time, totals in intervals
+        if totals.requests
     ]
 
 

@@ -5,15 +5,18 @@ depends on how the requests were batched.
 """
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from cellcache.model.compiled import Floats, Ints, bare_kernel, int_pointer
 from cellcache.model.coverage import Holders, read_holders
 from cellcache.model.delay import NOBODY, Radio, deliver, request_links
+from cellcache.model.outages import off_air
 from cellcache.model.requests import BATCH, Requests
 from cellcache.policies.cache import CacheUse
 from cellcache.policies.group import Report
+from cellcache.results.checkpoint import Checkpoint
 from cellcache.results.digest import Digest
 from cellcache.results.occupancy import Occupancy
 from cellcache.results.quantiles import Histogram, record
@@ -28,12 +31,15 @@ _ASKED, _HELD, _FETCHED = range(3)
 @bare_kernel
 def _measure(
     radio: Radio, requests: Requests, holders: Ints, nobody: Ints, histogram: Histogram, counts: Ints, sums: Floats
-) -> tuple[int, int, int, int, int]:
+) -> tuple[int, int, int, int, int, int]:
     """Add to the histogram, the stations' counts and the two sums of delays; return the other totals."""
-    hits = requested_bytes = hit_bytes = fetches = fetched_bytes = 0
+    hits = requested_bytes = hit_bytes = fetches = fetched_bytes = uncovered = 0
     coverage, width = radio.coverage, holders.shape[1]
     for row in range(len(holders)):
         number, zone, size = requests.numbers[row], requests.zones[row], requests.sizes[row]
+        if coverage.starts[zone] == coverage.starts[zone + 1]:
+            uncovered += 1
+            continue
         found = read_holders(int_pointer(holders, row * width), width)
         links = request_links(radio, number, zone, size)
         later = request_links(radio, number, zone, size, True) if radio.channel.fast else links
@@ -50,22 +56,48 @@ def _measure(
             counts[station, _ASKED] += 1
             counts[station, _HELD] += found.has(place)
             counts[station, _FETCHED] += place == helper
-    return hits, requested_bytes, hit_bytes, fetches, fetched_bytes
+    return hits, requested_bytes, hit_bytes, fetches, fetched_bytes, uncovered
 
 
 class Tally:
-    def __init__(self, experiment: Experiment) -> None:
+    def __init__(self, experiment: Experiment, checkpoint: Checkpoint | None = None) -> None:
         self._experiment = experiment
         self._warmup = experiment.scenario.traffic.warmup
         self._nobody = experiment.radio.coverage.no_holders(1)
         self._digest = Digest()
         self._closed: list[Interval] = []
         self._open = Interval(0, 0.0, Totals())
-        self._measured = Totals()  # Of the closed intervals after the warm-up.
+        self._warm = self._measured = Totals()  # Of the closed intervals within the warm-up, and after it.
         self._occupancy = None if experiment.reference is None else Occupancy(experiment.reference)
         self._histogram = Histogram.empty()
-        self._counts = np.zeros((len(experiment.stations), 3), np.int64)
-        self._reports = {spec.id: Report(spec.id, CacheUse(0, 0, 0, 0), b"") for spec in experiment.stations}
+        # The stations' counts since the start, and as the warm-up left them.
+        self._counts, self._warm_counts = np.zeros((2, len(experiment.stations), 3), np.int64)
+        nothing = CacheUse(0, 0, 0, 0), np.empty((0, 2), np.int64)
+        self._reports = {spec.id: Report(spec.id, *nothing) for spec in experiment.stations}
+        if checkpoint:
+            self._restore(checkpoint)
+
+    def state(self) -> tuple[list[Interval], dict[str, Any]]:
+        slots = np.flatnonzero(self._histogram.counts)
+        return [*self._closed, self._open], {
+            "counts": np.array([self._counts, self._warm_counts]),
+            "histogram": np.array([slots, self._histogram.counts[slots]]),
+            "peaks": self._histogram.peaks[slots],
+            "chain": np.frombuffer(self._digest.chain, np.uint8),
+            "pending": np.frombuffer(self._digest.pending, np.uint8),
+            "occupancy": np.array(self._occupancy.copies.folded()[:2] if self._occupancy else []),
+        }
+
+    def _restore(self, checkpoint: Checkpoint) -> None:
+        arrays, (*closed, last) = checkpoint.tally, checkpoint.record.intervals
+        for self._open in closed:
+            self._close_interval()
+        self._open, (self._counts, self._warm_counts) = last, arrays["counts"].copy()
+        slots, counts = arrays["histogram"]
+        self._histogram.counts[slots], self._histogram.peaks[slots] = counts, arrays["peaks"]
+        self._digest.chain, self._digest.pending = arrays["chain"].tobytes(), arrays["pending"].tobytes()
+        if self._occupancy:
+            self._occupancy.see(*arrays["occupancy"])
 
     @property
     def served(self) -> int:
@@ -73,11 +105,24 @@ class Tally:
 
     @property
     def intervals(self) -> list[Interval]:
-        return [*self._closed, self._open] if self._open.totals.requests else list(self._closed)
+        return [*self._closed, self._open] if any(self._open.totals) else list(self._closed)
 
     @property
     def measured(self) -> Totals:
         return self._measured.plus(self._open.totals) if self.served > self._warmup else Totals()
+
+    @property
+    def overall(self) -> Totals:
+        return self._warm.plus(self._measured).plus(self._open.totals)
+
+    @property
+    def station_requests(self) -> Ints:
+        """Since the start."""
+        return self._counts[:, _ASKED].copy()
+
+    @property
+    def fronts(self) -> list[Ints]:
+        return [report.front for report in self._reports.values()]
 
     def add(self, requests: Requests, holders: Ints) -> None:
         """Count the next requests."""
@@ -89,32 +134,41 @@ class Tally:
             self._extend(requests.select(rows), holders[rows])
             start = rows.stop
             if self.served == end:
-                self._closed.append(self._open)
-                self._measured = self.measured
-                self._open = self._open._replace(totals=Totals())
+                self._close_interval()
             if self.served == self._warmup:
-                self._histogram, self._counts = Histogram.empty(), np.zeros_like(self._counts)
+                self._histogram, self._warm_counts = Histogram.empty(), self._counts.copy()
+
+    def _close_interval(self) -> None:
+        self._closed.append(self._open)
+        if self.served > self._warmup:
+            self._measured = self.measured
+        else:
+            self._warm = self._warm.plus(self._open.totals)
+        self._open = self._open._replace(totals=Totals())
 
     def _extend(self, requests: Requests, holders: Ints) -> None:
-        before = self._open.totals
+        before, radio = self._open.totals, self._experiment.radio
         sums = np.array([before.delay, before.no_cache_delay])
-        counts = _measure(self._experiment.radio, requests, holders, self._nobody, self._histogram, self._counts, sums)
-        totals = before.plus(Totals(requests.length, *counts))._replace(
-            delay=float(sums[0]), no_cache_delay=float(sums[1])
-        )
+        *counts, uncovered = _measure(radio, requests, holders, self._nobody, self._histogram, self._counts, sums)
+        totals = before.plus(Totals(requests.length - uncovered, *counts)._replace(uncovered=uncovered))
+        totals = totals._replace(delay=float(sums[0]), no_cache_delay=float(sums[1]))
         self._open = Interval(self.served + requests.length, float(requests.times[-1]), totals)
 
     def note(self, reports: Sequence[Report]) -> None:
         for report in reports:
-            self._reports[report.station] = report
+            self._reports[report.station] = report._replace(files=None, memento=None)
             if self._occupancy and report.files is not None:
-                self._occupancy.see(report.files)
+                self._occupancy.see(report.files, np.ones_like(report.files))
 
-    def result(self, state: str, elapsed: float, skipped: Mapping[str, int]) -> Result:
+    def result(self, state: str, elapsed: float, skipped: Mapping[str, int], silent: Sequence[int] = ()) -> Result:
         """The figures so far. There is a digest once the stations' last reports hash their caches."""
         totals = self.measured
+        histogram = self._histogram if totals.requests else Histogram.empty()
+        health = dict.fromkeys(off_air(self._experiment.outages, self.served), "outage") | dict.fromkeys(
+            silent, "silent"
+        )
         hashes = [report.contents_hash for report in self._reports.values()]
-        counts = self._counts if totals.requests else np.zeros_like(self._counts)
+        counts = self._counts - self._warm_counts if totals.requests else np.zeros_like(self._counts)
         return Result(
             state=state,
             policy=self._experiment.policy_name,
@@ -125,7 +179,9 @@ class Tally:
             hit_ratio=ratio(totals.hits, totals.requests),
             byte_hit_ratio=ratio(totals.hit_bytes, totals.requested_bytes),
             mean_delay_s=ratio(totals.delay, totals.requests),
-            delay_quantiles_s=(self._histogram if totals.requests else Histogram.empty()).quantiles(),
+            delay_quantiles_s=histogram.quantiles(),
+            delay_histogram=histogram.bars(),
+            uncovered_requests=totals.uncovered,
             no_cache_delay_s=ratio(totals.no_cache_delay, totals.requests),
             delay_saving=ratio(totals.no_cache_delay - totals.delay, totals.no_cache_delay),
             requested_bytes=totals.requested_bytes,
@@ -138,14 +194,17 @@ class Tally:
             warnings=self._experiment.warnings,
             digest=self._digest.finish(hashes) if all(hashes) else None,
             elapsed_s=elapsed,
-            stations=[self._station(station, row) for station, row in enumerate(counts.tolist())],
+            stations=[
+                self._station(station, row, health.get(station, "up")) for station, row in enumerate(counts.tolist())
+            ],
         )
 
-    def _station(self, station: int, counts: list[int]) -> StationRecord:
+    def _station(self, station: int, counts: list[int], health: str) -> StationRecord:
         use, capacity = self._reports[station].use, self._experiment.stations[station].capacity
         names = self._experiment.scenario.network.names
         return StationRecord(
             id=station,
+            health=health,
             name=names[station] if names else None,
             capacity=format_capacity(capacity),
             requests=counts[_ASKED],

@@ -4,7 +4,7 @@ import re
 import tomllib
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Any, Self, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
@@ -107,13 +107,19 @@ def check_document(model: type[_Model], document: Document) -> _Model:
             problem = f"unknown key. {_instead(model, place)}"
         elif error["type"] == "model_type":
             problem = f"this is a section. Write [{place[-1]}] above its keys."
+        elif error["type"] in ("missing", "list_type"):
+            problem = (
+                "this key is needed."
+                if error["type"] == "missing"
+                else f"write a list, such as [[{place[-1]}]] tables."
+            )
         else:
             problem = error["msg"].removeprefix("Value error, ")
         raise document.error(".".join(place), problem) from None
 
 
 def _instead(model: type[BaseModel], place: list[str]) -> str:
-    kinds = {name: field.annotation for name, field in model.model_fields.items()}
+    kinds = {name: (get_args(field.annotation) or [field.annotation])[0] for name, field in model.model_fields.items()}
     sections: dict[str, Any] = {name: kind for name, kind in kinds.items() if isinstance(kind, type(BaseModel))}
     for name, section in sections.items():
         if place[-1] in section.model_fields:

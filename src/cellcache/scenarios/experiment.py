@@ -10,6 +10,8 @@ from cellcache.errors import InputError
 from cellcache.files.units import SIZE
 from cellcache.model.compiled import Ints
 from cellcache.model.delay import Radio, largest_gain
+from cellcache.model.outages import Outage, with_outages
+from cellcache.model.requests import MAX_REQUESTS
 from cellcache.planning.plan import PLACERS, load_plan, make_plan
 from cellcache.policies.cache import Capacity
 from cellcache.policies.definition import Policy
@@ -18,11 +20,11 @@ from cellcache.policies.registry import PolicySource
 from cellcache.scenarios.network import Deployment
 from cellcache.scenarios.schema import Scenario
 from cellcache.scenarios.setting import Setting, has_shares, set_up
+from cellcache.scenarios.stops import Stop, plan_stops
 from cellcache.scenarios.tuning import policy_settings, policy_source
 from cellcache.traffic.survey import Survey
 from cellcache.traffic.workload import Workload
 
-_OCCUPANCY_SAMPLES = 64
 _NOTHING = np.empty((0, 2), np.int64)
 
 
@@ -36,7 +38,9 @@ class Experiment:
     workload: Workload
     warnings: list[str]
     reference: Ints | None  # The files of a plan to compare the caches with, once for each copy.
-    samples: list[int]  # After how many requests to read the caches for that.
+    stops: list[Stop]
+    outages: list[Outage]
+    radio: Radio  # With the zones that outages make.
 
     @property
     def policy(self) -> Policy:
@@ -45,10 +49,6 @@ class Experiment:
     @property
     def policy_name(self) -> str:
         return self.scenario.policy.name if self.scenario.policy.name in PLACERS else self.policy.name
-
-    @property
-    def radio(self) -> Radio:
-        return self.deployment.radio
 
 
 def prepare(scenario: Scenario) -> Experiment:
@@ -85,18 +85,30 @@ def prepare(scenario: Scenario) -> Experiment:
     if not policy.react.__module__.startswith("cellcache."):
         StationGroup(specs[:1], setting.deployment.radio, policy, tuning)  # Compiles it, and so finds its mistakes.
     choice = scenario.policy.model_copy(update={"beta": beta} if policy.beta else {})
-    measured = (np.arange(_OCCUPANCY_SAMPLES) + 0.5) / _OCCUPANCY_SAMPLES * ((catalogue.requests or 0) - traffic.warmup)
+    outages = _outages(scenario, len(specs))
+    coverage, phases = with_outages(setting.deployment.radio.coverage, outages)
     return Experiment(
         setting.scenario.model_copy(update={"policy": choice}),
         setting.deployment,
         specs,
         source,
         tuning,
-        Workload(setting.source, scenario.seed, setting.deployment.ue_zones, traffic.requests),
+        Workload(setting.source, scenario.seed, setting.deployment.ue_zones, traffic.requests, phases),
         warnings,
         np.concatenate(_placement(setting, compared, []))[:, 0] if compared else None,
-        np.unique(traffic.warmup + measured.astype(np.int64)).tolist() if compared else [],
+        plan_stops(outages, range(traffic.warmup, catalogue.requests or 0) if compared else range(0)),
+        outages,
+        setting.deployment.radio._replace(coverage=coverage),
     )
+
+
+def _outages(scenario: Scenario, stations: int) -> list[Outage]:
+    for index, each in enumerate(scenario.outages):
+        if each.station >= stations:
+            raise InputError(f"outages.{index}.station: there is no station {each.station}. Use 0 to {stations - 1}.")
+    return [
+        Outage(each.station, each.start, each.end or MAX_REQUESTS, each.cache == "lose") for each in scenario.outages
+    ]
 
 
 def _placement(setting: Setting, planner_or_path: str, warnings: list[str]) -> list[Ints]:

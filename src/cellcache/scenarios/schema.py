@@ -1,13 +1,15 @@
 """The keys of a scenario, with their defaults."""
 
+import re
 from typing import Annotated, Any, Self
 
 import tomli_w
-from pydantic import BaseModel, ConfigDict, model_validator
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from cellcache.files.compression import COMPRESSIONS
 from cellcache.files.units import DECIBELS, DURATION, FREQUENCY, LENGTH, RATE, SIZE
 from cellcache.model.catalogue import SizeLaw
+from cellcache.model.requests import MAX_REQUESTS
 from cellcache.model.topology import MAX_NEIGHBOURS
 from cellcache.policies.cache import Capacity
 from cellcache.scenarios import values
@@ -19,8 +21,8 @@ from cellcache.traffic.traces.trace import SIZE_RULES
 
 FORMAT = 1
 MAX_FILES = 100_000_000
-MAX_REQUESTS = 10**15
-SYNTHETIC_KEYS = ("synthetic", "files", "zipf", "days")
+UNLIMITED = "unlimited"
+SYNTHETIC_KEYS = ("synthetic", "files", "zipf", "days", "rate")
 READING_KEYS = tuple(vars(TraceOptions()))
 DEFAULT_SIZE = values.size_law({"min": "1 GB", "max": "10 GB"})
 
@@ -52,6 +54,14 @@ def _station_names(value: object) -> list[str]:
     if not isinstance(value, list | tuple):
         raise ValueError('write a name for each station, as ["north", "south"].')
     return [str(name) for name in value]
+
+
+def _requests(value: object) -> int:
+    return MAX_REQUESTS if str(value).lower() == UNLIMITED else whole(1, MAX_REQUESTS)(value)
+
+
+def _arrival_rate(value: object) -> float:
+    return real(1e-6, 1e12)(re.sub(r"\s*(requests)?\s*/\s*s$", "", str(value)))
 
 
 def _trace(value: object) -> str | list[str]:
@@ -118,7 +128,10 @@ class Traffic(Section):
     zipf: Annotated[float | None, Codec(real(0, 20))] = None
     days: Annotated[float | None, Codec(real(0.01, 60))] = None
     size: Annotated[SizeLaw | None, Codec(values.size_law, values.format_size_law)] = None
-    requests: Annotated[int | None, Codec(whole(1, MAX_REQUESTS))] = None
+    requests: Annotated[int | None, Codec(_requests, lambda count: UNLIMITED if count == MAX_REQUESTS else count)] = (
+        None
+    )
+    rate: Annotated[float | None, Codec(_arrival_rate)] = None
     warmup: Annotated[int, Codec(whole(0, MAX_REQUESTS))] = 0
     # How to read the trace; see `TraceOptions`.
     format: Annotated[str | None, Codec(choice(*READERS))] = None
@@ -142,6 +155,10 @@ class Traffic(Section):
             if getattr(self, key) is not None:
                 owner = "synthetic traffic, not a trace" if self.trace else "a trace, and there is none"
                 raise ValueError(f"{key} is for {owner}. Drop it.")
+        if self.synthetic == "shot-noise" and (self.rate is not None or self.requests == MAX_REQUESTS):
+            raise ValueError(
+                "shot-noise traffic spreads a number of requests over its days. Set those two, not a rate."
+            )
         if self.days is not None and self.synthetic != "shot-noise":
             raise ValueError('days is for synthetic = "shot-noise". Set that, or drop it.')
         return self
@@ -152,6 +169,19 @@ class PolicyChoice(Section):
 
     model_config = ConfigDict(extra="allow")
     name: Annotated[str, Codec(text)] = "qlru-hs"
+
+
+class Outage(Section):
+    station: Annotated[int, Codec(whole(0, values.MAX_STATIONS))]
+    start: Annotated[int, Codec(whole(0, MAX_REQUESTS))]
+    end: Annotated[int | None, Codec(whole(1, MAX_REQUESTS))] = None
+    cache: Annotated[str, Codec(choice("keep", "lose"))] = "keep"
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.end is not None and self.end <= self.start:
+            raise ValueError("its end is not after its start. Both count requests.")
+        return self
 
 
 class Metrics(Section):
@@ -169,9 +199,10 @@ class Scenario(Section):
     traffic: Traffic = Traffic()
     policy: PolicyChoice = PolicyChoice()
     metrics: Metrics = Metrics()
+    outages: list[Outage] = Field(default_factory=list, max_length=1000)
 
     def to_document(self) -> dict[str, Any]:
-        return {key: value for key, value in self.model_dump(exclude_none=True).items() if value != {}}
+        return {key: value for key, value in self.model_dump(exclude_none=True).items() if value not in ({}, [])}
 
     def to_toml(self) -> str:
         return tomli_w.dumps(self.to_document())

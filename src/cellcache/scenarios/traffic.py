@@ -47,4 +47,4 @@ def open_source(traffic: Traffic, seed: int, notes: list[str]) -> Source:
         noise = open_shot_noise(traffic, seed)
         return Replay(Resized(noise, seed, traffic.size) if traffic.size else noise)
     assert traffic.files is not None and traffic.zipf is not None and traffic.size is not None
-    return ZipfTraffic(seed, traffic.files, traffic.zipf, traffic.size)
+    return ZipfTraffic(seed, traffic.files, traffic.zipf, traffic.size, traffic.rate or 1.0)

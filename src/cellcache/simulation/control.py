@@ -16,6 +16,9 @@ class Observer:
     def tell(self, message: str) -> None:
         """Something that is good to know."""
 
+    def started(self, run_id: str, broker: str) -> None:
+        """A cluster is up, and can be watched."""
+
     def progress(self, served: int, expected: int | None) -> None:
         """`expected` is an estimate for a trace."""
 

@@ -6,7 +6,7 @@ from contextlib import closing
 
 from cellcache.errors import InputError
 from cellcache.files.ahead import read_ahead
-from cellcache.policies.group import StationGroup
+from cellcache.policies.group import Asked, StationGroup
 from cellcache.results.folder import Outcome
 from cellcache.results.tally import Tally
 from cellcache.scenarios.experiment import Experiment
@@ -15,28 +15,30 @@ from cellcache.traffic.workload import Playback
 
 
 def run_sequentially(experiment: Experiment, observer: Observer) -> Outcome:
-    tally, playback = Tally(experiment), Playback(experiment.workload)
-    samples = deque(experiment.samples)
+    tally, playback, stops = Tally(experiment), Playback(experiment.workload), deque(experiment.stops)
     state, bad_input, started = "done", None, None
-    with stop_requests() as stops, closing(read_ahead(iter(playback))) as batches:
+    with stop_requests() as interruptions, closing(read_ahead(iter(playback))) as batches:
         group = StationGroup(experiment.stations, experiment.radio, experiment.policy, experiment.tuning)
         try:
             for requests in batches:
                 started = started or time.perf_counter()
-                if stops:
+                if interruptions:
                     state = "interrupted"
                     break
-                first, start = tally.served, 0
-                while samples and samples[0] < first + requests.length:
-                    part = requests.select(slice(start, start := samples.popleft() - first))
+                while stops and (length := stops[0].at - tally.served) <= requests.length:
+                    part, requests, stop = (
+                        requests.select(slice(length)),
+                        requests.select(slice(length, None)),
+                        stops.popleft(),
+                    )
                     tally.add(part, group.serve(part))
-                    tally.note(group.reports(sample=True))
-                rest = requests.select(slice(start, None))
-                tally.add(rest, group.serve(rest))
+                    group.wipe(stop.wiped)
+                    tally.note(group.reports(Asked(files=stop.sample)))
+                tally.add(requests, group.serve(requests))
                 observer.progress(tally.served, playback.expected)
         except InputError as error:
             bad_input = str(error)
     elapsed = time.perf_counter() - started if started else 0.0
-    tally.note(group.reports(last=True))
-    outcome = Outcome(tally.result(state, elapsed, playback.remarks.skipped), tally.intervals)
+    tally.note(group.reports(Asked(contents_hash=True)))
+    outcome = Outcome.of(tally, state, elapsed, playback.remarks.skipped)
     return outcome.failed(bad_input, bad_input=True) if bad_input else outcome

@@ -1,16 +1,18 @@
 """A run's requests: a source's arrivals, numbered and given to UEs."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cellcache.errors import InputError
 from cellcache.model.compiled import Ints
 from cellcache.model.draws import Purpose, uniforms
-from cellcache.model.requests import BATCH, Requests
+from cellcache.model.outages import Phases
+from cellcache.model.requests import BATCH, MAX_REQUESTS, Requests
 from cellcache.traffic.source import Remarks, Source
 from cellcache.traffic.traces.sieve import UnreadableRows
+from cellcache.traffic.zipf import ZipfTraffic
 
 
 @dataclass(frozen=True)
@@ -19,15 +21,18 @@ class Workload:
     seed: int
     ue_zones: Ints
     limit: int | None
+    phases: Phases | None
 
 
 class Playback:
     """One pass over a workload, in batches."""
 
-    def __init__(self, workload: Workload) -> None:
+    def __init__(self, workload: Workload, first: int = 0) -> None:
         self.remarks = Remarks()
-        self.expected = workload.limit  # How many requests there will be; for a trace, an estimate.
-        self._workload = workload
+        self.expected = (
+            None if workload.limit == MAX_REQUESTS else workload.limit
+        )  # How many requests there will be; for a trace, an estimate.
+        self._workload, self._first = workload, first
 
     def __iter__(self) -> Iterator[Requests]:
         try:
@@ -36,15 +41,17 @@ class Playback:
             raise InputError(error.discreet) from None  # From here a message goes into results.
 
     def _batches(self) -> Iterator[Requests]:
-        workload, served = self._workload, 0
-        for arrivals in workload.source.batches(self.remarks):
+        workload, source, served = self._workload, self._workload.source, 0
+        if isinstance(source, ZipfTraffic):  # A trace must be read up to the first request.
+            source, served = replace(source, first=self._first), self._first
+        for arrivals in source.batches(self.remarks):
             length = len(arrivals.files)
             if arrivals.progress:
                 estimate = round((served + length) / arrivals.progress)
                 self.expected = min(estimate, workload.limit or estimate)
             if workload.limit is not None:
                 length = min(length, workload.limit - served)
-            for start in range(0, length, BATCH):
+            for start in range(max(self._first - served, 0), length, BATCH):
                 rows = slice(start, min(start + BATCH, length))
                 numbers = np.arange(served + rows.start, served + rows.stop)
                 if arrivals.clients is None:
@@ -52,6 +59,7 @@ class Playback:
                 else:
                     draws = uniforms(workload.seed, Purpose.CLIENT, arrivals.clients[rows])
                 zones = workload.ue_zones[(draws * len(workload.ue_zones)).astype(np.int64)]
+                zones = workload.phases.zones_at(numbers, zones) if workload.phases else zones
                 yield Requests(numbers, arrivals.times[rows], arrivals.files[rows], arrivals.sizes[rows], zones)
             served += length
             if served == workload.limit:

@@ -51,19 +51,21 @@ def _pick(shares: Floats, aliases: Ints, draws: Floats) -> Ints:
 
 @dataclass(frozen=True)
 class ZipfTraffic:
-    """File 0 is the most popular. Requests come one a second."""
+    """File 0 is the most popular."""
 
     seed: int
     files: int
     exponent: float
     size: SizeLaw
+    rate: float = 1.0  # Requests a second, evenly spaced.
+    first: int = 0  # The request to start from.
 
     def sizes(self) -> Ints:
         return self.size.sizes(self.seed, np.arange(self.files))
 
     def batches(self, remarks: Remarks) -> Iterator[Arrivals]:
         shares, aliases = _alias_table(zipf_popularity(self.files, self.exponent) * self.files)
-        for start in count(0, BATCH):
+        for start in count(self.first, BATCH):
             numbers = np.arange(start, start + BATCH)
             files = _pick(shares, aliases, uniforms(self.seed, Purpose.FILE, numbers))
-            yield Arrivals(numbers.astype(np.float64), files, self.size.sizes(self.seed, files))
+            yield Arrivals(numbers / self.rate, files, self.size.sizes(self.seed, files))

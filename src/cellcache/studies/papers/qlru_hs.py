@@ -57,7 +57,12 @@ def _density(table: Table) -> Iterator[Claim]:
     yield judged("Fig. 4: qLRU-HS is best, and close to IGA, at each density", "it is", measured, holds)
     curves = [curve(table, policy) for policy in (HS, DD, GD)]
     drops = [1 - delays[-1] / delays[0] for delays in curves]
-    yield judged("Fig. 4: every policy gains from density", "they do", f"by {shares(drops)}", all(map(falls, curves)))
+    yield judged(
+        "Fig. 4: every policy gains from density",
+        "they do",
+        f"by {shares(drops)}; {sum(map(falls, curves))} of 3 at every step",
+        all(map(falls, curves)),
+    )
     over_dd, over_gd = below(table, HS, DD)[[0, -1]], below(table, HS, GD)[[0, -1]]
     yield judged("Fig. 4: the lead over qLRU-Δd shrinks with density", "slightly", shares(over_dd, 2), falls(over_dd))
     yield judged("Fig. 4: the lead over GDSIZE-ALL grows with density", "it does", shares(over_gd, 2), falls(-over_gd))

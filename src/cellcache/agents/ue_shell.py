@@ -1,0 +1,107 @@
+"""Connects the UE agent to the broker, the traffic and the clock."""
+
+import asyncio
+import time
+from multiprocessing.connection import Connection as Pipe
+
+from cellcache.agents.call import Call
+from cellcache.agents.job import Setback, Wiring
+from cellcache.agents.mailbox import Mailbox
+from cellcache.agents.messages import COLLECTOR, UE, Outbox, Status, Waiting
+from cellcache.agents.options import ClusterOptions
+from cellcache.agents.pacing import Pacer
+from cellcache.agents.routing import Routes
+from cellcache.agents.ue import Epoch, UeAgent
+from cellcache.agents.watchdog import TICK, Watchdog
+from cellcache.model.requests import Requests
+from cellcache.scenarios.experiment import Experiment
+from cellcache.traffic.workload import Playback
+
+_REPORT_EVERY = 2  # Ticks.
+_FIRST_CHECKPOINT = 1.0
+_FILES_A_SECOND = 200_000  # Checkpoints of large caches come no faster, which keeps them to a few percent of a run.
+
+
+class UeShell:
+    def __init__(
+        self, experiment: Experiment, options: ClusterOptions, wiring: Wiring, epoch: Epoch, elapsed: float, pipe: Pipe
+    ) -> None:
+        self._options, self._wiring, self._epoch, self._pipe = options, wiring, epoch.number, pipe
+        self._playback = Playback(experiment.workload, epoch.served)
+        self._routes = Routes(experiment, options.stations_per_process)
+        self._agent = UeAgent(experiment, epoch, self._routes, options.window, self._status, time.monotonic)
+        self._mailbox = Mailbox(wiring, UE, self._agent, self._take_stock)
+        self._pacer = Pacer(options.pace, options.max_gap) if options.pace else None
+        self._hungry, self._briefed = asyncio.Event(), asyncio.Event()
+        self._elapsed_before, self._started = elapsed, 0.0
+
+    async def run(self, call: Call | None) -> None:
+        self._agent.start()
+        asyncio.get_running_loop().add_reader(self._pipe.fileno(), self._stop)
+        await self._mailbox.serve(self._agent.resend, self._feed(), self._watch(call), self._checkpoint())
+
+    def _stop(self) -> None:
+        asyncio.get_running_loop().remove_reader(self._pipe.fileno())
+        self._post(self._agent.interrupt())
+
+    def _status(self) -> Status:
+        elapsed = self._elapsed_before + (time.perf_counter() - self._started if self._started else 0.0)
+        lag = self._pacer.lag(self._agent.committed) if self._pacer else None
+        return Status("running", elapsed, self._playback.expected, dict(self._playback.remarks.skipped), lag)
+
+    def _post(self, outbox: Outbox) -> None:
+        self._mailbox.post(outbox)
+        self._take_stock()
+
+    def _take_stock(self) -> None:
+        agent = self._agent
+        if agent.hungry:
+            self._hungry.set()
+        if agent.round or not agent.awaited:
+            self._briefed.set()
+        if agent.lost:
+            self._pipe.send(Setback(f"{agent.lost} lost its state"))
+            agent.lost = None
+
+    async def _feed(self) -> None:
+        batches = iter(self._playback)
+        while (requests := await asyncio.to_thread(next, batches, None)) is not None:
+            await self._briefed.wait()
+            if self._pacer:
+                async for part in self._pacer.release(requests):
+                    await self._supply(part)
+            else:
+                await self._supply(requests)
+        self._post(self._agent.finish())
+
+    async def _supply(self, requests: Requests) -> None:
+        self._started = self._started or time.perf_counter()
+        while not self._agent.hungry:
+            self._hungry.clear()
+            await self._hungry.wait()
+        self._post(self._agent.supply(requests))
+
+    async def _checkpoint(self) -> None:
+        """Early ones come sooner, so that a run gets ahead even if it fails often."""
+        await self._briefed.wait()
+        pause, secured = min(_FIRST_CHECKPOINT, self._options.checkpoint_every), self._agent.committed
+        while True:
+            await asyncio.sleep(pause)
+            self._agent.wants_checkpoint |= self._agent.committed > secured
+            pause = max(min(2 * pause, self._options.checkpoint_every), self._agent.cached_files / _FILES_A_SECOND)
+            secured = self._agent.committed
+
+    async def _watch(self, call: Call | None) -> None:
+        agent, groups = self._agent, self._routes.groups
+        watchdog = Watchdog(self._wiring, self._options.patience, self._pipe, lambda: self._post(agent.resend()))
+        for tick in range(1, 1 << 62):
+            if call:
+                self._mailbox.connection.send(self._wiring.topics.call, call.model_dump_json().encode())
+            await asyncio.sleep(TICK)
+            stations = {station for name in agent.awaited for station in groups.get(name, ())}
+            watchdog.tick(agent.round, stations, ["the collector"] if COLLECTOR in agent.awaited else [])
+            if watchdog.stalled >= _REPORT_EVERY:
+                self._post([(COLLECTOR, Waiting(self._epoch, sorted(stations)))])
+            elif tick % _REPORT_EVERY == 0 and self._briefed.is_set():
+                agent.wants_reports = True
+                self._post(agent.advance())

@@ -1,0 +1,134 @@
+"""An MQTT client with no thread and no event loop, for processes that fork, and for viewers."""
+
+import secrets
+import socket
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any
+
+import paho.mqtt.client as mqtt
+from paho.mqtt.enums import CallbackAPIVersion
+
+from cellcache.broker.address import PASSWORD_VARIABLE, Address
+from cellcache.errors import ClusterError
+
+_KEEPALIVE = 30
+_RETRY_EVERY = 0.5
+
+
+class PolledClient:
+    def __init__(
+        self,
+        address: Address,
+        topics: Sequence[str],
+        handler: Callable[[str, bytes], None],
+        will: tuple[str, bytes] | None = None,
+    ) -> None:
+        """The broker publishes the `will`, retained, if this client vanishes."""
+        self.address = address
+        self.is_connected = False
+        self._topics, self._handler, self._will = topics, handler, will
+        self._client: mqtt.Client | None = None
+        self._refusal: str | None = None
+        self._next_try = 0.0
+
+    def connect(self, timeout: float = 5.0) -> None:
+        """Raises `ClusterError`, with the cause."""
+        client = self._open(timeout)
+        deadline = time.monotonic() + timeout
+        while not self.is_connected and not self._refusal and time.monotonic() < deadline:
+            if self._turn(client, 0.05):
+                break
+        if not self.is_connected:
+            self._drop()
+            cause = self._refusal or "it gave no MQTT answer. Check the port, mqtt:// or mqtts://, and --cert-file"
+            raise ClusterError(f"cannot reach the MQTT broker at {self.address}: {cause}.")
+
+    def poll(self, wait: float = 0.0) -> None:
+        """Handle what has come, and reconnect now and then if the connection is lost."""
+        if self._client is None and time.monotonic() >= self._next_try:
+            with suppress(ClusterError):
+                self._open(timeout=1.0)
+            self._next_try = time.monotonic() + _RETRY_EVERY
+        if self._client is None:
+            time.sleep(wait)
+        elif self._turn(self._client, wait):
+            self._drop()
+
+    def poll_for(self, seconds: float) -> None:
+        deadline = time.monotonic() + seconds
+        while (left := deadline - time.monotonic()) > 0:
+            self.poll(min(left, 0.05))
+
+    def publish(self, topic: str, payload: bytes) -> None:
+        if self._client and self.is_connected:
+            self._client.publish(topic, payload)
+
+    def retain(self, topic: str, payload: bytes, timeout: float = 2.0) -> None:
+        """Publish a retained message, and wait a while for the broker to take it."""
+        deadline, sent = time.monotonic() + timeout, None
+        while time.monotonic() < deadline and not (sent and sent.is_published()):
+            if self._client and self.is_connected and not sent:
+                sent = self._client.publish(topic, payload, qos=1, retain=True)
+            self.poll(0.01)
+            sent = sent if self.is_connected and sent and not sent.rc else None
+
+    def descriptors(self) -> list[int]:
+        """A forked child must close these, or the broker cannot tell that this process has died."""
+        connected: Any = self._client and self._client.socket()
+        return [connected.fileno()] if connected else []
+
+    def close(self) -> None:
+        if self._client:
+            self._client.disconnect()
+        self._drop()
+
+    def _open(self, timeout: float) -> mqtt.Client:
+        access, self._refusal = self.address.access, None
+        client = mqtt.Client(
+            CallbackAPIVersion.VERSION2, f"cellcache-{secrets.token_hex(6)}", reconnect_on_failure=False
+        )
+        client.connect_timeout = timeout
+        client.on_connect, client.on_subscribe = self._on_connect, self._on_subscribe
+        client.on_message = lambda _client, _data, message: self._handler(message.topic, bytes(message.payload))
+        if access.username:
+            client.username_pw_set(access.username, access.password)
+        if context := self.address.tls_context():
+            client.tls_set_context(context)
+        if self._will:
+            client.will_set(*self._will, qos=1, retain=True)
+        try:
+            client.connect(self.address.host, self.address.port, _KEEPALIVE)
+        except (OSError, ValueError) as error:
+            fix = "Check its certificate, and --ca-file" if self.address.tls else "Check that it runs, and --broker"
+            raise ClusterError(f"cannot reach the MQTT broker at {self.address}: {error}. {fix}.") from None
+        connected: Any = client.socket()
+        if connected:  # A broker that wants a certificate may have hung up already.
+            connected.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._client = client
+        return client
+
+    @staticmethod
+    def _turn(client: mqtt.Client, wait: float) -> bool:
+        """Whether the connection has ended."""
+        try:
+            return client.loop(wait) != mqtt.MQTT_ERR_SUCCESS
+        except OSError:
+            return True
+
+    def _on_connect(self, client: mqtt.Client, _data: Any, _flags: Any, reason: Any, _properties: Any) -> None:
+        if reason.is_failure:
+            self._refusal = f'it answered "{reason}". Check the user name, and {PASSWORD_VARIABLE} or --password-file'
+        else:
+            client.subscribe([(topic, 0) for topic in self._topics])
+
+    def _on_subscribe(self, _client: Any, _data: Any, _id: Any, reasons: Any, _properties: Any) -> None:
+        self.is_connected = not any(reason.is_failure for reason in reasons)
+        self._refusal = None if self.is_connected else "it refused a subscription. Allow this user the run's topics"
+
+    def _drop(self) -> None:
+        connected: Any = self._client and self._client.socket()
+        if connected:
+            connected.close()
+        self._client, self.is_connected = None, False

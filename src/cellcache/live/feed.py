@@ -1,0 +1,94 @@
+"""The latest that is known of one run, from its broker or from its folder."""
+
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from cellcache.broker.address import Address
+from cellcache.broker.polled import PolledClient
+from cellcache.broker.registry import LocalRun
+from cellcache.broker.topics import Topics
+from cellcache.errors import InputError
+from cellcache.results.result import Result, load_result
+from cellcache.results.view import Detail, Map, View
+
+_STALE_AFTER = 5.0
+
+
+class Feed:
+    """This one never changes."""
+
+    def __init__(self, result: Result | None = None, view: View | None = None) -> None:
+        self.result, self.view = result, view or View()
+        self.on_result: Callable[[Result], None] = lambda _: None
+
+    @property
+    def is_stale(self) -> bool:
+        return False
+
+    def poll(self, wait: float) -> None:
+        time.sleep(wait)
+
+    def close(self) -> None:
+        """Let go of the broker, if there is one."""
+
+
+def folder_feed(folder: Path) -> Feed:
+    view = None
+    with suppress(OSError, ValidationError):
+        view = View.model_validate_json((folder / "view.json").read_bytes())
+    return Feed(load_result(folder), view)
+
+
+class BrokerFeed(Feed):
+    def __init__(self, address: Address, run_id: str, local: LocalRun | None = None) -> None:
+        super().__init__()
+        self._topics, self._local = Topics.fresh(run_id), local
+        self._client = PolledClient(address, [self._topics.map, self._topics.detail, self._topics.metrics], self._hear)
+        self._heard_at = time.monotonic()
+        self._client.connect()
+
+    @property
+    def is_stale(self) -> bool:
+        return not (self.result and self.result.has_ended) and time.monotonic() > self._heard_at + _STALE_AFTER
+
+    def poll(self, wait: float) -> None:
+        self._client.poll(wait)
+        if (
+            self._local
+            and self.result
+            and not self.result.has_ended
+            and not self._client.is_connected
+            and not self._local.is_alive
+        ):
+            self._take(self._last_word(self._local, self.result))
+
+    def close(self) -> None:
+        self._client.close()
+
+    def _last_word(self, run: LocalRun, latest: Result) -> Result:
+        """An embedded broker goes with its run, and can say nothing more."""
+        time.sleep(0.3)
+        with suppress(InputError):
+            if ((stored := load_result(run.folder)).updated or 0) >= (latest.updated or 0):
+                return stored
+        return latest.model_copy(update={"state": "failed", "error": "its processes have gone"})
+
+    def _hear(self, topic: str, payload: bytes) -> None:
+        with suppress(ValidationError):
+            if topic == self._topics.map:
+                self.view = View(map=Map.model_validate_json(payload), detail=self.view.detail)
+            elif topic == self._topics.detail:
+                self.view = View(map=self.view.map, detail=Detail.model_validate_json(payload))
+            else:
+                result = Result.model_validate_json(payload)
+                is_will = result.state == "failed" and result.updated is None  # It was written before any figures.
+                ending = {"state": result.state, "error": result.error}
+                self._take(self.result.model_copy(update=ending) if is_will and self.result else result)
+
+    def _take(self, result: Result) -> None:
+        self.result, self._heard_at = result, time.monotonic()
+        self.on_result(result)

@@ -1,0 +1,85 @@
+"""A station's state as plain arrays. It does not depend on how memory is laid out, so it can be stored."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cellcache.model.compiled import Floats, Ints, bare_kernel, inline
+from cellcache.policies.cache import COUNTERS, Cache, cache_contents
+from cellcache.policies.index import Index
+from cellcache.policies.loop import MARK, ROW
+from cellcache.policies.memory import JOURNAL_START, open_memory
+from cellcache.policies.ranking import Ranking, ranking_contents
+from cellcache.policies.table import Table, table_contents
+from cellcache.policies.view import CACHE, LARGEST_GAIN, NUMBERS, RANKING, STATION_WORDS, TABLE, VIRTUAL
+
+
+class Memento(NamedTuple):
+    cache: Ints  # Rows of file and size, from the front.
+    virtual: Ints
+    table_keys: Ints
+    table_values: Floats
+    ranked_files: Ints  # From the one set longest ago.
+    priorities: Floats
+    counters: Ints  # The cache's insertions and evictions.
+    numbers: Floats  # The largest gain, and then the policy's own numbers.
+
+    @property
+    def is_sound(self) -> bool:
+        flat = (self.table_keys, self.table_values, self.ranked_files, self.priorities, self.counters, self.numbers)
+        return (
+            all(rows.shape[1:] == (2,) and (rows[:, 1] >= 0).all() for rows in (self.cache, self.virtual))
+            and all(column.ndim == 1 for column in flat)
+            and [part.dtype.kind for part in self] == list("iiififif")
+            and (len(self.table_keys), len(self.ranked_files)) == (len(self.table_values), len(self.priorities))
+            and (len(self.counters), len(self.numbers)) == (2, 1 + STATION_WORDS - NUMBERS)
+        )
+
+
+def _number_offsets(at: int) -> Ints:
+    return at + np.array([LARGEST_GAIN, *range(NUMBERS, STATION_WORDS)], np.int64)
+
+
+def remember(words: Ints, at: int) -> Memento:
+    return Memento(
+        cache_contents(words, at + CACHE, len(words)),
+        cache_contents(words, at + VIRTUAL, len(words)),
+        *table_contents(words, at + TABLE),
+        *ranking_contents(words, at + RANKING),
+        words[at + CACHE + COUNTERS],
+        words.view(np.float64)[_number_offsets(at)],
+    )
+
+
+def restore_numbers(words: Ints, at: int, memento: Memento) -> None:
+    words[at + CACHE + COUNTERS] = memento.counters
+    words.view(np.float64)[_number_offsets(at)] = memento.numbers
+
+
+# These write for good, from row `scratch[ROW]`, and can be called again after memory has grown.
+
+
+@inline
+def _begin(journal: Ints, scratch: Ints, row: int) -> None:
+    scratch[ROW], scratch[MARK], journal[0] = row, JOURNAL_START, JOURNAL_START
+
+
+@bare_kernel
+def fill_cache(words: Ints, journal: Ints, scratch: Ints, at: int, contents: Ints) -> None:
+    for row in range(scratch[ROW], len(contents)):
+        _begin(journal, scratch, row)
+        Cache(open_memory(words, journal), at).insert(contents[-1 - row, 0], contents[-1 - row, 1])
+
+
+@bare_kernel
+def fill_table(words: Ints, journal: Ints, scratch: Ints, at: int, keys: Ints, values: Floats) -> None:
+    for row in range(scratch[ROW], len(keys)):
+        _begin(journal, scratch, row)
+        Table(Index(open_memory(words, journal), at)).set(keys[row], values[row])
+
+
+@bare_kernel
+def fill_ranking(words: Ints, journal: Ints, scratch: Ints, at: int, files: Ints, priorities: Floats) -> None:
+    for row in range(scratch[ROW], len(files)):
+        _begin(journal, scratch, row)
+        Ranking(Index(open_memory(words, journal), at)).set(files[row], priorities[row])

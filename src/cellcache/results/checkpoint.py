@@ -1,0 +1,95 @@
+"""Everything that a run needs to go on from one committed request: a zip of NumPy arrays and one JSON record."""
+
+import zipfile
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from pydantic import BaseModel
+
+from cellcache.errors import InputError
+from cellcache.files.writing import atomic_file
+from cellcache.policies.memento import Memento
+from cellcache.results.series import Interval
+
+FORMAT = 1
+_KEPT = 2
+
+
+class Record(BaseModel):
+    format: int = FORMAT
+    fingerprint: str
+    elapsed: float
+    intervals: list[Interval]  # The last is the open one, and may be empty.
+
+
+class Checkpoint(NamedTuple):
+    record: Record
+    tally: dict[str, Any]  # Arrays.
+    mementos: list[Memento]
+
+    @property
+    def served(self) -> int:
+        return self.record.intervals[-1].end
+
+
+class Checkpoints:
+    """A run's folder of them."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder / "checkpoints"
+
+    def _files(self) -> list[Path]:
+        return sorted(self._folder.glob("[0-9]*.npz"), reverse=True)
+
+    def save(self, checkpoint: Checkpoint) -> None:
+        arrays = {f"tally.{name}": array for name, array in checkpoint.tally.items()}
+        for name, parts in zip(Memento._fields, zip(*checkpoint.mementos, strict=True), strict=True):
+            arrays |= {f"stations.{name}": np.concatenate(parts), f"lengths.{name}": np.array([*map(len, parts)])}
+        arrays["record"] = np.frombuffer(checkpoint.record.model_dump_json().encode(), np.uint8)
+        self._folder.mkdir(exist_ok=True)
+        path = self._folder / f"{checkpoint.served:016}.npz"
+        with atomic_file(path) as file:
+            np.savez(file, **arrays)
+        for old in (*[each for each in self._files() if each <= path][_KEPT:], *self._folder.glob(".*.partial")):
+            old.unlink(missing_ok=True)
+
+    def latest(self, fingerprint: str, warn: Callable[[str], None]) -> Checkpoint | None:
+        for path in self._files():
+            try:
+                checkpoint = _read(path)
+                if checkpoint.record.fingerprint == fingerprint:
+                    return checkpoint
+                warn(f"{path} is of another run, so it is passed over.")
+            except InputError:
+                raise
+            except (OSError, ValueError, KeyError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error):
+                warn(f"{path} is damaged, so the run goes back further.")
+        return None
+
+    def clear(self) -> None:
+        for path in self._files():
+            path.unlink(missing_ok=True)
+
+
+def _read(path: Path) -> Checkpoint:
+    with zipfile.ZipFile(path) as archive:
+        if archive.testzip():
+            raise zipfile.BadZipFile
+    with np.load(path, allow_pickle=False) as arrays:
+        text = arrays["record"].tobytes()
+        if _Versioned.model_validate_json(text).format > FORMAT:
+            raise InputError(f"{path}: a newer cellcache wrote this checkpoint. Upgrade cellcache.")
+        tally = {name.removeprefix("tally."): arrays[name] for name in arrays if name.startswith("tally.")}
+        fields = [
+            np.split(arrays[f"stations.{name}"], np.cumsum(arrays[f"lengths.{name}"])[:-1]) for name in Memento._fields
+        ]
+    if not {"counts", "histogram", "peaks", "chain", "pending", "occupancy"} <= tally.keys():
+        raise KeyError
+    return Checkpoint(Record.model_validate_json(text), tally, [Memento(*parts) for parts in zip(*fields, strict=True)])
+
+
+class _Versioned(BaseModel):
+    format: int
