@@ -26,6 +26,7 @@ soak: .venv/.installed-dev
 bench: .venv/.installed-dev
 	$(BIN)/python benchmarks/window.py
 	$(BIN)/python benchmarks/traces.py
+	$(BIN)/python benchmarks/routing.py
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

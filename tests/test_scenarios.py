@@ -8,6 +8,7 @@ from cellcache import InputError, load_result, load_scenario, run, simulate
 from cellcache.scenarios.document import parse_setting
 from cellcache.scenarios.experiment import prepare
 from cellcache.scenarios.loading import bundled_names
+from cellcache.scenarios.routing import prepare_routing
 
 
 def with_settings(*settings):
@@ -87,9 +88,11 @@ def test_a_scenario_as_windows_saves_it(encoding):
 
 @pytest.mark.parametrize("name", bundled_names())
 def test_a_resolved_scenario_loads_as_itself(name):
-    resolved = prepare(load_scenario(name)).scenario
+    prepared = prepare_routing if name == "network-aware" else prepare
+    smaller = {"traffic.files": 100} | ({"traffic.requests": 1000} if name == "synthetic-cdn" else {})
+    resolved = prepared(load_scenario(name, overrides=smaller)).scenario
     Path("resolved.toml").write_text(resolved.to_toml())
-    assert prepare(load_scenario("resolved.toml")).scenario == resolved
+    assert prepared(load_scenario("resolved.toml")).scenario == resolved
 
 
 def test_paths_are_relative_to_the_scenario_file(tmp_path):

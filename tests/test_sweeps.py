@@ -124,12 +124,20 @@ def test_a_trend_allows_noise_but_no_turn():
     assert falls(np.array([5, 3, 3.01, 1])) and not falls(np.array([5, 2, 3, 1])) and not falls(np.array([1, 1]))
 
 
-@pytest.mark.parametrize(("name", "figure"), [("qlru-hs", "figure-3"), ("delay-policies", "figure-7")])
+@pytest.mark.parametrize(
+    ("name", "figure"),
+    [
+        ("qlru-hs", "figure-3"),
+        ("delay-policies", "figure-7"),
+        ("association", "figure-4"),
+        ("network-aware", "figures-3-4"),
+    ],
+)
 def test_a_quick_reproduction(name, figure):
     process = cli("reproduce", name, "--quick", "--json", "--out", "out")
     assert process.returncode == 0, process.stderr
     claims = json.loads(process.stdout)["claims"]
-    assert {claim["verdict"] for claim in claims} == {"reproduced", "not reproduced", "not testable here"}
+    assert {claim["verdict"] for claim in claims} >= {"reproduced", "not reproduced"}
     assert all((claim["measured"] is None) == (claim["verdict"] == "not testable here") for claim in claims)
     assert Path(f"out/report-figures/{figure}.png").exists()
     assert len(Sweep.load(f"out/{figure}/sweep.toml").points()) == len(rows(f"{figure}/results.csv"))

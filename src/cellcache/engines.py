@@ -12,22 +12,28 @@ from cellcache.agents.job import Job
 from cellcache.agents.launcher import run_cluster
 from cellcache.agents.options import ClusterOptions
 from cellcache.agents.resuming import check_unchanged, identify
+from cellcache.agents.routing_cast import RoutingCast
 from cellcache.broker.address import Access
 from cellcache.broker.topics import Topics, check_run_id
 from cellcache.errors import InputError
-from cellcache.planning.plan import Plan, check_planner, make_plan
+from cellcache.planning.plan import Plan, check_planner
+from cellcache.planning.routing.programs import ROUTERS
 from cellcache.results.checkpoint import Checkpoints
 from cellcache.results.folder import Outcome, RunFolder, conclude, new_run_id
 from cellcache.results.result import Result, load_result
 from cellcache.results.view import Map
 from cellcache.scenarios.experiment import Experiment, prepare
 from cellcache.scenarios.loading import load_scenario
+from cellcache.scenarios.plans import plan_for
+from cellcache.scenarios.routing import RoutingExperiment, prepare_routing
 from cellcache.scenarios.schema import Scenario
 from cellcache.scenarios.setting import set_up
 from cellcache.simulation.control import Observer
+from cellcache.simulation.routing.sequential import route_sequentially
 from cellcache.simulation.simulator import run_sequentially
 
 Folder = str | PathLike[str]
+Prepared = Experiment | RoutingExperiment
 _SILENT = Observer()
 
 
@@ -35,7 +41,7 @@ def simulate(scenario: Scenario, *, out: Folder | None = None, _observer: Observ
     """Run a scenario in this process. With `out`, store the results in that folder."""
     experiment = _prepare(scenario, _observer)
     folder = None if out is None else RunFolder.claim(Path(out), experiment.scenario)
-    return conclude(run_sequentially(experiment, _observer), folder, Map.of(experiment.deployment) if folder else None)
+    return conclude(_in_process(experiment, _observer), folder, Map.of(experiment.deployment) if folder else None)
 
 
 def run(
@@ -52,7 +58,7 @@ def run(
     """
     checked, topics = cluster_options(options), Topics.fresh(new_run_id() if run_id is None else run_id)
     experiment = _prepare(scenario, _observer)
-    local_groups(experiment, checked)
+    _check_fit(experiment, checked)
     with _new_folder(out, experiment, topics) as folder:
         return _see_through(experiment, folder, topics, checked, _observer)
 
@@ -72,7 +78,7 @@ def resume(
     with stored.locked():
         experiment = _prepare(_scenario or load_scenario(stored.path / "scenario.toml"), _observer)
         check_unchanged(identify(experiment, topics), then, Path(folder))
-        local_groups(experiment, checked)
+        _check_fit(experiment, checked)
         with suppress(InputError):
             if (earlier := load_result(folder)).state == "done":
                 return earlier
@@ -90,15 +96,15 @@ def outcome_of(scenario: Scenario, *, on_cluster: bool, observer: Observer) -> O
     """A run that stores nothing."""
     experiment, topics, options = _prepare(scenario, observer), Topics.fresh(new_run_id()), ClusterOptions()
     if not on_cluster:
-        return run_sequentially(experiment, observer)
+        return _in_process(experiment, observer)
     with _new_folder(None, experiment, topics) as folder:
-        return run_cluster(Job(CachingCast(experiment, folder, options), folder, topics, options), observer)
+        return run_cluster(_job(experiment, folder, topics, options), observer)
 
 
 def plan_scenario(scenario: Scenario, planner: str, time_limit: float, out: Path) -> Plan:
     check_planner(planner, time_limit)
     setting = set_up(scenario, whole_catalogue=True)
-    plan = make_plan(setting.problem(), planner, time_limit)
+    plan = plan_for(setting, planner, time_limit)
     notes = ["the plan's figures are for the mean SNRs. Simulate it for those with the spread."] * bool(
         scenario.radio.spread
     )
@@ -108,7 +114,7 @@ def plan_scenario(scenario: Scenario, planner: str, time_limit: float, out: Path
 
 
 @contextmanager
-def _new_folder(out: Folder | None, experiment: Experiment, topics: Topics) -> Iterator[RunFolder]:
+def _new_folder(out: Folder | None, experiment: Prepared, topics: Topics) -> Iterator[RunFolder]:
     identity = identify(experiment, topics)
     with tempfile.TemporaryDirectory(prefix="cellcache-") if out is None else nullcontext(out) as path:
         folder = RunFolder.claim(Path(path), experiment.scenario)
@@ -118,18 +124,37 @@ def _new_folder(out: Folder | None, experiment: Experiment, topics: Topics) -> I
 
 
 def _see_through(
-    experiment: Experiment, folder: RunFolder, topics: Topics, options: ClusterOptions, observer: Observer
+    experiment: Prepared, folder: RunFolder, topics: Topics, options: ClusterOptions, observer: Observer
 ) -> Result:
-    outcome = run_cluster(Job(CachingCast(experiment, folder, options), folder, topics, options), observer)
+    outcome = run_cluster(_job(experiment, folder, topics, options), observer)
     result = conclude(outcome, folder, Map.of(experiment.deployment))
     Checkpoints(folder.path).clear()
     return result
 
 
-def _prepare(scenario: Scenario, observer: Observer) -> Experiment:
+def _in_process(experiment: Prepared, observer: Observer) -> Outcome:
+    if isinstance(experiment, RoutingExperiment):
+        return route_sequentially(experiment, observer)
+    return run_sequentially(experiment, observer)
+
+
+def _check_fit(experiment: Prepared, options: ClusterOptions) -> None:
+    if isinstance(experiment, Experiment):
+        local_groups(experiment, options)
+    elif options.window or options.pace or options.remote != frozenset() or options.stations_per_process > 1:
+        raise InputError("a routing run takes no --window, --pace, --remote or --stations-per-process. Drop them.")
+
+
+def _job(experiment: Prepared, folder: RunFolder, topics: Topics, options: ClusterOptions) -> Job:
+    if isinstance(experiment, RoutingExperiment):
+        return Job(RoutingCast(experiment, options), folder, topics, options)
+    return Job(CachingCast(experiment, folder, options), folder, topics, options)
+
+
+def _prepare(scenario: Scenario, observer: Observer) -> Prepared:
     if not isinstance(scenario, Scenario):
         raise TypeError(f"expected a Scenario, not {type(scenario).__name__}: pass it through load_scenario first")
-    experiment = prepare(scenario)
+    experiment = prepare_routing(scenario) if scenario.policy.name in ROUTERS else prepare(scenario)
     for warning in experiment.warnings:
         observer.warn(warning)
     return experiment

@@ -14,7 +14,6 @@ from cellcache.errors import ClusterError
 from cellcache.results.checkpoint import Checkpoint, Checkpoints
 from cellcache.results.folder import Outcome, RunFolder
 from cellcache.results.result import LastInterval
-from cellcache.results.series import ratio
 from cellcache.results.stream import stream_payload
 from cellcache.results.view import Detail, Map
 from cellcache.scenarios.experiment import Experiment
@@ -88,15 +87,8 @@ class CollectorShell:
     def _close_interval(self) -> None:
         tally = self._collector.tally
         (then, before, asked), self._last = self._last, (time.monotonic(), tally.overall, tally.station_requests)
-        seconds, totals = self._last[0] - then, tally.overall.minus(before)
-        self._interval = LastInterval(
-            seconds=seconds,
-            requests=totals.requests,
-            requests_per_s=totals.requests / seconds,
-            hit_ratio=ratio(totals.hits, totals.requests),
-            mean_delay_s=ratio(totals.delay, totals.requests),
-            backhaul_bytes=totals.backhaul_bytes,
-            station_requests=(self._last[2] - asked).tolist(),
+        self._interval = LastInterval.of(
+            tally.overall.minus(before), self._last[0] - then, (self._last[2] - asked).tolist()
         )
 
     def _outcome(self) -> Outcome:

@@ -108,5 +108,14 @@ class Waiting(NamedTuple):
     stations: list[int]
 
 
-Message = Hello | Briefing | Inquiry | Offer | Lost | Commit | Receipt | Waiting
+class Exchange(NamedTuple):
+    """In a routing run: the controller's question at some step, or the answer to it."""
+
+    epoch: int
+    step: int
+    sender: str
+    body: bytes
+
+
+Message = Hello | Briefing | Inquiry | Offer | Lost | Commit | Receipt | Waiting | Exchange
 Outbox = list[tuple[str, Message]]  # Recipients and messages.

@@ -8,6 +8,7 @@ from cellcache.broker.topics import Topics
 from cellcache.errors import InputError
 from cellcache.results.folder import Identity
 from cellcache.scenarios.experiment import Experiment
+from cellcache.scenarios.routing import RoutingExperiment
 from cellcache.scenarios.traffic import open_trace
 
 
@@ -16,15 +17,16 @@ def _content_hash(path: Path) -> bytes:
         return hashlib.file_digest(file, "sha256").digest()
 
 
-def identify(experiment: Experiment, topics: Topics) -> Identity:
+def identify(experiment: Experiment | RoutingExperiment, topics: Topics) -> Identity:
     """Files count by their content, so they may move."""
     document, traffic = experiment.scenario.to_document(), experiment.scenario.traffic
     document["traffic"].pop("trace", None)
-    document["policy"]["name"] = experiment.policy_name
+    code = experiment.policy_source.text if isinstance(experiment, Experiment) else None
+    document["policy"]["name"] = "" if code else experiment.scenario.policy.name
     parts = {
         "scenario": json.dumps(document, sort_keys=True).encode(),
         "trace": b"".join(_content_hash(file.path) for file in open_trace(traffic).files) if traffic.trace else b"",
-        "policy's file": experiment.policy_source.text or b"",
+        "policy's file": code or b"",
     }
     inputs = {name: hashlib.sha256(content).hexdigest() for name, content in parts.items()}
     fingerprint = hashlib.sha256("".join(inputs.values()).encode()).hexdigest()

@@ -9,11 +9,13 @@ from pydantic import ConfigDict, TypeAdapter
 
 from cellcache.agents.messages import Message
 from cellcache.model.compiled import Ints, kernel
+from cellcache.simulation.routing.messages import RoutingMessage
 
 VERSION = 1
 
 _KINDS: dict[str, TypeAdapter[Any]] = {
-    kind.__name__: TypeAdapter(kind, config=ConfigDict(arbitrary_types_allowed=True)) for kind in get_args(Message)
+    kind.__name__: TypeAdapter(kind, config=ConfigDict(arbitrary_types_allowed=True))
+    for kind in get_args(Message | RoutingMessage)
 }
 _FLOATS, _INTEGERS = 1, 2
 # Integers go as offsets from their least, in as few bytes as those need. Columns are 0 for a flat array.
@@ -57,17 +59,17 @@ def _unpack_array(code: int, data: bytes) -> Any:
     return values.reshape(shape)
 
 
-def encode(message: Message) -> bytes:
+def encode(message: Message | RoutingMessage) -> bytes:
     payload: bytes = msgpack.packb((VERSION, type(message).__name__, message), default=_pack_array)
     return payload
 
 
-def decode(payload: bytes) -> Message:
+def decode(payload: bytes) -> Any:
     try:
         version, kind, fields = msgpack.unpackb(payload, ext_hook=_unpack_array)
         if version != VERSION:
             raise Malformed(f"protocol version {version!r}, not {VERSION}")
-        message: Message = _KINDS[kind].validate_python(fields)
+        message = _KINDS[kind].validate_python(fields)
     except (ValueError, TypeError, KeyError, struct.error, msgpack.UnpackException) as error:
         raise Malformed(str(error)[:200]) from None
     return message

@@ -145,6 +145,10 @@ def print_summary(trace: Summary) -> None:
 
 
 def _cluster_rows(result: Result) -> Iterator[tuple[str, str]]:
+    if result.routing:
+        yield "Storage use", f"{percent(result.routing.storage_use)} over {result.routing.events:,} events"
+        yield "Under 10 ms", percent(result.routing.under_10_ms)
+        yield "Solver's gap", percent(result.routing.gap)
     if result.uncovered_requests:
         yield "Left uncovered", f"{result.uncovered_requests:,} requests, which no station heard"
     if result.commit_latency_s:

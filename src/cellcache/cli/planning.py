@@ -13,7 +13,9 @@ def plan(
     scenario: ScenarioName = None,
     /,
     *,
-    planner: Annotated[str, Parameter(help="greedy-ad (the default), greedy-hr, iga, optimal or bound.")] = "greedy-ad",
+    planner: Annotated[
+        str | None, Parameter(help="greedy-ad, greedy-hr, iga, optimal, bound, or an assoc- one.")
+    ] = None,
     time_limit: Annotated[float, Parameter(help="Seconds for the solver. Default: 60.")] = 60.0,
     changes: Changes = UNCHANGED,
     out: Out = None,
@@ -26,7 +28,9 @@ def plan(
     from cellcache.results.wording import percent, seconds
 
     folder = out or f"runs/{new_run_id()}"
-    made = plan_scenario(changes.applied_to(scenario), planner, time_limit, Path(folder))
+    loaded = changes.applied_to(scenario)
+    planner = planner or (loaded.association.planner if loaded.association else "greedy-ad")
+    made = plan_scenario(loaded, planner, time_limit, Path(folder))
     for warning in made.warnings:
         warn(warning)
     if json:

@@ -100,11 +100,11 @@ def report(
 
 
 def reproduce(
-    name: Annotated[str, Parameter(help="qlru-hs or delay-policies.")],
+    name: Annotated[str, Parameter(help="qlru-hs, delay-policies, association or network-aware.")],
     /,
     *,
     quick: Annotated[bool, Parameter(help="A small version, within a minute.")] = False,
-    scale: Annotated[float, Parameter(help="Multiply the length of each run by this.")] = 1.0,
+    scale: Annotated[float, Parameter(help="Multiply the length of each run, or else the seeds, by this.")] = 1.0,
     trace: Annotated[str | None, Parameter(help="Your trace, for the figures that use Akamai's.")] = None,
     reading: Reading = AS_FOUND,
     where: Where = HERE,

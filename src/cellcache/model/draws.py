@@ -26,6 +26,10 @@ class Purpose(IntEnum):
     SHOT = 9
     LAYOUT = 10
     CLIENT = 11
+    TASTE = 12
+    JOINING_COST = 13
+    STEP = 14
+    ARRIVAL = 15
 
 
 @inline

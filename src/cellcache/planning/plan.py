@@ -13,10 +13,11 @@ from cellcache.planning.bound import lower_bound
 from cellcache.planning.greedy import greedy
 from cellcache.planning.optimal import optimal
 from cellcache.planning.problem import Problem
-from cellcache.planning.program import DEFAULT_TIME_LIMIT
+from cellcache.planning.program import DEFAULT_TIME_LIMIT, Solution
 
 FORMAT = 1
-PLACERS = ("greedy-ad", "greedy-hr", "iga", "optimal")
+ASSOCIATORS = ("assoc-iterative", "assoc-greedy", "assoc-decoupled", "assoc-optimal", "assoc-search")
+PLACERS = ("greedy-ad", "greedy-hr", "iga", "optimal", *ASSOCIATORS)
 PLANNERS = (*PLACERS, "bound")
 
 
@@ -35,6 +36,7 @@ class Plan(BaseModel):
     elapsed_s: float
     # Each station's files and their sizes. Ids are text, because many JSON readers round 64-bit numbers.
     placement: list[dict[str, int]] | None = None
+    association: list[int] | None = None  # Each UE's station, or -1 for the macro cell.
 
     def contents(self) -> list[Ints]:
         """Each station's rows of file and size."""
@@ -42,6 +44,12 @@ class Plan(BaseModel):
         return [
             np.array([(int(file), size) for file, size in each.items()], np.int64).reshape(-1, 2) for each in stations
         ]
+
+
+def gap_warnings(solution: Solution | None) -> list[str]:
+    if solution is None or solution.is_optimal:
+        return []
+    return [f"the time limit ended the search: the best plan may gain {solution.gap:.2%} more."]
 
 
 def check_planner(planner: str, time_limit: float) -> None:
@@ -52,7 +60,7 @@ def check_planner(planner: str, time_limit: float) -> None:
 
 
 def make_plan(problem: Problem, planner: str, time_limit: float = DEFAULT_TIME_LIMIT) -> Plan:
-    started, warnings = time.perf_counter(), []
+    started, warnings = time.perf_counter(), list[str]()
     details: dict[str, object] = {}
     if planner == "bound":
         delay = lower_bound(problem)
@@ -60,8 +68,7 @@ def make_plan(problem: Problem, planner: str, time_limit: float = DEFAULT_TIME_L
         if planner == "optimal":
             placement, solution = optimal(problem, time_limit)
             details["gap"] = solution.gap
-            if not solution.is_optimal:
-                warnings.append(f"the time limit ended the search: the best saving may be {solution.gap:.2%} larger.")
+            warnings = gap_warnings(solution)
         else:
             placement = greedy(problem, for_hits=planner == "greedy-hr", overfill=planner == "iga")
         delay, details["hit_ratio"] = problem.evaluate(placement)

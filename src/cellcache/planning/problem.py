@@ -110,10 +110,10 @@ class Problem:
         _gain_ladder(self.audience.uniform(neighbours), self.sizes[files], gains)
         return gains
 
-    def miss_delays(self) -> Floats:
-        """Each file's mean delay with no cache, which is a linear function of its size."""
-        nowhere, largest = np.zeros(len(self.capacities), bool), int(self.sizes.max())
-        ends = [file_service(self.audience, nowhere, size)[0] for size in (1, largest + 1)]
+    def miss_delays(self, *, held: bool = False) -> Floats:
+        """Each file's mean delay if no station holds it, or else all do. It is a linear function of the size."""
+        holds, largest = np.full(len(self.capacities), held), int(self.sizes.max())
+        ends = [file_service(self.audience, holds, size)[0] for size in (1, largest + 1)]
         return np.interp(self.sizes, [1, largest + 1], ends)
 
     def evaluate(self, placement: Placement) -> tuple[float, float]:

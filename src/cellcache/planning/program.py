@@ -68,7 +68,7 @@ class Program:
         """Add terms to rows. The three broadcast against each other."""
         self._entries.append([part.ravel() for part in np.broadcast_arrays(coefficients, rows, variables)])
 
-    def solve(self, time_limit: float) -> Solution | None:
+    def solve(self, time_limit: float, gap: float = 0.0) -> Solution | None:
         """None if there is no solution at all."""
         from scipy import optimize, sparse
 
@@ -81,7 +81,7 @@ class Program:
                 integrality=np.concatenate(self._whole),
                 bounds=optimize.Bounds(0, 1),
                 constraints=optimize.LinearConstraint(matrix, *map(np.concatenate, zip(*self._bounds, strict=True))),
-                options={"time_limit": max(time_limit, 0.001), "mip_rel_gap": 0},
+                options={"time_limit": max(time_limit, 0.001), "mip_rel_gap": gap},
             )
         if found.status == 2:
             return None
@@ -89,5 +89,5 @@ class Program:
             raise InputError(
                 f"the solver found no solution in {time_limit:g} s. Raise the time limit, or shrink the case."
             )
-        gap = found.mip_gap or 0.0
-        return Solution(found.x, gap if math.isfinite(gap) else 1.0, found.status == 0)
+        left = found.mip_gap or 0.0
+        return Solution(found.x, left if math.isfinite(left) else 1.0, found.status == 0)

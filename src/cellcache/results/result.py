@@ -2,10 +2,12 @@
 
 from os import PathLike
 from pathlib import Path
+from typing import Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from cellcache.errors import InputError
+from cellcache.results.series import Totals, ratio
 
 FORMAT = 1
 
@@ -43,6 +45,27 @@ class LastInterval(_Record):
     backhaul_bytes: int
     station_requests: list[int]
 
+    @classmethod
+    def of(cls, totals: Totals, seconds: float, station_requests: list[int]) -> Self:
+        return cls(
+            seconds=seconds,
+            requests=totals.requests,
+            requests_per_s=totals.requests / seconds,
+            hit_ratio=ratio(totals.hits, totals.requests),
+            mean_delay_s=ratio(totals.delay, totals.requests),
+            backhaul_bytes=totals.backhaul_bytes,
+            station_requests=station_requests,
+        )
+
+
+class RoutingFigures(_Record):
+    events: int
+    storage_use: float | None
+    storage_use_by_event: list[float]  # Of the latest events.
+    under_10_ms: float | None
+    objective: float
+    gap: float
+
 
 class Result(_Record):
     """A run's figures. Counts, ratios and delays leave out the warm-up."""
@@ -69,6 +92,7 @@ class Result(_Record):
     uncovered_requests: int = 0
     settled_after: int | None = None
     occupancy_distance: float | None = None
+    routing: RoutingFigures | None = None
     density: float
     skipped: dict[str, int] = {}
     warnings: list[str] = []

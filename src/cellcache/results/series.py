@@ -4,7 +4,9 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from itertools import groupby
 from operator import add, sub
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from cellcache.results.quantiles import Histogram
 
 _SETTLED_SHARE = 0.95
 _SPANS_PER_DECADE = 10
@@ -27,6 +29,24 @@ class Totals(NamedTuple):
 
     def plus(self, other: "Totals") -> "Totals":
         return Totals(*map(add, self, other))
+
+    def figures(self, histogram: Histogram) -> dict[str, Any]:
+        """The keys of a result that follow from these totals and the histogram of their delays."""
+        return {
+            "requests": self.requests,
+            "hits": self.hits,
+            "hit_ratio": ratio(self.hits, self.requests),
+            "byte_hit_ratio": ratio(self.hit_bytes, self.requested_bytes),
+            "mean_delay_s": ratio(self.delay, self.requests),
+            "delay_quantiles_s": histogram.quantiles(),
+            "delay_histogram": histogram.bars(),
+            "no_cache_delay_s": ratio(self.no_cache_delay, self.requests),
+            "delay_saving": ratio(self.no_cache_delay - self.delay, self.no_cache_delay),
+            "requested_bytes": self.requested_bytes,
+            "backhaul_fetches": self.backhaul_fetches,
+            "backhaul_bytes": self.backhaul_bytes,
+            "uncovered_requests": self.uncovered,
+        }
 
     def minus(self, other: "Totals") -> "Totals":
         return Totals(*map(sub, self, other))

@@ -64,7 +64,7 @@ class Tally:
         self._experiment = experiment
         self._warmup = experiment.scenario.traffic.warmup
         self._nobody = experiment.radio.coverage.no_holders(1)
-        self._digest = Digest()
+        self._digest, self._names = Digest(), experiment.station_names
         self._closed: list[Interval] = []
         self._open = Interval(0, 0.0, Totals())
         self._warm = self._measured = Totals()  # Of the closed intervals within the warm-up, and after it.
@@ -174,19 +174,7 @@ class Tally:
             policy=self._experiment.policy_name,
             total_requests=self.served,
             warmup=min(self.served, self._warmup),
-            requests=totals.requests,
-            hits=totals.hits,
-            hit_ratio=ratio(totals.hits, totals.requests),
-            byte_hit_ratio=ratio(totals.hit_bytes, totals.requested_bytes),
-            mean_delay_s=ratio(totals.delay, totals.requests),
-            delay_quantiles_s=histogram.quantiles(),
-            delay_histogram=histogram.bars(),
-            uncovered_requests=totals.uncovered,
-            no_cache_delay_s=ratio(totals.no_cache_delay, totals.requests),
-            delay_saving=ratio(totals.no_cache_delay - totals.delay, totals.no_cache_delay),
-            requested_bytes=totals.requested_bytes,
-            backhaul_fetches=totals.backhaul_fetches,
-            backhaul_bytes=totals.backhaul_bytes,
+            **totals.figures(histogram),
             settled_after=settled_after(self.intervals) if all(hashes) else None,
             occupancy_distance=self._occupancy.distance() if self._occupancy and all(hashes) else None,
             density=self._experiment.deployment.density,
@@ -201,11 +189,10 @@ class Tally:
 
     def _station(self, station: int, counts: list[int], health: str) -> StationRecord:
         use, capacity = self._reports[station].use, self._experiment.stations[station].capacity
-        names = self._experiment.scenario.network.names
         return StationRecord(
             id=station,
             health=health,
-            name=names[station] if names else None,
+            name=self._names[station],
             capacity=format_capacity(capacity),
             requests=counts[_ASKED],
             hits=counts[_HELD],

@@ -1,7 +1,6 @@
 """A scenario worked out into everything that an engine needs. Bad input is found here, before a run starts."""
 
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,14 +11,17 @@ from cellcache.model.compiled import Ints
 from cellcache.model.delay import Radio, largest_gain
 from cellcache.model.outages import Outage, with_outages
 from cellcache.model.requests import MAX_REQUESTS
-from cellcache.planning.plan import PLACERS, load_plan, make_plan
+from cellcache.planning.plan import PLACERS
+from cellcache.planning.routing.programs import ROUTERS
 from cellcache.policies.cache import Capacity
 from cellcache.policies.definition import Policy
 from cellcache.policies.group import StationGroup, StationSpec, Tuning
 from cellcache.policies.registry import PolicySource
+from cellcache.scenarios.association import joined, tastes_of
 from cellcache.scenarios.network import Deployment
+from cellcache.scenarios.plans import placement_for, plan_for
 from cellcache.scenarios.schema import Scenario
-from cellcache.scenarios.setting import Setting, has_shares, set_up
+from cellcache.scenarios.setting import has_shares, set_up
 from cellcache.scenarios.stops import Stop, plan_stops
 from cellcache.scenarios.tuning import policy_settings, policy_source
 from cellcache.traffic.survey import Survey
@@ -47,11 +49,19 @@ class Experiment:
         return self.policy_source.policy
 
     @property
+    def station_names(self) -> list[str | None]:
+        network = self.scenario.network
+        given: list[str | None] = [*network.names] if network.names else [None] * len(network.stations)
+        return [*given, "macro"][: len(self.stations)]
+
+    @property
     def policy_name(self) -> str:
         return self.scenario.policy.name if self.scenario.policy.name in PLACERS else self.policy.name
 
 
 def prepare(scenario: Scenario) -> Experiment:
+    if scenario.routing:
+        raise InputError(f"policy.name: a scenario with [routing] takes one of {', '.join(ROUTERS)}.")
     source, name = policy_source(scenario.policy.name), scenario.policy.name
     policy, compared = source.policy, scenario.metrics.compare_with
     keys: dict[str, Any] = policy_settings(scenario.policy)
@@ -75,30 +85,42 @@ def prepare(scenario: Scenario) -> Experiment:
 
     capacities, warnings = setting.capacities(), list(setting.notes)
     virtual = setting.capacities(keys.get("virtual_capacity"), "policy.virtual_capacity")
-    contents = _placement(setting, planned, warnings) if planned else [_NOTHING] * len(capacities)
-    warnings += _capacity_warnings(capacities, catalogue)
+    plan = placement_for(setting, planned) if planned else None
+    contents = plan.contents() if plan else [_NOTHING] * len(capacities)
+    warnings += _capacity_warnings(capacities, catalogue) + (plan.warnings if plan else [])
+    deployment = setting.deployment
+    if scenario.association:
+        deployment = joined(setting, np.array((plan or plan_for(setting, scenario.association.planner)).association))
+        capacities, virtual, contents = [*capacities, Capacity(0)], [*virtual, Capacity(0)], [*contents, _NOTHING]
     specs = list(
         map(StationSpec, range(len(capacities)), _stretched(capacities, contents, warnings), virtual, contents)
     )
     parameters = tuple(keys[parameter] for parameter in policy.defaults)
-    tuning = Tuning(parameters, _inverse_beta(beta, policy, setting.deployment.radio, catalogue), beta == "online")
+    tuning = Tuning(parameters, _inverse_beta(beta, policy, deployment.radio, catalogue), beta == "online")
     if not policy.react.__module__.startswith("cellcache."):
-        StationGroup(specs[:1], setting.deployment.radio, policy, tuning)  # Compiles it, and so finds its mistakes.
+        StationGroup(specs[:1], deployment.radio, policy, tuning)  # Compiles it, and so finds its mistakes.
     choice = scenario.policy.model_copy(update={"beta": beta} if policy.beta else {})
     outages = _outages(scenario, len(specs))
-    coverage, phases = with_outages(setting.deployment.radio.coverage, outages)
+    coverage, phases = with_outages(deployment.radio.coverage, outages)
     return Experiment(
         setting.scenario.model_copy(update={"policy": choice}),
-        setting.deployment,
+        deployment,
         specs,
         source,
         tuning,
-        Workload(setting.source, scenario.seed, setting.deployment.ue_zones, traffic.requests, phases),
+        Workload(
+            setting.source,
+            scenario.seed,
+            deployment.ue_zones,
+            traffic.requests,
+            phases,
+            tastes_of(setting) if scenario.association else None,
+        ),
         warnings,
-        np.concatenate(_placement(setting, compared, []))[:, 0] if compared else None,
+        np.concatenate(placement_for(setting, compared).contents())[:, 0] if compared else None,
         plan_stops(outages, range(traffic.warmup, catalogue.requests or 0) if compared else range(0)),
         outages,
-        setting.deployment.radio._replace(coverage=coverage),
+        deployment.radio._replace(coverage=coverage),
     )
 
 
@@ -109,24 +131,6 @@ def _outages(scenario: Scenario, stations: int) -> list[Outage]:
     return [
         Outage(each.station, each.start, each.end or MAX_REQUESTS, each.cache == "lose") for each in scenario.outages
     ]
-
-
-def _placement(setting: Setting, planner_or_path: str, warnings: list[str]) -> list[Ints]:
-    is_planner = planner_or_path in PLACERS
-    plan = make_plan(setting.problem(), planner_or_path) if is_planner else load_plan(Path(planner_or_path))
-    contents = plan.contents()
-    if len(contents) != setting.deployment.stations:
-        raise InputError(
-            f"{planner_or_path}: the plan is for {len(contents)} stations, not {setting.deployment.stations}. "
-            "Plan again for this scenario."
-        )
-    catalogue, (files, sizes) = setting.catalogue, np.concatenate(contents).T
-    known = np.minimum(catalogue.files.searchsorted(files), len(catalogue.files) - 1)
-    is_known = catalogue.files[known] == files
-    if (is_known & (catalogue.sizes[known] != sizes)).any() or (len(files) and not is_known.any()):
-        raise InputError(f"{planner_or_path}: the plan is for other files or sizes. Plan again, with this seed.")
-    warnings += plan.warnings
-    return contents
 
 
 def _stretched(capacities: list[Capacity], contents: list[Ints], warnings: list[str]) -> list[Capacity]:

@@ -1,7 +1,7 @@
 """From a scenario's [network], [radio] and [backhaul] to stations, UEs and links."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import TypeVar
 
@@ -33,6 +33,15 @@ class Deployment:
     @property
     def density(self) -> float:
         return float(self.radio.coverage.neighbour_counts[self.ue_zones].mean())
+
+    def with_macro_cells(self, groups: list[Ints]) -> "Deployment":
+        """One more station for each group of stations, near its middle and reaching over all their cells."""
+        cells = self.cells
+        centres = np.array([cells.positions[group].mean(axis=0) for group in groups]) + cells.radii.min() / 2
+        radii = [
+            (np.hypot(*(cells.positions[g] - c).T) + cells.radii[g]).max() for g, c in zip(groups, centres, strict=True)
+        ]
+        return replace(self, cells=Cells(np.concatenate([cells.positions, centres]), np.append(cells.radii, radii)))
 
 
 def _check_count(values: int, stations: int, key: str) -> None:

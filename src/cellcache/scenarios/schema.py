@@ -11,6 +11,7 @@ from cellcache.files.units import DECIBELS, DURATION, FREQUENCY, LENGTH, RATE, S
 from cellcache.model.catalogue import SizeLaw
 from cellcache.model.requests import MAX_REQUESTS
 from cellcache.model.topology import MAX_NEIGHBOURS
+from cellcache.planning.plan import ASSOCIATORS
 from cellcache.policies.cache import Capacity
 from cellcache.scenarios import values
 from cellcache.scenarios.values import Codec, Points, Share, choice, measured, per_station, real, text, whole
@@ -184,6 +185,31 @@ class Outage(Section):
         return self
 
 
+class Association(Section):
+    demand: Annotated[str, Codec(choice("random", "clustered"))] = "random"
+    clusters: Annotated[int, Codec(whole(1, 10_000))] = 10
+    max_cost: Annotated[int, Codec(whole(1, 10**6))] = 20
+    cell_capacity: Annotated[int, Codec(whole(0, 10**9))] = 200
+    planner: Annotated[str, Codec(choice(*ASSOCIATORS))] = "assoc-search"
+
+
+class Routing(Section):
+    macro_cells: Annotated[int, Codec(whole(1, 1000))] = 2
+    macro_capacity: Annotated[float, measured(SIZE, 0, 10**15)] = 20e9
+    events: Annotated[int, Codec(whole(1, 10**6))] = 100
+    arrivals: Annotated[float, Codec(real(0.01, 10**4))] = 5.0
+    lifetime: Annotated[int, Codec(whole(1, 10**4))] = 10
+    step: Annotated[float, measured(LENGTH, 0, 10**6)] = 10.0
+    base_rtt: Annotated[float, measured(DURATION, 1e-9, 100)] = 0.001
+    origin_rtt: Annotated[float, measured(DURATION, 1e-9, 100)] = 0.01
+    buffer: Annotated[float, measured(SIZE, 1, 10**12)] = 6e6
+    doubling_load: Annotated[float, measured(SIZE, 1, 10**15)] = 12.5e6
+    min_throughput: Annotated[float, measured(RATE, 1, 10**15)] = 1e8
+    origin_cost: Annotated[float, Codec(real(0, 10**6))] = 4.0
+    network_weight: Annotated[float, Codec(real(1e-3, 10**9))] = 1.0
+    time_limit: Annotated[float, measured(DURATION, 0.001, 10**6)] = 60.0
+
+
 class Metrics(Section):
     compare_with: Annotated[str | None, Codec(text)] = None
 
@@ -199,6 +225,8 @@ class Scenario(Section):
     traffic: Traffic = Traffic()
     policy: PolicyChoice = PolicyChoice()
     metrics: Metrics = Metrics()
+    association: Association | None = None
+    routing: Routing | None = None
     outages: list[Outage] = Field(default_factory=list, max_length=1000)
 
     def to_document(self) -> dict[str, Any]:

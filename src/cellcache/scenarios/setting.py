@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from cellcache.errors import InputError
 from cellcache.planning.problem import Audience, Problem
 from cellcache.policies.cache import Capacity
 from cellcache.scenarios.network import Deployment, deploy, each_station
@@ -43,6 +44,8 @@ class Setting:
 
 
 def set_up(scenario: Scenario, *, whole_catalogue: bool) -> Setting:
+    if scenario.association and (scenario.traffic.trace or scenario.traffic.synthetic == "shot-noise"):
+        raise InputError("association: UEs' own demands need Zipf traffic. Drop the section, or the trace.")
     scenario, notes = place_stations(scenario)
     deployment, traffic = deploy(scenario), with_defaults(scenario.traffic)
     source = open_source(traffic, scenario.seed, notes)

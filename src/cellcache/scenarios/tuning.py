@@ -4,6 +4,7 @@ import math
 
 from cellcache.errors import InputError, suggestion
 from cellcache.planning.plan import PLACERS
+from cellcache.planning.routing.programs import ROUTERS
 from cellcache.policies.registry import PolicySource, find_policy
 from cellcache.scenarios import values
 from cellcache.scenarios.document import Document
@@ -14,8 +15,8 @@ _BY_TYPE = {bool: values.flag, int: values.whole(-(2**63), 2**63 - 1), float: va
 
 
 def policy_source(name: str) -> PolicySource:
-    """A planner's name stands for serving its plan."""
-    return find_policy("static" if name in PLACERS else name, PLACERS)
+    """Under a planner or a router, stations decide nothing themselves."""
+    return find_policy("static" if name in PLACERS + ROUTERS else name, PLACERS + ROUTERS)
 
 
 def policy_keys(name: str) -> dict[str, Codec]:

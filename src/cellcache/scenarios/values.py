@@ -113,9 +113,12 @@ def format_capacity(value: Capacity | Share) -> str:
 
 def size_law(value: object) -> SizeLaw:
     size = quantity(SIZE, 1, MAX_FILE_BYTES)
+    if isinstance(value, list) and value:
+        choices = tuple(round(size(choice)) for choice in value)
+        return SizeLaw(min(choices), max(choices), 0.0, choices)
     bounds = value if isinstance(value, dict) else {"min": value, "max": value}
     if not {"min", "max"} <= bounds.keys() <= {"min", "max", "scale"}:
-        raise ValueError('write one size, or { min = "1 GB", max = "10 GB" } with an optional scale.')
+        raise ValueError('write one size, a list of them, or { min = "1 GB", max = "10 GB" } with an optional scale.')
     smallest, largest = round(size(bounds["min"])), round(size(bounds["max"]))
     if smallest > largest:
         raise ValueError("min is above max. Swap them.")
@@ -123,7 +126,9 @@ def size_law(value: object) -> SizeLaw:
     return SizeLaw(smallest, largest, scale)
 
 
-def format_size_law(law: SizeLaw) -> str | dict[str, str]:
+def format_size_law(law: SizeLaw) -> str | list[str] | dict[str, str]:
+    if law.choices:
+        return [SIZE.format(choice) for choice in law.choices]
     if law.smallest == law.largest:
         return SIZE.format(law.smallest)
     return {"min": SIZE.format(law.smallest), "max": SIZE.format(law.largest), "scale": SIZE.format(law.scale)}

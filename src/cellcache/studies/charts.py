@@ -44,6 +44,7 @@ class Panel:
     curves: list[Curve]
     log_x: bool = False
     ticks: dict[float, str] = field(default_factory=dict)
+    log_y: bool = False
     markers: bool = True
     joined: bool = True
 
@@ -88,6 +89,8 @@ def chart(title: str, panels: list[Panel]) -> Figure:
             axes.set_xticks(list(panel.ticks), labels, **slant)
             axes.minorticks_off()
         axes.ticklabel_format(axis="y", useOffset=False)
+        if panel.log_y:
+            axes.set_yscale("log")
         axes.grid(color="#e6e6e6")
         axes.spines[["top", "right"]].set_visible(False)
     if handles and panels[0].joined:

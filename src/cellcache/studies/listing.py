@@ -3,14 +3,14 @@
 from collections.abc import Callable
 
 from cellcache.results.wording import percent, seconds, size
-from cellcache.studies.sweep import METRICS, as_text
+from cellcache.studies.sweep import METRICS, SHARES, as_text
 from cellcache.studies.table import Mean, Table
 
 
 def _wording(metric: str) -> Callable[[float], str]:
     if metric.endswith("_s"):
         return seconds
-    if metric.endswith(("ratio", "saving")):
+    if metric in SHARES:
         return percent
     return {"backhaul_bytes": size, "settled_after": "{:,.0f}".format}.get(metric, "{:.4f}".format)
 

@@ -12,12 +12,13 @@ from matplotlib.patches import Patch
 
 from cellcache.files.units import DURATION, FREQUENCY, LENGTH, RATE, SIZE, split_quantity
 from cellcache.planning.full_coverage import regions
-from cellcache.planning.plan import PLANNERS
+from cellcache.planning.plan import ASSOCIATORS, PLANNERS
 from cellcache.planning.problem import Problem
 from cellcache.studies.charts import Curve, Panel, chart, new_figure, shown
-from cellcache.studies.sweep import METRICS, as_text
+from cellcache.studies.sweep import METRICS, SHARES, as_text
 from cellcache.studies.table import Mean, Table
 
+_REFERENCES = set(PLANNERS) - set(ASSOCIATORS) | {"assoc-optimal"}
 _MOST_FIGURES, _MOST_RUNS_OVER_TIME = 24, 20
 
 
@@ -36,7 +37,7 @@ def _axis(metric: str, largest: float) -> tuple[str, float]:
         return (f"{METRICS[metric]} (s)", 1) if largest >= 1 else (f"{METRICS[metric]} (ms)", 1000)
     if metric == "backhaul_bytes":
         return f"{METRICS[metric]} (GB)", 1e-9
-    return (f"{METRICS[metric]} (%)", 100) if metric.endswith(("ratio", "saving")) else (METRICS[metric], 1)
+    return (f"{METRICS[metric]} (%)", 100) if metric in SHARES else (METRICS[metric], 1)
 
 
 def sweep_figures(table: Table) -> Iterator[Figure]:
@@ -77,7 +78,7 @@ def _panel(table: Table, means: list[Mean], key: str | None, metric: str) -> Pan
         )
         if points:
             x, y, errors = zip(*points, strict=True)
-            curves.append(Curve(policy, x, y, errors if any(errors) else None, policy in PLANNERS))
+            curves.append(Curve(policy, x, y, errors if any(errors) else None, policy in _REFERENCES))
     names = table.plot.x_ticks if len(table.plot.x_ticks or []) == len(choices) else None
     ticks = dict(zip(places, names or map(as_text, choices), strict=True))
     log_x = is_numeric and min(places) > 0 and max(places) >= 20 * min(places)
@@ -99,7 +100,7 @@ def _over_time(table: Table) -> Figure:
             )
             steps = [step for step in row.series if step["total_requests"] >= row.series[-1]["total_requests"] / 1e4]
             x, y = [step["total_requests"] for step in steps], [step[metric] * factor for step in steps]
-            curves.setdefault(name, Curve(name, x, y, None, row.policy in PLANNERS))
+            curves.setdefault(name, Curve(name, x, y, None, row.policy in _REFERENCES))
         panels.append(Panel("Requests", label, list(curves.values()), log_x=True, markers=False))
     return chart(table.title if table.plot.over_time else f"{table.title}: over time", panels)
 

@@ -9,9 +9,9 @@ from pydantic import BaseModel, Field
 
 from cellcache import engines
 from cellcache.errors import InputError
-from cellcache.planning.plan import make_plan
 from cellcache.results.result import RunFailed
 from cellcache.results.series import coarsened, series_rows
+from cellcache.scenarios.plans import plan_for
 from cellcache.scenarios.schema import Scenario
 from cellcache.scenarios.setting import set_up
 from cellcache.scenarios.tuning import policy_source
@@ -27,7 +27,7 @@ class PointResult(BaseModel):
     format: int = Field(default=FORMAT, le=FORMAT)
     error: str | None = None
     bad_input: bool = False
-    result: dict[str, Any] = {}  # A run's `result.json`, or a bound's `plan.json`.
+    result: dict[str, Any] = {}  # A run's `result.json`, or a plan's `plan.json`.
     series: list[dict[str, float]] = []
 
 
@@ -42,7 +42,7 @@ def point_key(point: Point, engine: str) -> str:
     others = [scenario.network.stations, document["policy"].get("plan"), scenario.metrics.compare_with]
     inputs = find_files([*names, *(name for name in others if isinstance(name, str) and Path(name).is_absolute())])
     stamps = [(file.label, file.size, file.path.stat().st_mtime_ns) for file in inputs]
-    described = json.dumps([document, stamps, engine, point.is_bound], sort_keys=True).encode()
+    described = json.dumps([document, stamps, engine, point.planner], sort_keys=True).encode()
     return hashlib.sha256(described + (policy_source(scenario.policy.name).text or b"")).hexdigest()[:24]
 
 
@@ -53,11 +53,11 @@ class _Quiet(Observer):
         pass
 
 
-def run_point(scenario: Scenario, is_bound: bool, engine: str) -> PointResult:
+def run_point(scenario: Scenario, planner: str | None, engine: str) -> PointResult:
     try:
-        if is_bound:
-            plan = make_plan(set_up(scenario, whole_catalogue=True).problem(), "bound")
-            return PointResult(result=plan.model_dump(exclude_none=True))
+        if planner:
+            plan = plan_for(set_up(scenario, whole_catalogue=True), planner)
+            return PointResult(result=plan.model_dump(exclude={"placement", "association"}, exclude_none=True))
         outcome = engines.outcome_of(scenario, on_cluster=engine == "run", observer=_Quiet())
     except Exception as error:
         is_known = isinstance(error, InputError | RunFailed)
@@ -65,4 +65,8 @@ def run_point(scenario: Scenario, is_bound: bool, engine: str) -> PointResult:
         return PointResult(error=cause, bad_input=isinstance(error, InputError))
     if outcome.result.state != "done":
         return PointResult(error=outcome.result.error or outcome.result.state, bad_input=outcome.bad_input)
-    return PointResult(result=outcome.result.model_dump(), series=series_rows(coarsened(outcome.intervals)))
+    series = series_rows(coarsened(outcome.intervals))
+    if routing := outcome.result.routing:
+        events = zip(reversed(outcome.intervals), reversed(routing.storage_use_by_event), strict=False)
+        series = [row | {"storage_use": share} for event, share in events for row in series_rows([event])][::-1]
+    return PointResult(result=outcome.result.model_dump(), series=series)

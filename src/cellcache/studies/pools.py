@@ -12,7 +12,7 @@ from cellcache.errors import ClusterError, InputError
 from cellcache.scenarios.schema import Scenario
 from cellcache.studies.point import PointResult, run_point
 
-Task = tuple[Scenario, bool, str]
+Task = tuple[Scenario, str | None, str]
 Results = Generator[tuple[str, PointResult]]
 
 _SPAWN = multiprocessing.get_context("spawn")

@@ -10,7 +10,7 @@ from cellcache.scenarios.loading import load_scenario
 from cellcache.scenarios.traffic import with_defaults
 from cellcache.simulation.control import Observer
 from cellcache.studies.claims import Claim, Findings
-from cellcache.studies.papers import delay_policies, qlru_hs
+from cellcache.studies.papers import association, delay_policies, network_aware, qlru_hs
 from cellcache.studies.plots import region_figure
 from cellcache.studies.report import Section, sweep_section, write_report
 from cellcache.studies.sweep import Sweep
@@ -18,7 +18,7 @@ from cellcache.studies.sweeping import Workers, run_sweeps
 from cellcache.studies.table import Table
 
 _SWEEPS = Path(__file__).parent / "papers"
-_QUICK_REQUESTS, _QUICK_FILES, _QUICK_UES = 40_000, 3000, 300
+_QUICK_REQUESTS, _QUICK_FILES, _QUICK_UES, _QUICK_SEEDS = 40_000, 3000, 300, 0.1
 
 
 @dataclass(frozen=True)
@@ -35,27 +35,37 @@ class Request:
 
 
 @dataclass(frozen=True)
-class Reproduction:
+class Paper:
     title: str
     note: str
-    claims: list[Claim]
-    sections: list[Section]
+    claims: Callable[[Mapping[str, Table]], Iterator[Claim]]
+    own_sections: Callable[[Mapping[str, Table]], list[Section]] = lambda _: []
+    uses_trace: bool = False
 
 
-def _fit(path: Path, request: Request) -> Sweep:
+def _resized(path: Path, request: Request) -> Sweep:
     """A paper's sweep at the size asked for, and on the user's trace if it is one of the trace figures."""
     sweep = Sweep.load(str(path))
-    traffic = with_defaults(load_scenario(sweep.scenario, overrides=sweep.set).traffic)
+    scenario = load_scenario(sweep.scenario, overrides=sweep.set)
+    traffic = with_defaults(scenario.traffic)
     assert traffic.requests and traffic.files
+    if sweep.seeds:  # These papers' runs are short, so their size is in their number.
+        seeds = max(round(len(sweep.seeds) * (_QUICK_SEEDS if request.quick else request.scale)), 1)
+        small = {"routing.events": 25} if scenario.routing else {"traffic.files": min(traffic.files, 150)}
+        kept = {key: value for key, value in small.items() if request.quick and key not in sweep.vary}
+        return Sweep.load(str(path), {"seeds": seeds, "set": kept})
     keys: dict[str, object] = {"network.ues": _QUICK_UES} if request.quick else {}
     if traffic.synthetic and request.trace:
         keys |= dict(request.reading) | ({"traffic.requests": _QUICK_REQUESTS} if request.quick else {})
         sweep = Sweep.load(str(path), {"trace": request.trace, "set": keys})
-        sweep = sweep.model_copy(update={"title": str(sweep.title).replace("synthetic trace", "your trace")})
-    else:
-        scale = _QUICK_REQUESTS / traffic.requests if request.quick else request.scale
-        keys |= {"traffic.requests": round(traffic.requests * scale), "traffic.warmup": round(traffic.warmup * scale)}
-        sweep = Sweep.load(str(path), {"set": keys | ({"traffic.files": _QUICK_FILES} if request.quick else {})})
+        return sweep.model_copy(update={"title": str(sweep.title).replace("a synthetic trace", "your trace")})
+    scale = _QUICK_REQUESTS / traffic.requests if request.quick else request.scale
+    keys |= {"traffic.requests": round(traffic.requests * scale), "traffic.warmup": round(traffic.warmup * scale)}
+    return Sweep.load(str(path), {"set": keys | ({"traffic.files": _QUICK_FILES} if request.quick else {})})
+
+
+def _fit(path: Path, request: Request) -> Sweep:
+    sweep = _resized(path, request)
     if not request.quick:
         return sweep
 
@@ -66,42 +76,35 @@ def _fit(path: Path, request: Request) -> Sweep:
     return sweep.model_copy(update={"vary": {key: thinned(each) for key, each in sweep.vary.items()}, "plot": plot})
 
 
-def _from_sweeps(
-    name: str, title: str, claims: Callable[[Mapping[str, Table]], Iterator[Claim]], request: Request
-) -> Reproduction:
+def _run(name: str, request: Request) -> dict[str, Table]:
     sweeps = {request.folder / path.stem: _fit(path, request) for path in sorted((_SWEEPS / name).glob("*.toml"))}
     tables = run_sweeps(sweeps, request.folder / "points", request.workers, request.observer)
     for folder, sweep in sweeps.items():
         write_text(folder / "sweep.toml", sweep.to_toml())
     if failed := [row for table in tables for row in table.points if row.error]:
         raise ClusterError(f"{len(failed)} points failed, and the rest are kept. The first: {failed[0].error}")
-    named = {folder.name: table for folder, table in zip(sweeps, tables, strict=True)}
-    size = "the paper's" if request.scale == 1 else f"{request.scale:g} times the paper's"
-    note = (
-        "A quick run: far too short to settle, so its verdicts say little."
-        if request.quick
-        else f"Run lengths are {size}."
-    )
-    note += " The stations are ten other Berlin cells than the paper's, whose positions are unpublished."
-    return Reproduction(title, note, list(claims(named)), [sweep_section(*entry) for entry in named.items()])
+    return {folder.name: table for folder, table in zip(sweeps, tables, strict=True)}
 
 
-def _qlru_hs(request: Request) -> Reproduction:
-    if request.trace:
-        raise InputError("--trace: this paper uses no trace. It is for delay-policies.")
-    return _from_sweeps("qlru-hs", "qLRU-HS (GLOBECOM 2021)", qlru_hs.claims, request)
-
-
-def _delay_policies(request: Request) -> Reproduction:
-    swept = _from_sweeps("delay-policies", "qLRU-Δd and 2LRU-Δd (ToN 2021)", delay_policies.claims, request)
+def _regions(_: Mapping[str, Table]) -> list[Section]:
     title = "Figure 1: the optimal placement under full coverage"
-    first = Section("figure-1", title, [region_figure(title, delay_policies.full_coverage_cases())])
-    trace = "your trace" if request.trace else "a synthetic trace"
-    note = f"{swept.note} Figures 7 to 9 use {trace} in place of the paper's private one."
-    return Reproduction(swept.title, note, swept.claims, [first, *swept.sections])
+    return [Section("figure-1", title, [region_figure(title, delay_policies.full_coverage_cases())])]
 
 
-PAPERS = {"qlru-hs": _qlru_hs, "delay-policies": _delay_policies}
+def _events(tables: Mapping[str, Table]) -> list[Section]:
+    return [Section("by-event", "Event by event, for the first seed", network_aware.figures(tables["figures-3-4"]))]
+
+
+_BERLIN = "The stations are ten other Berlin cells than the paper's, whose positions are unpublished."
+_UNSTATED = "The paper leaves parts of its setting unstated; the bundled scenario says what stands in for them."
+PAPERS = {
+    "qlru-hs": Paper("qLRU-HS (GLOBECOM 2021)", _BERLIN, qlru_hs.claims),
+    "delay-policies": Paper(
+        "qLRU-Δd and 2LRU-Δd (ToN 2021)", _BERLIN, delay_policies.claims, _regions, uses_trace=True
+    ),
+    "association": Paper("Joint caching and user association", _UNSTATED, association.claims),
+    "network-aware": Paper("Network-aware placement and routing", _UNSTATED, network_aware.claims, _events),
+}
 
 
 def reproduce(name: str, request: Request) -> Findings:
@@ -109,8 +112,18 @@ def reproduce(name: str, request: Request) -> Findings:
         raise InputError(f"there is no paper {name!r}. {suggestion(name, PAPERS)}")
     if not 1e-4 <= request.scale <= 100:
         raise InputError(f"--scale {request.scale}: use from 0.0001 to 100.")
-    done = PAPERS[name](request)
-    findings = Findings(name=name, title=done.title, note=done.note, claims=done.claims)
+    paper = PAPERS[name]
+    if request.trace and not paper.uses_trace:
+        raise InputError("--trace: this paper uses no trace. It is for delay-policies.")
+    tables = _run(name, request)
+    size = "Run at full size." if request.scale == 1 else f"Run at {request.scale:g} times the full size."
+    trace = (
+        f"Figures 7 to 9 use {'your' if request.trace else 'a synthetic'} trace in place of the paper's private one."
+    )
+    notes = ["A quick run: too small for its verdicts to say much." if request.quick else size, paper.note]
+    note = " ".join(notes + [trace] * paper.uses_trace)
+    findings = Findings(name=name, title=paper.title, note=note, claims=list(paper.claims(tables)))
     write_text(request.folder / "claims.json", findings.model_dump_json(indent=2) + "\n")
-    write_report(request.folder / "report.html", done.title, done.sections, done.claims, done.note)
+    sections = paper.own_sections(tables) + [sweep_section(*entry) for entry in tables.items()]
+    write_report(request.folder / "report.html", paper.title, sections, findings.claims, note)
     return findings

@@ -11,6 +11,7 @@ import tomli_w
 from pydantic import Field
 
 from cellcache.errors import InputError
+from cellcache.planning.plan import PLACERS
 from cellcache.scenarios import values
 from cellcache.scenarios.document import Document, check_document
 from cellcache.scenarios.loading import anchored, load_scenario
@@ -29,7 +30,10 @@ METRICS = {
     "backhaul_bytes": "Backhaul traffic",
     "occupancy_distance": "Occupancy distance to the plan",
     "settled_after": "Requests until settled",
+    "storage_use": "Storage use",
+    "under_10_ms": "Latency under 10 ms",
 }
+SHARES = ("delay_saving", "hit_ratio", "byte_hit_ratio", "storage_use", "under_10_ms")
 _MAX_POINTS = 100_000
 
 
@@ -85,7 +89,7 @@ class Point(NamedTuple):
     label: str  # The policy's.
     settings: dict[str, Any]  # The value of each varied key.
     scenario: Scenario
-    is_bound: bool
+    planner: str | None  # If the point is a plan's own figures, not a run.
 
 
 class Sweep(Section):
@@ -97,6 +101,7 @@ class Sweep(Section):
     set: Annotated[dict[str, Any], Codec(_dotted)] = Field(default_factory=dict)
     vary: Annotated[dict[str, list[Any]], Codec(_varied)] = Field(default_factory=dict)
     trace: str | None = None
+    plan_only: bool = False
     plot: Plot = Plot()
 
     @classmethod
@@ -164,7 +169,12 @@ class Sweep(Section):
             keys = {k: None if v == "" else v for k, v in (shared | own if self.policies else own | shared).items()}
             for overrides in [keys | {"seed": seed} for seed in self.seeds or []] or [keys]:
                 scenario = load_scenario(base, trace=self.trace, policy=name, overrides=overrides, _origin="the sweep")
-                yield Point(label, settings, scenario, is_bound)
+                yield Point(
+                    label,
+                    settings,
+                    scenario,
+                    entry["name"] if is_bound or (self.plan_only and name in PLACERS) else None,
+                )
 
 
 def _label(entry: dict[str, Any]) -> str:

@@ -40,7 +40,7 @@ def run_sweeps(sweeps: Mapping[Path, Sweep], store: Path, workers: Workers, obse
     points = {folder: sweep.points() for folder, sweep in sweeps.items()}
     keys = {folder: [point_key(point, workers.engine) for point in each] for folder, each in points.items()}
     tasks: dict[str, Task] = {
-        key: (point.scenario, point.is_bound, workers.engine)
+        key: (point.scenario, point.planner, workers.engine)
         for folder in sweeps
         for key, point in zip(keys[folder], points[folder], strict=True)
     }

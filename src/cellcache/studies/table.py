@@ -28,6 +28,7 @@ class Row(BaseModel):
     total_requests: int | None = None
     elapsed_s: float | None = None
     series: list[dict[str, float]] = []
+    histogram: list[tuple[float, float, int]] = []
 
     @classmethod
     def of(cls, label: str, settings: dict[str, Any], seed: int, outcome: PointResult | None) -> Self:
@@ -37,7 +38,12 @@ class Row(BaseModel):
                 policy=label, settings=settings, seed=seed, state=state, error=outcome.error if outcome else None
             )
         result = outcome.result | {"p99_delay_s": outcome.result.get("delay_quantiles_s", {}).get("p99")}
-        kept = {key: result[key] for key in ("warnings", "digest", "total_requests", "elapsed_s") if key in result}
+        result |= {"histogram": result.get("delay_histogram", []), **(result.get("routing") or {})}
+        kept = {
+            key: result[key]
+            for key in ("histogram", "warnings", "digest", "total_requests", "elapsed_s")
+            if key in result
+        }
         figures, state = {metric: result.get(metric) for metric in METRICS}, result.get("state", "done")
         return cls(
             policy=label, settings=settings, seed=seed, state=state, figures=figures, series=outcome.series, **kept

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,14 @@ from cellcache.traffic.traces.sieve import UnreadableRows
 from cellcache.traffic.zipf import ZipfTraffic
 
 
+class Tastes(NamedTuple):
+    """UEs' own demands: when UE u draws rank r of the Zipf law, it asks for file `orders[groups[u], r]`."""
+
+    groups: Ints
+    orders: Ints
+    sizes: Ints
+
+
 @dataclass(frozen=True)
 class Workload:
     source: Source
@@ -22,6 +31,7 @@ class Workload:
     ue_zones: Ints
     limit: int | None
     phases: Phases | None
+    tastes: Tastes | None
 
 
 class Playback:
@@ -58,9 +68,13 @@ class Playback:
                     draws = uniforms(workload.seed, Purpose.UE, numbers)
                 else:
                     draws = uniforms(workload.seed, Purpose.CLIENT, arrivals.clients[rows])
-                zones = workload.ue_zones[(draws * len(workload.ue_zones)).astype(np.int64)]
+                ues = (draws * len(workload.ue_zones)).astype(np.int64)
+                files, sizes, zones = arrivals.files[rows], arrivals.sizes[rows], workload.ue_zones[ues]
+                if tastes := workload.tastes:
+                    files = tastes.orders[tastes.groups[ues], files]
+                    sizes = tastes.sizes[files]
                 zones = workload.phases.zones_at(numbers, zones) if workload.phases else zones
-                yield Requests(numbers, arrivals.times[rows], arrivals.files[rows], arrivals.sizes[rows], zones)
+                yield Requests(numbers, arrivals.times[rows], files, sizes, zones)
             served += length
             if served == workload.limit:
                 return

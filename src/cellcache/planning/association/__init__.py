@@ -1,0 +1,1 @@
+"""Joint caching and user association, after Karaliopoulos, Chatzieleftheriou, Darzanos and Koutsopoulos."""

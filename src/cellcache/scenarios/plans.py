@@ -1,0 +1,37 @@
+"""A plan for a scenario, whichever kind of planner makes it."""
+
+from pathlib import Path
+
+import numpy as np
+
+from cellcache.errors import InputError
+from cellcache.planning.plan import ASSOCIATORS, PLACERS, Plan, load_plan, make_plan
+from cellcache.planning.program import DEFAULT_TIME_LIMIT
+from cellcache.scenarios.association import plan_association
+from cellcache.scenarios.setting import Setting
+
+
+def plan_for(setting: Setting, planner: str, time_limit: float = DEFAULT_TIME_LIMIT) -> Plan:
+    if setting.scenario.association is None and planner in ASSOCIATORS:
+        raise InputError(f"{planner} needs a scenario with [association], such as the bundled `association`.")
+    if setting.scenario.association is None:
+        return make_plan(setting.problem(), planner, time_limit)
+    if planner not in ASSOCIATORS:
+        raise InputError(f"{planner} cannot plan for [association]. Use one of {', '.join(ASSOCIATORS)}.")
+    return plan_association(setting, planner, time_limit)
+
+
+def placement_for(setting: Setting, planner_or_path: str) -> Plan:
+    """A new plan, or a stored one that fits the scenario."""
+    if planner_or_path in PLACERS:
+        return plan_for(setting, planner_or_path)
+    plan, stations, catalogue = load_plan(Path(planner_or_path)), setting.deployment.stations, setting.catalogue
+    ues, cells = len(setting.deployment.ues) if setting.scenario.association else 0, plan.association or []
+    if len(plan.contents()) != stations or len(cells) != ues or not set(cells) <= set(range(-1, stations)):
+        raise InputError(f"{planner_or_path}: the plan is for other stations or UEs. Plan again for this scenario.")
+    files, sizes = np.concatenate(plan.contents()).T
+    known = np.minimum(catalogue.files.searchsorted(files), len(catalogue.files) - 1)
+    is_known = catalogue.files[known] == files
+    if (is_known & (catalogue.sizes[known] != sizes)).any() or (len(files) and not is_known.any()):
+        raise InputError(f"{planner_or_path}: the plan is for other files or sizes. Plan again, with this seed.")
+    return plan
