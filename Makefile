@@ -23,10 +23,9 @@ schedules: .venv/.installed-dev
 soak: .venv/.installed-dev
 	$(BIN)/python benchmarks/soak.py
 
-bench: .venv/.installed-dev
-	$(BIN)/python benchmarks/window.py
-	$(BIN)/python benchmarks/traces.py
-	$(BIN)/python benchmarks/routing.py
+bench: install
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[bench]"
+	for benchmark in peer window traces routing; do $(BIN)/python benchmarks/$$benchmark.py || exit; done
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

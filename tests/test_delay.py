@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cellcache.model.compiled import int_pointer
 from cellcache.model.coverage import Coverage, read_holders
 from cellcache.model.delay import Channel, deliver, largest_gain, make_radio, request_links
+from cellcache.model.machine import int_pointer
 
 MEGABIT = 125_000
 

@@ -90,7 +90,7 @@ def spoilings(message):
         yield message._replace(revised=far, piggybacks=far[:, None])
         yield message._replace(new=Requests(far, np.zeros(1), far, far, far))
     if isinstance(message, Offer):
-        yield message._replace(changed=far, flips=far[:, None])
+        yield message._replace(changed=far, places=far)
     if isinstance(message, Commit):
         yield message._replace(holders=np.zeros((len(message.holders) + 1, 1), np.int64))
 
@@ -143,8 +143,8 @@ def test_a_station_hears_only_requests_in_its_range():
 @given(st.lists(st.integers(-(2**63), 2**63 - 1) | st.integers(0, 300), max_size=5))
 def test_integers_survive_the_wire(values):
     array = np.array(values, np.int64)
-    offer = decode(encode(Offer(0, "station-0", 1, array, array.reshape(-1, 1), [], 0)))
-    assert offer.changed.tolist() == values and offer.flips.shape == (len(values), 1)
+    offer = decode(encode(Offer(0, "station-0", 1, array, np.sort(array).reshape(-1, 1), [], 0)))
+    assert offer.changed.tolist() == values and offer.places.tolist() == [[value] for value in sorted(values)]
 
 
 @given(st.binary(max_size=40))

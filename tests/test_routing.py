@@ -101,7 +101,7 @@ def test_users_arrive_as_a_poisson_process_and_move_within_their_cells():
 
 
 def test_the_cluster_equals_one_process_even_after_a_death():
-    keys = {"network.count": 6, "routing.events": 40, "routing.arrivals": 2}
+    keys = {"network.count": 8, "routing.events": 30, "routing.arrivals": 0.6}
     with live_run("network-aware", *settings(keys)) as live:
         wait_until(lambda: (log := live.folder / "logs/controller.log").exists() and log.read_text())
         os.kill(live.pid("station-1"), signal.SIGKILL)

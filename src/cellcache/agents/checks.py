@@ -6,7 +6,7 @@ import numpy as np
 
 from cellcache.agents.messages import Briefing
 from cellcache.agents.wire import Malformed
-from cellcache.model.compiled import Ints
+from cellcache.model.compiled import Ints, kernel
 from cellcache.model.requests import MAX_FILE_BYTES, Requests
 from cellcache.model.topology import MAX_NEIGHBOURS
 from cellcache.policies.group import Report
@@ -24,9 +24,17 @@ def is_array(array: Any, kind: str, *shape: int) -> bool:
     return bool(array.dtype.kind == kind and array.shape == shape)
 
 
+@kernel
+def _all_within(values: Ints, low: int, end: int) -> bool:
+    outside = False
+    for i in range(len(values)):
+        outside |= (values[i] < low) | (values[i] >= end)
+    return not outside
+
+
 def is_within(values: Ints, low: int, end: int) -> bool:
     """Whether these are integers in one dimension, from `low` up to `end`."""
-    return is_array(values, "i", len(values)) and (not len(values) or low <= values.min() <= values.max() < end)
+    return is_array(values, "i", len(values)) and _all_within(values, low, end)
 
 
 def check_requests(requests: Requests, zones: int) -> None:

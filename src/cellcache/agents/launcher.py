@@ -3,11 +3,15 @@
 import math
 import multiprocessing
 import os
+import signal
 import subprocess
 import sys
 import time
 from contextlib import suppress
 from multiprocessing.connection import Connection as Pipe
+from multiprocessing.context import ForkProcess
+from pathlib import Path
+from typing import BinaryIO
 
 from cellcache.agents.job import POLL, STOP, Job, News
 from cellcache.broker.address import PASSWORD_VARIABLE
@@ -24,35 +28,64 @@ def run_cluster(job: Job, observer: Observer) -> Outcome:
     pipe, far_end = multiprocessing.Pipe()
     with stop_requests() as stops, job.folder.log("supervisor").open("ab") as log, pipe:
         with far_end:
-            paths = os.pathsep.join(filter(None, sys.path))
-            environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": paths, PASSWORD_VARIABLE: ""}
-            supervisor = subprocess.Popen(
-                [sys.executable, "-P", "-m", "cellcache.agents.supervisor", str(far_end.fileno()), str(os.getpid())],
-                pass_fds=[far_end.fileno()],
-                stdin=subprocess.DEVNULL,
-                stdout=log,
-                stderr=log,
-                start_new_session=True,  # Ctrl-C is for the launcher alone, which stops the run in order.
-                env=environment,
-            )
+            supervisor = _Forked(pipe, far_end, log) if _is_alone() else _spawn(far_end, log)
         follower = _Follower(job, pipe, observer)
         try:
             return follower.follow(stops)
         except (EOFError, ConnectionError):
-            with suppress(subprocess.TimeoutExpired):
-                supervisor.wait(1)
-            return follower.outcome.failed(f"the supervisor {describe_exit(supervisor.poll())}")
+            return follower.outcome.failed(f"the supervisor {describe_exit(_status(supervisor, 1))}")
         finally:
-            _end(supervisor)
+            supervisor.terminate()
+            if _status(supervisor, 5) is None:
+                supervisor.kill()
+                _status(supervisor, 5)
 
 
-def _end(supervisor: "subprocess.Popen[bytes]") -> None:
-    supervisor.terminate()
-    try:
-        supervisor.wait(5)
-    except subprocess.TimeoutExpired:
-        supervisor.kill()
-        supervisor.wait()
+def _is_alone() -> bool:
+    """Whether this process has one thread. A fork is then safe, and saves loading everything again."""
+    tasks = Path("/proc/self/task")
+    return tasks.is_dir() and len(list(tasks.iterdir())) == 1
+
+
+def _spawn(far_end: Pipe, log: BinaryIO) -> "subprocess.Popen[bytes]":
+    paths = os.pathsep.join(filter(None, sys.path))
+    return subprocess.Popen(
+        [sys.executable, "-P", "-m", "cellcache.agents.supervisor", str(far_end.fileno()), str(os.getpid())],
+        pass_fds=[far_end.fileno()],
+        stdin=subprocess.DEVNULL,
+        stdout=log,
+        stderr=log,
+        start_new_session=True,  # Ctrl-C is for the launcher alone, which stops the run in order.
+        env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": paths, PASSWORD_VARIABLE: ""},
+    )
+
+
+class _Forked(ForkProcess):
+    def __init__(self, near_end: Pipe, far_end: Pipe, log: BinaryIO) -> None:
+        super().__init__()
+        self._pipes, self._log, self._launcher = (near_end, far_end), log, os.getpid()
+        self.start()
+
+    def run(self) -> None:
+        from cellcache.agents.supervisor import supervise
+
+        os.setsid()
+        self._pipes[0].close()
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        for descriptor in (1, 2):
+            os.dup2(self._log.fileno(), descriptor)
+        sys.stdout, sys.stderr = sys.__stdout__, sys.__stderr__
+        supervise(self._pipes[1], self._launcher)
+
+    def poll(self) -> int | None:
+        return self.exitcode
+
+
+def _status(supervisor: "_Forked | subprocess.Popen[bytes]", seconds: float) -> int | None:
+    deadline = time.monotonic() + seconds
+    while supervisor.poll() is None and time.monotonic() < deadline:
+        time.sleep(0.005)
+    return supervisor.poll()
 
 
 class _Follower:

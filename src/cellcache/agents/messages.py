@@ -44,8 +44,8 @@ class Inquiry(NamedTuple):
     round: int
     previous: int  # The round that this station was last asked in.
     committed: int  # Every request below this is final.
-    new: Requests
-    revised: Ints  # Earlier requests whose piggyback is new or has changed, ascending.
+    new: Requests  # Their piggyback is that nobody holds the file.
+    revised: Ints  # Earlier requests whose piggyback has changed, ascending.
     piggybacks: Ints  # Their holders, as last heard.
     report: Asked | None
     wiped: list[int]  # Stations that lose their caches at the commit point.
@@ -58,7 +58,7 @@ class Offer(NamedTuple):
     sender: str
     round: int
     changed: Ints
-    flips: Ints  # For each of those requests, the holder bits to flip.
+    places: Ints  # For each of those requests, the place whose holder bit is to flip.
     reports: list[Report]  # As of the inquiry's commit point.
     dropped: int  # Messages that it could not use, since its last offer.
 

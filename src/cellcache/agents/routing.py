@@ -7,6 +7,7 @@ import numpy as np
 
 from cellcache.agents.messages import Briefing, station_name
 from cellcache.model.compiled import Ints, kernel
+from cellcache.model.machine import int_pointer
 from cellcache.policies.memento import Memento
 from cellcache.scenarios.experiment import Experiment
 
@@ -20,17 +21,19 @@ def station_groups(stations: int, per_process: int) -> dict[str, range]:
 @kernel
 def _rows_by_agent(zones: Ints, starts: Ints, agents: Ints, agent_count: int) -> tuple[Ints, Ints]:
     """A counting sort of the requests' rows by the agents in range, and where each agent's rows begin."""
-    bounds = np.zeros(agent_count + 2, np.int64)
+    bounds, first, agent_of = np.zeros(agent_count + 2, np.int64), int_pointer(starts, 0), int_pointer(agents, 0)
+    ends = int_pointer(bounds, 1)
     for zone in zones:
-        for link in range(starts[zone], starts[zone + 1]):
-            bounds[agents[link] + 2] += 1
+        for link in range(first[zone], first[zone + 1]):
+            ends[agent_of[link] + 1] += 1
     for agent in range(agent_count):
-        bounds[agent + 2] += bounds[agent + 1]
+        ends[agent + 1] += ends[agent]
     rows = np.empty(bounds[-1], np.int64)
-    for row in range(len(zones)):
-        for link in range(starts[zones[row]], starts[zones[row] + 1]):
-            rows[bounds[agents[link] + 1]] = row
-            bounds[agents[link] + 1] += 1
+    out = int_pointer(rows, 0)
+    for row, zone in enumerate(zones):
+        for link in range(first[zone], first[zone + 1]):
+            out[ends[agent_of[link]]] = row
+            ends[agent_of[link]] += 1
     return rows, bounds[:-1]
 
 

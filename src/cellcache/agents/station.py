@@ -3,19 +3,19 @@
 Invariants, between rounds:
 - `_requests` are the uncommitted requests in its range, in order, and `_holders` their piggybacks, with this
   station's own bit as it last offered it.
-- The policy has run on all of them but the newest, which have no piggyback yet.
+- The policy has run on all of them, with those piggybacks.
 - Undoing to `_marks[row]` gives the state that request `row` found.
 """
 
 import numpy as np
 
-from cellcache.agents.checks import check_briefing, check_requests, is_array, require
+from cellcache.agents.checks import check_briefing, check_requests, is_array, is_within, require
 from cellcache.agents.messages import UE, Briefing, Hello, Inquiry, Lost, Message, Offer, Outbox
 from cellcache.errors import InputError
 from cellcache.model.compiled import Ints, kernel
-from cellcache.model.coverage import differing_rows
 from cellcache.model.delay import make_radio
-from cellcache.model.requests import Requests
+from cellcache.model.machine import int_pointer
+from cellcache.model.requests import RequestQueue, Requests
 from cellcache.policies.definition import Policy
 from cellcache.policies.group import Fault, Report, StationGroup
 
@@ -26,7 +26,7 @@ class StationAgent:
         self.dropped = 0
         self._policy = policy
         self._speculation: Speculation | None = None
-        self._offer = Offer(-1, name, 0, np.empty(0, np.int64), np.empty((0, 1), np.int64), [], 0)
+        self._offer = Offer(-1, name, 0, np.empty(0, np.int64), np.empty(0, np.int64), [], 0)
 
     def start(self) -> Outbox:
         return [(UE, Hello(self.name))]
@@ -40,7 +40,7 @@ class StationAgent:
             if message.epoch > offer.epoch:
                 check_briefing(message, len(self._policy.defaults))
                 self._speculation = Speculation(message, self._policy)
-                self._answer(message.epoch, 0, np.empty(0, np.int64), np.empty((0, message.holder_words), np.int64), [])
+                self._answer(message.epoch, 0, np.empty(0, np.int64), np.empty(0, np.int64), [])
             return [(UE, self._offer)] if self._offer.round == 0 else []
         if self._speculation is None or message.epoch > offer.epoch or message.previous > offer.round:
             return [(UE, Lost(message.epoch, self.name))]
@@ -49,8 +49,8 @@ class StationAgent:
         # A repeated question gets the same answer, and one from an earlier round gets none.
         return [(UE, self._offer)] if message.round == self._offer.round else []
 
-    def _answer(self, epoch: int, asked: int, changed: Ints, flips: Ints, reports: list[Report]) -> None:
-        self._offer, self.dropped = Offer(epoch, self.name, asked, changed, flips, reports, self.dropped), 0
+    def _answer(self, epoch: int, asked: int, changed: Ints, places: Ints, reports: list[Report]) -> None:
+        self._offer, self.dropped = Offer(epoch, self.name, asked, changed, places, reports, self.dropped), 0
 
 
 class Speculation:
@@ -59,47 +59,42 @@ class Speculation:
         self._group = StationGroup(briefing.specs, radio, policy, briefing.tuning)
         self._own_zones = np.full(briefing.zones.max(initial=-1) + 1, -1)
         self._own_zones[briefing.zones] = np.arange(len(briefing.zones))
-        self._requests = Requests.empty()
+        self._requests, self._queue = Requests.empty(), RequestQueue()
         self._holders = np.empty((0, briefing.holder_words), np.int64)
         self._marks = np.empty(0, np.int64)
         self._fault: Fault | None = None  # It counts only if its request is committed.
 
     def answer(self, inquiry: Inquiry) -> tuple[Ints, Ints, list[Report]]:
-        """The requests whose lookup changed, the bits that changed, and the reports asked for."""
+        """The requests whose lookup changed, the places of the bits, and the reports asked for."""
         new, rows = self._locate(inquiry)
         if self._fault and self._fault.request < inquiry.committed:
             raise InputError(self._fault.message)
-        self._holders[rows] = inquiry.piggybacks
-        first_revised = int(rows[0]) if len(rows) else self._requests.length
-        first_revised -= self._forget_below(inquiry.committed)
-        start, decided = 0 if inquiry.report else max(first_revised, 0), self._requests.length
-        if start < decided:
+        first_revised = _revise(self._holders, rows, inquiry.piggybacks) - self._forget_below(inquiry.committed)
+        start = 0 if inquiry.report else max(first_revised, 0)
+        if start < self._requests.length:
             self._group.arena.undo(int(self._marks[start]))
+            if self._fault and self._requests.numbers[start] <= self._fault.request:
+                self._fault = None
         self._group.wipe(inquiry.wiped)
         reports = self._group.reports(inquiry.report) if inquiry.report else []
         if inquiry.report and inquiry.report.contents_hash:  # The last round: what is uncommitted is never served.
-            return inquiry.revised, inquiry.piggybacks, reports
+            return *self._group.take_flips(), reports
 
         self._append(new)
-        offered = self._holders[start:].copy()
-        if self._fault and start < decided and self._requests.numbers[start] <= self._fault.request:
-            self._fault = None
-        fault = self._group.speculate(
-            self._requests, self._holders, self._marks, start, start if self._fault else decided
+        self._fault = (
+            self._group.speculate(self._requests, self._holders, self._marks, start, not self._fault) or self._fault
         )
-        self._fault = self._fault or fault
-        changed = differing_rows(offered, self._holders[start:])
-        return self._requests.numbers[start + changed], offered[changed] ^ self._holders[start + changed], reports
+        return *self._group.take_flips(), reports
 
     def _locate(self, inquiry: Inquiry) -> tuple[Requests, Ints]:
         """The new requests with this station's own zone numbers, and the rows of the revised ones."""
         revised, numbers = inquiry.revised, self._requests.numbers
         check_requests(inquiry.new, len(self._own_zones))
         zones = self._own_zones[inquiry.new.zones]
-        require(zones.min(initial=0) >= 0, "a request out of range")
+        require(is_within(zones, 0, len(self._own_zones)), "a request out of range")
         require(is_array(revised, "i", len(revised)), "wrong request numbers")
         require(is_array(inquiry.piggybacks, "i", len(revised), self._holders.shape[1]), "wrong piggybacks")
-        rows = rows_of(numbers, revised)
+        rows = _rows_of(numbers, revised)
         require(len(rows) == len(revised), "a piggyback for an unknown request")
         return inquiry.new._replace(zones=zones), rows
 
@@ -107,22 +102,38 @@ class Speculation:
         final, arena = int(self._requests.numbers.searchsorted(committed)), self._group.arena
         dropped = arena.forget(int(self._marks[final]) if final < len(self._marks) else arena.mark)
         self._requests, self._holders = self._requests.select(slice(final, None)), self._holders[final:]
-        self._marks = self._marks[final:] - dropped
+        self._marks = self._marks[final:]
+        self._marks -= dropped
         return final
 
     def _append(self, new: Requests) -> None:
         if new.length:
-            self._requests = Requests.joined([self._requests, new])
+            self._requests = self._queue.extended(self._requests, new)
             self._holders = np.concatenate([self._holders, np.zeros((new.length, self._holders.shape[1]), np.int64)])
             self._marks = np.concatenate([self._marks, np.zeros(new.length, np.int64)])
 
 
 @kernel
-def rows_of(numbers: Ints, wanted: Ints) -> Ints:
+def _rows_of(numbers: Ints, wanted: Ints) -> Ints:
     """Where the wanted numbers are, as far as they are there. Both ascend."""
-    rows, found = np.empty(len(wanted), np.int64), 0
-    for row in range(len(numbers)):
-        if found < len(wanted):
-            rows[found] = row
-            found += numbers[row] == wanted[found]
-    return rows[:found]
+    rows, row, own = np.empty(len(wanted), np.int64), 0, int_pointer(numbers, 0)
+    for found in range(len(wanted)):
+        while row + 16 < len(numbers) and own[row + 16] <= wanted[found]:
+            row += 16
+        for nearby in range(row, min(row + 16, len(numbers))):
+            row += own[nearby] < wanted[found]
+        if row == len(numbers) or own[row] != wanted[found]:
+            return rows[:found]
+        rows[found] = row
+    return rows
+
+
+@kernel
+def _revise(holders: Ints, rows: Ints, piggybacks: Ints) -> int:
+    """Returns the first row that changes. News of this station's own bit is no change, since it knew that."""
+    first = len(holders)
+    for i in range(len(rows)):
+        for word in range(holders.shape[1]):
+            first = min(first, rows[i] if holders[rows[i], word] != piggybacks[i, word] else first)
+            holders[rows[i], word] = piggybacks[i, word]
+    return first

@@ -1,6 +1,6 @@
 """The process that starts the broker and the agents, repairs what dies, and ends them.
 
-It is apart from the launcher because forking needs a parent with no threads, which a notebook is not.
+It is apart from the launcher because forking needs a parent with no threads, which a notebook or a dashboard is not.
 After any setback the coordinating agents start a new epoch from the last checkpoint, and brief the stations anew.
 """
 
@@ -174,13 +174,12 @@ class Supervisor:
             raise _Ended(self._outcome.changed(state="interrupted"))
 
 
-def main() -> None:
-    launcher = Pipe(int(sys.argv[1]))
-    die_with(int(sys.argv[2]), signal.SIGTERM)
+def supervise(launcher: Pipe, launcher_id: int) -> None:
+    die_with(launcher_id, signal.SIGTERM)
     with suppress(EOFError, ConnectionError):  # The launcher has gone.
         launcher.send(Supervisor(launcher.recv(), launcher).run())
     os._exit(0)
 
 
 if __name__ == "__main__":
-    main()
+    supervise(Pipe(int(sys.argv[1])), int(sys.argv[2]))

@@ -19,6 +19,7 @@ from cellcache.agents.routing import Routes
 from cellcache.agents.window import Window
 from cellcache.model.compiled import Floats, Ints
 from cellcache.model.requests import Requests
+from cellcache.policies.compiling import Compiler
 from cellcache.policies.group import Asked, Report
 from cellcache.results.checkpoint import Checkpoint
 from cellcache.scenarios.experiment import Experiment
@@ -52,8 +53,9 @@ class UeAgent:
         self.lost: str | None = None  # A station that has lost its state. Only a new epoch can go on.
         self.wants_reports = self.wants_checkpoint = False
         self._epoch, self._routes, self._status, self._clock = epoch, routes, status, clock
+        self._sends_times = Compiler(experiment.policy.react).reads_time
         self._stations = len(experiment.stations)
-        self._window = Window(experiment.radio.coverage, window, epoch.served)
+        self._window = Window(experiment.radio.coverage, window, epoch.served, len(routes.groups))
         self._stops = deque(stop for stop in experiment.stops if not epoch.checkpoint or stop.at > epoch.served)
         self._supply = Requests.empty()
         self._admissions: deque[tuple[int, float]] = deque()  # Up to which request, and when.
@@ -114,7 +116,7 @@ class UeAgent:
             return self.advance()
         elif message.round == self.round and message.sender in self._questions:
             check_reports(message.reports, self._stations)
-            self._window.hear(message.changed, message.flips)
+            self._window.hear(message.changed, message.places)
             self._reports += message.reports
             self.dropped += message.dropped
             del self._questions[message.sender]
@@ -151,6 +153,7 @@ class UeAgent:
         if new.length:
             self._admissions.append((admitted + new.length, self._clock()))
         revised, piggybacks = window.open_round(new)
+        new = new if self._sends_times else new._replace(times=np.zeros(new.length))  # Zeros take no room on the wire.
         for name, fresh, old in zip(
             self._last_asked, *map(self._routes.split, (new.zones, revised.zones)), strict=True
         ):

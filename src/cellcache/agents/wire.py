@@ -8,7 +8,8 @@ import numpy as np
 from pydantic import ConfigDict, TypeAdapter
 
 from cellcache.agents.messages import Message
-from cellcache.model.compiled import Ints, kernel
+from cellcache.model.compiled import Bytes, Ints, bare_kernel, kernel
+from cellcache.model.machine import eight_bytes, int_pointer, put_eight_bytes
 from cellcache.simulation.routing.messages import RoutingMessage
 
 VERSION = 1
@@ -18,9 +19,10 @@ _KINDS: dict[str, TypeAdapter[Any]] = {
     for kind in get_args(Message | RoutingMessage)
 }
 _FLOATS, _INTEGERS = 1, 2
-# Integers go as offsets from their least, in as few bytes as those need. Columns are 0 for a flat array.
-_INTEGER_HEADER = struct.Struct("<qIIB")  # Least, rows, columns, bytes each.
-_MOST_INTEGERS = 1 << 27
+# An array's 64-bit words go as offsets from a base, in as few bytes as those need. Ascending ones, as request
+# numbers are, go as steps. The header's words: rows, columns (0 for a flat array), base, bytes each, and if steps.
+_HEADER, _TAIL = 5 * 8, 8  # The tail lets the last word be read and written whole.
+_MOST_WORDS = 1 << 27
 
 
 class Malformed(ValueError):
@@ -28,35 +30,54 @@ class Malformed(ValueError):
 
 
 @kernel
-def _extremes(values: Ints) -> tuple[int, int]:
-    least = most = values[0] if len(values) else 0
-    for i in range(len(values)):
-        least, most = min(least, values[i]), max(most, values[i])
-    return least, most
+def _pack(values: Ints, rows: int, columns: int) -> Bytes:
+    words, count = int_pointer(values, 0), len(values)
+    least = most = words[0] if count else 0
+    smallest_step = largest_step = 0
+    for i in range(1, count):
+        least, most, step = min(least, words[i]), max(most, words[i]), words[i] - words[i - 1]
+        smallest_step, largest_step = min(smallest_step, step), max(largest_step, step)
+    is_huge = least < most and (least < -(1 << 61) or most > 1 << 61)
+    by_steps = smallest_step >= 0 and not is_huge
+    span, base, width = -1 if is_huge else largest_step if by_steps else most - least, 0 if is_huge else least, 0
+    while width < 8 and span >> 8 * width:
+        width += 1
+    data = np.empty(_HEADER + count * width + _TAIL, np.uint8)
+    for place, word in enumerate((rows, columns, base, width, by_steps * 1)):
+        put_eight_bytes(data, 8 * place, word)
+    for i in range(count if width else 0):
+        put_eight_bytes(data, _HEADER + i * width, words[i] - (words[i - 1] if by_steps and i else base))
+    put_eight_bytes(data, len(data) - _TAIL, 0)
+    return data
+
+
+@bare_kernel
+def _unpack(data: Bytes, base: int, width: int, by_steps: int, values: Ints) -> None:
+    words, mask = int_pointer(values, 0), -1 if width == 8 else (1 << 8 * width) - 1
+    for i in range(values.size):
+        words[i] = word = base + (eight_bytes(data, _HEADER + i * width) & mask)
+        base = word if by_steps else base
 
 
 def _pack_array(array: Any) -> Any:
-    if array.dtype == np.float64:
-        return msgpack.ExtType(_FLOATS, array.astype("<f8", copy=False).tobytes())
-    flat = array.reshape(-1)
-    least, most = _extremes(flat)
-    width = next(width for width in (0, 1, 2, 4, 8) if most - least < 1 << 8 * width)
-    header = _INTEGER_HEADER.pack(least, len(array), array.shape[1] if array.ndim == 2 else 0, width)
-    return msgpack.ExtType(_INTEGERS, header + ((flat - least).astype(f"<u{width}").tobytes() if width else b""))
+    data = _pack(array.reshape(-1).view(np.int64), len(array), array.shape[1] if array.ndim == 2 else 0)
+    return msgpack.ExtType(_FLOATS if array.dtype.kind == "f" else _INTEGERS, data.tobytes())
 
 
 def _unpack_array(code: int, data: bytes) -> Any:
-    if code == _FLOATS:
-        return np.frombuffer(data, "<f8").astype(np.float64)
-    least, rows, columns, width = _INTEGER_HEADER.unpack_from(data)
-    shape = (rows, columns) if columns else (rows,)
-    if code != _INTEGERS or rows * max(columns, 1) > _MOST_INTEGERS:
-        raise Malformed("an array is of no known kind, or too large")
-    if width == 0:
-        return np.full(shape, least, np.int64)
-    values = np.frombuffer(data, f"<u{width}", offset=_INTEGER_HEADER.size).astype(np.int64)
-    values += least
-    return values.reshape(shape)
+    rows, columns, base, width, by_steps = struct.unpack_from("<QQqQ?", data)
+    count = rows * (columns or 1)
+    if (
+        code not in (_FLOATS, _INTEGERS)
+        or count > _MOST_WORDS
+        or width > 8
+        or len(data) != _HEADER + count * width + _TAIL
+    ):
+        raise Malformed("an array is of no known kind, or of a wrong size")
+    values = np.empty(count, np.int64)
+    _unpack(np.frombuffer(data, np.uint8), base, width, by_steps, values)
+    array = values.reshape(rows, columns) if columns else values
+    return array.view(np.float64) if code == _FLOATS else array
 
 
 def encode(message: Message | RoutingMessage) -> bytes:

@@ -2,10 +2,8 @@
 
 import asyncio
 import logging
-import math
 import secrets
 import socket
-import sys
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
@@ -25,9 +23,8 @@ _FIRST_RETRY, _LAST_RETRY = 0.05, 1.0
 class Connection:
     def __init__(self, address: Address, name: str, topics: Sequence[str], handler: Handler) -> None:
         self._address, self._name, self._topics, self._handler = address, name, topics, handler
-        self._client: aiomqtt.Client | None = None
+        self._paho: Any = None  # The paho client under aiomqtt's, while connected.
         self._failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
-        self._sending: set[asyncio.Task[None]] = set()
 
     async def run(self, on_connect: Callable[[], None]) -> NoReturn:
         """Raises what the handler raises."""
@@ -35,11 +32,16 @@ class Connection:
         raise AssertionError("only a failure ends the wait")
 
     def send(self, topic: str, payload: bytes, *, retain: bool = False) -> None:
-        """Publish at QoS 0, without waiting."""
-        if self._client:
-            task = asyncio.create_task(self._publish(self._client, topic, payload, retain))
-            self._sending.add(task)
-            task.add_done_callback(self._sending.discard)
+        """Publish at QoS 0, without waiting. aiomqtt's own way costs two tasks and a timer for each message."""
+        if self._paho:
+            self._paho.publish(topic, payload, retain=retain)
+
+    def _flush(self, paho: Any, descriptor: int) -> None:
+        """Write at once, and involve the selector only if the socket is full."""
+        if paho is self._paho and paho.socket():
+            paho.loop_write()
+            if paho.socket() and paho.want_write():
+                asyncio.get_running_loop().add_writer(descriptor, paho.loop_write)
 
     async def _stay_connected(self, on_connect: Callable[[], None]) -> None:
         pause = _FIRST_RETRY
@@ -50,14 +52,13 @@ class Connection:
                     if any(code.is_failure for code in granted):
                         raise ClusterError(f"the broker at {self._address} refused a subscription. Allow cellcache/#.")
                     _log.info("connected to %s", self._address)
-                    self._client, pause = client, _FIRST_RETRY
+                    self._paho, pause, soon = client._client, _FIRST_RETRY, asyncio.get_running_loop().call_soon
+                    self._paho.on_socket_register_write = lambda paho, _, link: soon(self._flush, paho, link.fileno())  # noqa: B023
                     on_connect()
                     await anext(client.messages)  # Nothing is ever queued there, so this waits for a loss.
             except aiomqtt.MqttError as error:
                 _log.warning("no connection to %s: %s", self._address, error)
-            self._client = None
-            for task in self._sending:
-                task.cancel()
+            self._paho = None
             await asyncio.sleep(pause)
             pause = min(2 * pause, _LAST_RETRY)
 
@@ -74,7 +75,7 @@ class Connection:
                 except Exception as error:
                     failure.set_exception(error)
 
-        client = aiomqtt.Client(
+        return aiomqtt.Client(
             address.host,
             address.port,
             identifier=f"cellcache-{self._name}-{secrets.token_hex(4)}",  # Clients with equal ids evict each other.
@@ -86,12 +87,3 @@ class Connection:
             keepalive=_KEEPALIVE,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         )
-        client.pending_calls_threshold = sys.maxsize
-        return client
-
-    @staticmethod
-    async def _publish(client: aiomqtt.Client, topic: str, payload: bytes, retain: bool) -> None:
-        try:
-            await client.publish(topic, payload, retain=retain, timeout=math.inf)
-        except aiomqtt.MqttError as error:
-            _log.warning("a message was lost: %s", error)

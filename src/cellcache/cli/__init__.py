@@ -42,6 +42,7 @@ def _exit(status: int, message: str) -> NoReturn:
 
 
 def main() -> NoReturn:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Nothing here needs its threads, and they prevent a fork.
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that it too stores what is finished.
     try:
         app(exit_on_error=False, print_error=False)

@@ -21,7 +21,7 @@ from cellcache.traffic.traces.summary import Summary
 if TYPE_CHECKING:
     from cellcache.live.server import Dashboard
 
-_LINE_EVERY = 5.0
+_DRAW_EVERY, _LINE_EVERY = 0.1, 5.0
 
 
 class ProgressBar(Observer):
@@ -30,9 +30,12 @@ class ProgressBar(Observer):
     def __init__(self, unit: str = "requests") -> None:
         self._console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
         columns = (TextColumn("{task.description}"), BarColumn(), TaskProgressColumn(), TimeRemainingColumn())
-        self._bar = Progress(*columns, console=self._console, disable=not self._console.is_terminal, transient=True)
+        self._bar = Progress(
+            *columns, console=self._console, disable=not self._console.is_terminal, transient=True, auto_refresh=False
+        )
         self._task = self._bar.add_task("starting", total=None)
         self._unit, self._last_line = unit, time.monotonic()
+        self._last_drawn = 0.0
         self._bar.start()
 
     def warn(self, message: str) -> None:
@@ -44,6 +47,9 @@ class ProgressBar(Observer):
     def progress(self, served: int, expected: int | None) -> None:
         done = f"{served:,} {self._unit}"
         self._bar.update(self._task, completed=served, total=expected, description=done)
+        if time.monotonic() > self._last_drawn + _DRAW_EVERY:  # No thread does this, so that a run can fork.
+            self._last_drawn = time.monotonic()
+            self._bar.refresh()
         if self._bar.disable and time.monotonic() > self._last_line + _LINE_EVERY:
             self._last_line = time.monotonic()
             self._console.print(f"{done} ({min(served / expected, 1):.0%})" if expected else done)

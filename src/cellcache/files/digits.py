@@ -6,7 +6,8 @@ It finds the ends of fields 64 bytes at a time, and reads eight digits at once. 
 import numpy as np
 
 from cellcache.files.text import Block
-from cellcache.model.compiled import Bytes, Ints, bare_kernel, eight_bytes, inline, int_pointer, trailing_zeros
+from cellcache.model.compiled import Bytes, Ints, bare_kernel, inline
+from cellcache.model.machine import eight_bytes, int_pointer, trailing_zeros
 
 _NEWLINE, _ZERO = b"\n0"
 _ZEROS, _LOW_BITS = 0x3030303030303030, 0x0101010101010101

@@ -10,7 +10,8 @@ import numpy as np
 from cellcache.files.columns import NOT_PLAIN, Column, NumberColumn, TextColumn
 from cellcache.files.digits import digit_table
 from cellcache.files.text import MAX_FIELD_LINES, Block
-from cellcache.model.compiled import Bytes, Ints, bare_kernel, inline, int_pointer, rare
+from cellcache.model.compiled import Bytes, Ints, bare_kernel, inline, rare
+from cellcache.model.machine import int_pointer
 
 WHITESPACE = " "  # As a delimiter: any run of spaces and tabs.
 _NEWLINE, _SPACE, _TAB, _QUOTE, _HASH, _ZERO = b'\n \t"#0'

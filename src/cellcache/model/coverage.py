@@ -8,7 +8,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from cellcache.model.compiled import Floats, IntPointer, Ints, count_ones, inline, kernel, struct
+from cellcache.model.compiled import Floats, IntPointer, Ints, inline, kernel, struct
+from cellcache.model.machine import count_ones, int_pointer
 
 
 class Coverage(NamedTuple):
@@ -65,12 +66,12 @@ def set_holder(words: IntPointer, place: int, holds: bool) -> None:
 @kernel
 def differing_rows(first: Ints, second: Ints) -> Ints:
     """The requests whose holder sets differ."""
-    rows = np.empty(len(first), np.int64)
-    found = 0
+    rows, width, found = np.empty(len(first), np.int64), first.shape[1], 0
+    mine, theirs, out = int_pointer(first, 0), int_pointer(second, 0), int_pointer(rows, 0)
     for row in range(len(first)):
-        difference = 0
-        for word in range(first.shape[1]):
-            difference |= first[row, word] ^ second[row, word]
-        rows[found] = row
+        difference = mine[row * width] ^ theirs[row * width]
+        for word in range(row * width + 1, (row + 1) * width):
+            difference |= mine[word] ^ theirs[word]
+        out[found] = row
         found += difference != 0
     return rows[:found]

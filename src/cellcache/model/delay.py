@@ -12,19 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellcache.model.compiled import (
-    FloatPointer,
-    Floats,
-    Ints,
-    float_pointer,
-    inline,
-    int_pointer,
-    kernel,
-    rare,
-    struct,
-)
+from cellcache.model.compiled import FloatPointer, Floats, Ints, inline, kernel, rare, struct
 from cellcache.model.coverage import Coverage, Holders
 from cellcache.model.draws import Purpose, branch, stream, uniform
+from cellcache.model.machine import float_pointer, int_pointer
 
 NOBODY = -1
 _PER_DECIBEL = math.log(10) / 10
@@ -150,11 +141,11 @@ def _draw_snrs(radio: Radio, number: int, zone: int, after_fetch: bool) -> Float
 @inline
 def request_links(radio: Radio, number: int, zone: int, size: int, after_fetch: bool = False) -> Links:
     """The links as the UE measures them when it asks, or as they are later. Valid until the next request's."""
-    first = radio.coverage.starts[zone]
+    first, end = int_pointer(radio.coverage.starts, zone)[0], int_pointer(radio.coverage.starts, zone)[1]
     varies = radio.channel.spread > 0
     return Links(
         _draw_snrs(radio, number, zone, after_fetch) if varies else float_pointer(radio.coverage.snrs, first),
-        radio.coverage.starts[zone + 1] - first,
+        end - first,
         size,
         backhaul_delay(radio.channel, size),
         radio.channel.bandwidth,

@@ -36,3 +36,24 @@ class Requests(NamedTuple):
 
     def select(self, rows: slice | Ints) -> "Requests":
         return Requests(self.numbers[rows], self.times[rows], self.files[rows], self.sizes[rows], self.zones[rows])
+
+
+class RequestQueue:
+    """Storage for requests that leave at the front and join at the back, so that few are ever copied."""
+
+    def __init__(self) -> None:
+        self._columns, self._end = Requests.empty(), 0
+
+    def extended(self, kept: Requests, new: Requests) -> Requests:
+        """`kept` is the end of what this last returned. Earlier batches stay as they are."""
+        length = kept.length + new.length
+        if self._end + new.length > self._columns.length:
+            self._columns, self._end = Requests._make(np.empty(2 * length, each.dtype) for each in self._columns), 0
+            self._store(kept)
+        self._store(new)
+        return self._columns.select(slice(self._end - length, self._end))
+
+    def _store(self, requests: Requests) -> None:
+        for column, values in zip(self._columns, requests, strict=True):
+            column[self._end : self._end + len(values)] = values
+        self._end += requests.length

@@ -6,9 +6,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from cellcache.model.compiled import Flags, Floats, Ints, bare_kernel, inline, int_pointer
+from cellcache.model.compiled import Flags, Floats, Ints, bare_kernel, inline
 from cellcache.model.coverage import Coverage, Holders, read_holders, set_holder
 from cellcache.model.delay import NOBODY, Radio, make_radio, request_links
+from cellcache.model.machine import int_pointer
 from cellcache.policies.cache import Capacity
 
 Placement = list[Ints]  # For each station, its files' places in the problem's catalogue.

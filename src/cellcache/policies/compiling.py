@@ -42,6 +42,7 @@ class Compiler:
 
     def __init__(self, react: Callable[..., None]) -> None:
         self._hash = hashlib.sha256()
+        self.reads_time = False
         self._copies: dict[Any, FunctionType] = {}
         self.react = self._copy(react)
         self.key = self._hash.hexdigest()
@@ -57,6 +58,7 @@ class Compiler:
             self._copies[function] = FunctionType(code, scope, None, function.__defaults__, function.__closure__)
             self._hash.update(_describe(code) + b"".join(map(_describe, [function.__defaults__, *cells])))
             names = _names(code)
+            self.reads_time |= "time" in names or "getattr" in names
             for name in dict.fromkeys(names):
                 if name in function.__globals__:
                     scope[name] = self._value(function.__globals__[name], names, code)

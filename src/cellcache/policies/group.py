@@ -14,7 +14,7 @@ from cellcache.model.requests import Requests
 from cellcache.policies.cache import COUNTERS, CacheUse, Capacity, cache_contents, cache_use, lay_out_cache
 from cellcache.policies.compiling import explain
 from cellcache.policies.definition import Policy
-from cellcache.policies.loop import MARK, ROW, SCRATCH_WORDS, Hosted, compile_loop
+from cellcache.policies.loop import FLIPS, MARK, ROW, SCRATCH_WORDS, Hosted, compile_loop
 from cellcache.policies.memento import Memento, fill_cache, fill_ranking, fill_table, remember, restore_numbers
 from cellcache.policies.memory import FIRST_FREE, Arena, OutOfRoom
 from cellcache.policies.view import CACHE, LARGEST_GAIN, LEARNS_BETA, RANKING, STATION_WORDS, TABLE, VIRTUAL
@@ -71,10 +71,12 @@ class StationGroup:
         self._offsets = {spec.id: FIRST_FREE + slot * STATION_WORDS for slot, spec in enumerate(specs)}
         self._scratch = np.zeros(SCRATCH_WORDS, np.int64)
         self._constants = (radio, self._hosted(radio), tuning.parameters)
+        self._most_hosted = int(np.diff(self._constants[1].starts).max(initial=0))
+        self._flips = np.empty((1, 2), np.int64)
         self._no_holders = radio.coverage.no_holders(0)
         self.wipe(self._offsets)
         try:
-            self._loop = compile_loop(policy)
+            self._loop = compile_loop(policy, self._no_holders.shape[1] == 1)
             self.serve(Requests.empty())  # Compile now, not in the middle of a run.
         except (NumbaError, UnsupportedBytecodeError, NotImplementedError) as error:
             raise explain(error, policy.react) from None
@@ -119,28 +121,37 @@ class StationGroup:
     def serve(self, requests: Requests) -> Ints:
         """Serve requests for good, all of whose neighbours are hosted here. Returns their holders."""
         holders = np.zeros((requests.length, self._no_holders.shape[1]), np.int64)
-        if fault := self.speculate(requests, holders, np.empty(0, np.int64), 0, requests.length):
+        if fault := self.speculate(requests, holders, np.empty(0, np.int64), 0):
             raise InputError(fault.message)
         return holders
 
-    def speculate(self, requests: Requests, holders: Ints, marks: Ints, start: int, decided: int) -> Fault | None:
-        """React to the rows from `start` up to `decided`, and only look the later ones up.
+    def speculate(
+        self, requests: Requests, holders: Ints, marks: Ints, start: int, decides: bool = True
+    ) -> Fault | None:
+        """React to the rows from `start` on, or else only look them up.
 
         The hosted stations' bits in `holders` are replaced by the truth, and `marks` gets each row's mark. If the
         policy raises an error, that row and the later ones are only looked up: its piggyback may prove false.
         """
         self._scratch[ROW] = start
+        if len(self._flips) <= (most := self._scratch[FLIPS] + (len(marks) - start) * self._most_hosted):
+            self._flips = np.concatenate([self._flips[: self._scratch[FLIPS]], np.empty((2 * most + 1, 2), np.int64)])
         try:
-            self._with_room(self._loop, *self._constants, requests, holders, marks, decided)
+            self._with_room(self._loop, *self._constants, requests, holders, marks, self._flips, decides)
         except Exception as error:
-            if isinstance(error, MemoryError) or start >= decided:
+            if isinstance(error, MemoryError) or not decides or start >= requests.length:
                 raise
             row = int(self._scratch[ROW])
             self.arena.undo(int(self._scratch[MARK]))
-            self.speculate(requests, holders, marks, row, row)
+            self.speculate(requests, holders, marks, row, decides=False)
             number, file = int(requests.numbers[row]), self._policy.react.__code__.co_filename
             return Fault(number, f"{file}: at request {number:,} the policy raised {type(error).__name__}: {error}")
         return None
+
+    def take_flips(self) -> tuple[Ints, Ints]:
+        """The request and the place of each holder bit that `speculate` has changed since the last call."""
+        flips, self._scratch[FLIPS] = self._flips[: self._scratch[FLIPS]], 0
+        return flips[:, 0].copy(), flips[:, 1].copy()
 
     def _with_room(self, loop: Callable[..., None], *arguments: object) -> None:
         while True:

@@ -2,6 +2,7 @@
 
 from cellcache.model.compiled import Ints, inline, rare, struct
 from cellcache.model.draws import mix, top_bits
+from cellcache.model.machine import prefetch
 from cellcache.policies.memory import Memory
 
 _BUCKETS, _MASK, COUNT, _SPARE = range(4)
@@ -10,7 +11,7 @@ KEY = 0  # An entry's first word.
 
 # A bucket holds 31 bits of the key's hash above the entry's offset, so probing seldom reads an entry.
 _OFFSET = (1 << 32) - 1
-_FEWEST_BUCKETS = 64
+_FEWEST_BUCKETS = 256
 _BUCKETS_PER_ENTRY = 4
 
 
@@ -40,6 +41,11 @@ class Index:
                 return bucket & _OFFSET
             slot = (slot + 1) & mask
         return 0
+
+    def expect(self, key: int) -> None:
+        """Start to load the key's bucket."""
+        words = self.memory.words
+        prefetch(words, words[self.at + _BUCKETS] + (_hash(key) & words[self.at + _MASK]))
 
     def add(self, key: int, width: int) -> int:
         """A new entry for an absent key. Words after the key have any content."""

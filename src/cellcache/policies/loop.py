@@ -4,22 +4,28 @@ from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
-from cellcache.model.compiled import Ints, bare_kernel, int_pointer, specialise
-from cellcache.model.coverage import read_holders, set_holder
+from cellcache.model.compiled import Ints, bare_kernel, specialise
+from cellcache.model.coverage import Holders, read_holders, set_holder
 from cellcache.model.delay import Radio, request_links
 from cellcache.model.draws import Purpose, branch, stream
+from cellcache.model.machine import float_pointer, int_pointer, prefetch
 from cellcache.model.requests import Requests
 from cellcache.policies.cache import Cache
 from cellcache.policies.compiling import Compiler
 from cellcache.policies.definition import Policy
+from cellcache.policies.index import Index
 from cellcache.policies.memory import JOURNAL_START, open_memory
 from cellcache.policies.view import CACHE, Request, Station
 
 # The loop's scratch words.
-ROW, MARK, _DRAWS_MADE = range(3)
-SCRATCH_WORDS = 3
+ROW, MARK, FLIPS, _DRAWS_MADE = range(4)
+SCRATCH_WORDS = 4
+# Once the stations' state is past a core's own cache, buckets are asked for some requests ahead.
+_WORDS_IN_CACHE, _AHEAD = 1 << 17, 6
 
-react: Callable[..., None]  # Bound for each policy by `compile_loop`.
+# Bound by `compile_loop`.
+react: Callable[..., None]
+one_word: bool  # Whether no UE has more than 64 neighbours.
 
 
 class Hosted(NamedTuple):
@@ -40,43 +46,66 @@ def _serve(
     requests: Requests,
     holders: Ints,
     marks: Ints,
-    decided: int,
+    flips: Ints,
+    decides: bool,
 ) -> None:
-    """From row `scratch[ROW]`, set the hosted stations' bits in `holders`, and react to rows below `decided`.
+    """From row `scratch[ROW]`, set the hosted stations' bits in `holders`, and if it `decides`, run the policy.
 
-    `marks` gets the journal's length before each row. If it is empty, each row is final once served.
+    `marks` gets the journal's length before each row, and `flips` the request and place of each bit that changed.
+    If `marks` is empty, each row is final once served.
     """
-    memory, width = open_memory(words, journal), holders.shape[1]
+    memory, width, state = open_memory(words, journal), 1 if one_word else holders.shape[1], int_pointer(scratch, 0)  # noqa: F821
     private, shared = stream(radio.seed, Purpose.PRIVATE.value), stream(radio.seed, Purpose.SHARED.value)
-    for row in range(scratch[ROW], len(holders)):
+    # Pointers, because an array is checked for a negative index at each use.
+    numbers, files, sizes = (
+        int_pointer(requests.numbers, 0),
+        int_pointer(requests.files, 0),
+        int_pointer(requests.sizes, 0),
+    )
+    zones, times = int_pointer(requests.zones, 0), float_pointer(requests.times, 0)
+    starts, places, offsets = (
+        int_pointer(hosted.starts, 0),
+        int_pointer(hosted.places, 0),
+        int_pointer(hosted.offsets, 0),
+    )
+    last_to_prefetch = len(holders) - 2 * _AHEAD if len(words) > _WORDS_IN_CACHE else 0
+    for row in range(state[ROW], len(holders)):
         if len(marks):
-            marks[row] = journal[0]
+            int_pointer(marks, 0)[row] = memory.journal[0]
         else:
-            journal[0] = JOURNAL_START
-        scratch[ROW], scratch[MARK] = row, journal[0]
+            memory.journal[0] = JOURNAL_START
+        state[ROW], state[MARK] = row, memory.journal[0]
+        if row < last_to_prefetch:
+            prefetch(offsets, starts[zones[row + 2 * _AHEAD]])
+            prefetch(places, starts[zones[row + 2 * _AHEAD]])
+            for link in range(starts[zones[row + _AHEAD]], starts[zones[row + _AHEAD] + 1]):
+                Index(memory, offsets[link] + CACHE).expect(files[row + _AHEAD])
 
-        file, zone, bits = requests.files[row], requests.zones[row], int_pointer(holders, row * width)
-        first, end = hosted.starts[zone], hosted.starts[zone + 1]
+        file, zone, bits = files[row], zones[row], int_pointer(holders, row * width)
+        first, end = starts[zone], starts[zone + 1]
         for link in range(first, end):
-            set_holder(bits, hosted.places[link], Cache(memory, hosted.offsets[link] + CACHE).holds(file))
-        if row >= decided:
+            holds = Cache(memory, offsets[link] + CACHE).holds(file)
+            if len(marks):
+                flip = int_pointer(flips, 2 * state[FLIPS])
+                flip[0], flip[1] = numbers[row], places[link]
+                state[FLIPS] += holds != Holders(bits, 0).has(places[link])
+            set_holder(bits, places[link], holds)
+        if not decides:
             continue
 
-        number, time, size = requests.numbers[row], requests.times[row], requests.sizes[row]
-        stations = int_pointer(radio.coverage.stations, radio.coverage.starts[zone])
-        links, found = request_links(radio, number, zone, size), read_holders(bits, width)
-        private_key, shared_key = branch(private, number), branch(shared, number)
+        stations = int_pointer(radio.coverage.stations, int_pointer(radio.coverage.starts, 0)[zone])
+        links, found = request_links(radio, numbers[row], zone, sizes[row]), read_holders(bits, width)
+        private_key = branch(private, numbers[row])
         for link in range(first, end):
-            place = hosted.places[link]
-            scratch[_DRAWS_MADE] = 0
+            state[_DRAWS_MADE] = 0
             react(  # noqa: F821
-                Station(stations[place], memory, hosted.offsets[link], private_key, int_pointer(scratch, _DRAWS_MADE)),
-                Request(number, time, file, size, place, stations, links, found, shared_key),
+                Station(stations[places[link]], memory, offsets[link], private_key, int_pointer(scratch, _DRAWS_MADE)),
+                Request(numbers[row], times[row], file, sizes[row], places[link], stations, links, found, shared),
                 *parameters,
             )
 
 
 @cache
-def compile_loop(policy: Policy) -> Callable[..., None]:
+def compile_loop(policy: Policy, one_word: bool) -> Callable[..., None]:
     compiler = Compiler(policy.react)
-    return bare_kernel(specialise(_serve, compiler.key, react=compiler.react))
+    return bare_kernel(specialise(_serve, f"{compiler.key}{one_word}", react=compiler.react, one_word=one_word))

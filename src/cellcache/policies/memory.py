@@ -8,7 +8,8 @@ Invariants:
 
 import numpy as np
 
-from cellcache.model.compiled import IntPointer, Ints, bits_float, float_bits, inline, int_pointer, kernel, struct
+from cellcache.model.compiled import IntPointer, Ints, inline, kernel, struct
+from cellcache.model.machine import bits_float, float_bits, int_pointer
 
 # The first words of memory. Offset 0 stays zero: it means "no entry", and serves as an empty hash table.
 _TOP, FIRST_FREE = 1, 8

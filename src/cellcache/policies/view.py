@@ -3,7 +3,7 @@
 from cellcache.model.compiled import IntPointer, struct
 from cellcache.model.coverage import Holders
 from cellcache.model.delay import Links
-from cellcache.model.draws import uniform
+from cellcache.model.draws import branch, uniform
 from cellcache.policies.cache import CACHE_WORDS, Cache
 from cellcache.policies.index import Index
 from cellcache.policies.memory import Memory
@@ -127,7 +127,7 @@ class Request:
 
     def shared_draw(self, which: int) -> float:
         """A draw in [0, 1) that is the same at every neighbour that passes the same `which`."""
-        return uniform(self._draw_key, which)
+        return uniform(branch(self._draw_key, self.number), which)
 
     def _checked(self, place: int) -> int:
         if not 0 <= place < self.neighbours:

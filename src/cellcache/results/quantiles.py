@@ -5,7 +5,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from cellcache.model.compiled import Floats, Ints, float_bits, inline
+from cellcache.model.compiled import Floats, Ints, inline
+from cellcache.model.machine import float_bits, float_pointer, int_pointer
 
 # 1,024 bins to each doubling, from 2^-40 to 2^40 seconds.
 _SHIFT = 52 - 10
@@ -50,5 +51,6 @@ class Histogram(NamedTuple):
 @inline
 def record(histogram: Histogram, delay: float) -> None:
     slot = min(max((float_bits(delay) >> _SHIFT) - _FIRST_BIN, 0), _BINS - 1)
-    histogram.counts[slot] += 1
-    histogram.peaks[slot] = max(histogram.peaks[slot], delay)
+    int_pointer(histogram.counts, slot)[0] += 1
+    peak = float_pointer(histogram.peaks, slot)
+    peak[0] = max(peak[0], delay)

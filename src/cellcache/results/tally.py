@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from cellcache.model.compiled import Floats, Ints, bare_kernel, int_pointer
+from cellcache.model.compiled import Floats, Ints, bare_kernel
 from cellcache.model.coverage import Holders, read_holders
 from cellcache.model.delay import NOBODY, Radio, deliver, request_links
+from cellcache.model.machine import int_pointer, trailing_zeros
 from cellcache.model.outages import off_air
 from cellcache.model.requests import BATCH, Requests
 from cellcache.policies.cache import CacheUse
@@ -30,32 +31,57 @@ _ASKED, _HELD, _FETCHED = range(3)
 
 @bare_kernel
 def _measure(
-    radio: Radio, requests: Requests, holders: Ints, nobody: Ints, histogram: Histogram, counts: Ints, sums: Floats
+    radio: Radio,
+    requests: Requests,
+    holders: Ints,
+    nobody: Ints,
+    histogram: Histogram,
+    counts: Ints,
+    zone_counts: Ints,
+    sums: Floats,
 ) -> tuple[int, int, int, int, int, int]:
     """Add to the histogram, the stations' counts and the two sums of delays; return the other totals."""
     hits = requested_bytes = hit_bytes = fetches = fetched_bytes = uncovered = 0
-    coverage, width = radio.coverage, holders.shape[1]
+    starts, width, no_holders = (
+        int_pointer(radio.coverage.starts, 0),
+        holders.shape[1],
+        Holders(int_pointer(nobody, 0), 0),
+    )
+    numbers, zones, sizes = (
+        int_pointer(requests.numbers, 0),
+        int_pointer(requests.zones, 0),
+        int_pointer(requests.sizes, 0),
+    )
+    asked, stations_counts, delay_sum, no_cache_sum = (
+        int_pointer(zone_counts, 0),
+        int_pointer(counts, 0),
+        sums[0],
+        sums[1],
+    )
     for row in range(len(holders)):
-        number, zone, size = requests.numbers[row], requests.zones[row], requests.sizes[row]
-        if coverage.starts[zone] == coverage.starts[zone + 1]:
+        number, zone, size = numbers[row], zones[row], sizes[row]
+        if starts[zone] == starts[zone + 1]:
             uncovered += 1
             continue
-        found = read_holders(int_pointer(holders, row * width), width)
-        links = request_links(radio, number, zone, size)
+        found, links = read_holders(int_pointer(holders, row * width), width), request_links(radio, number, zone, size)
         later = request_links(radio, number, zone, size, True) if radio.channel.fast else links
-        delay, helper = deliver(links, later, found)
-        sums[0] += delay
-        sums[1] += deliver(links, later, Holders(int_pointer(nobody, 0), 0))[0]
+        no_cache, helper = deliver(links, later, no_holders)
+        delay, stations = no_cache, int_pointer(radio.coverage.stations, starts[zone])
+        if found.count > 0:
+            delay, helper = deliver(links, later, found)
+            hits, hit_bytes = hits + 1, hit_bytes + size
+            for word in range(width):
+                bits = found.words[word]
+                while bits and 64 * word + trailing_zeros(bits) < links.count:
+                    stations_counts[3 * stations[64 * word + trailing_zeros(bits)] + _HELD] += 1
+                    bits ^= 1 << trailing_zeros(bits)
+        delay_sum, no_cache_sum, requested_bytes = delay_sum + delay, no_cache_sum + no_cache, requested_bytes + size
         record(histogram, delay)
-        hit, fetched = found.count > 0, helper != NOBODY
-        hits, hit_bytes, requested_bytes = hits + hit, hit_bytes + hit * size, requested_bytes + size
-        fetches, fetched_bytes = fetches + fetched, fetched_bytes + fetched * size
-        first = coverage.starts[zone]
-        for place in range(coverage.starts[zone + 1] - first):
-            station = coverage.stations[first + place]
-            counts[station, _ASKED] += 1
-            counts[station, _HELD] += found.has(place)
-            counts[station, _FETCHED] += place == helper
+        asked[zone] += 1
+        if helper != NOBODY:
+            fetches, fetched_bytes = fetches + 1, fetched_bytes + size
+            stations_counts[3 * stations[helper] + _FETCHED] += 1
+    sums[0], sums[1] = delay_sum, no_cache_sum
     return hits, requested_bytes, hit_bytes, fetches, fetched_bytes, uncovered
 
 
@@ -72,6 +98,7 @@ class Tally:
         self._histogram = Histogram.empty()
         # The stations' counts since the start, and as the warm-up left them.
         self._counts, self._warm_counts = np.zeros((2, len(experiment.stations), 3), np.int64)
+        self._zone_counts = np.zeros(len(experiment.radio.coverage.starts) - 1, np.int64)  # Not yet in the above.
         nothing = CacheUse(0, 0, 0, 0), np.empty((0, 2), np.int64)
         self._reports = {spec.id: Report(spec.id, *nothing) for spec in experiment.stations}
         if checkpoint:
@@ -80,7 +107,7 @@ class Tally:
     def state(self) -> tuple[list[Interval], dict[str, Any]]:
         slots = np.flatnonzero(self._histogram.counts)
         return [*self._closed, self._open], {
-            "counts": np.array([self._counts, self._warm_counts]),
+            "counts": np.array([self._settled_counts(), self._warm_counts]),
             "histogram": np.array([slots, self._histogram.counts[slots]]),
             "peaks": self._histogram.peaks[slots],
             "chain": np.frombuffer(self._digest.chain, np.uint8),
@@ -118,7 +145,7 @@ class Tally:
     @property
     def station_requests(self) -> Ints:
         """Since the start."""
-        return self._counts[:, _ASKED].copy()
+        return self._settled_counts()[:, _ASKED].copy()
 
     @property
     def fronts(self) -> list[Ints]:
@@ -136,7 +163,14 @@ class Tally:
             if self.served == end:
                 self._close_interval()
             if self.served == self._warmup:
-                self._histogram, self._warm_counts = Histogram.empty(), self._counts.copy()
+                self._histogram, self._warm_counts = Histogram.empty(), self._settled_counts().copy()
+
+    def _settled_counts(self) -> Ints:
+        coverage = self._experiment.radio.coverage
+        np.add.at(self._counts[:, _ASKED], coverage.stations, np.repeat(self._zone_counts, coverage.neighbour_counts))
+        self._zone_counts[:] = 0
+        counts: Ints = self._counts
+        return counts
 
     def _close_interval(self) -> None:
         self._closed.append(self._open)
@@ -149,7 +183,9 @@ class Tally:
     def _extend(self, requests: Requests, holders: Ints) -> None:
         before, radio = self._open.totals, self._experiment.radio
         sums = np.array([before.delay, before.no_cache_delay])
-        *counts, uncovered = _measure(radio, requests, holders, self._nobody, self._histogram, self._counts, sums)
+        *counts, uncovered = _measure(
+            radio, requests, holders, self._nobody, self._histogram, self._counts, self._zone_counts, sums
+        )
         totals = before.plus(Totals(requests.length - uncovered, *counts)._replace(uncovered=uncovered))
         totals = totals._replace(delay=float(sums[0]), no_cache_delay=float(sums[1]))
         self._open = Interval(self.served + requests.length, float(requests.times[-1]), totals)
@@ -168,7 +204,7 @@ class Tally:
             silent, "silent"
         )
         hashes = [report.contents_hash for report in self._reports.values()]
-        counts = self._counts - self._warm_counts if totals.requests else np.zeros_like(self._counts)
+        counts = self._settled_counts() - self._warm_counts if totals.requests else np.zeros_like(self._counts)
         return Result(
             state=state,
             policy=self._experiment.policy_name,

@@ -2,43 +2,66 @@
 
 import time
 from collections import deque
+from collections.abc import Iterator
 from contextlib import closing
 
 from cellcache.errors import InputError
 from cellcache.files.ahead import read_ahead
-from cellcache.policies.group import Asked, StationGroup
+from cellcache.model.compiled import Ints
+from cellcache.model.requests import Requests
+from cellcache.policies.group import Asked, Report, StationGroup
 from cellcache.results.folder import Outcome
 from cellcache.results.tally import Tally
 from cellcache.scenarios.experiment import Experiment
+from cellcache.scenarios.stops import Stop
 from cellcache.simulation.control import Observer, stop_requests
 from cellcache.traffic.workload import Playback
 
 
 def run_sequentially(experiment: Experiment, observer: Observer) -> Outcome:
-    tally, playback, stops = Tally(experiment), Playback(experiment.workload), deque(experiment.stops)
+    tally, playback = Tally(experiment), Playback(experiment.workload)
     state, bad_input, started = "done", None, None
-    with stop_requests() as interruptions, closing(read_ahead(iter(playback))) as batches:
+    with stop_requests() as interruptions:
         group = StationGroup(experiment.stations, experiment.radio, experiment.policy, experiment.tuning)
+
+        def counted() -> Iterator[Requests]:
+            """Making requests and counting the served ones are one thread's work, beside the stations'."""
+            for requests in playback:
+                count_served()
+                yield requests
+
+        def count_served() -> None:
+            while served:
+                part, holders, reports = served.popleft()
+                tally.add(part, holders)
+                tally.note(reports)
+
+        served: deque[tuple[Requests, Ints, list[Report]]] = deque()
+        stops = deque(experiment.stops)
         try:
-            for requests in batches:
-                started = started or time.perf_counter()
-                if interruptions:
-                    state = "interrupted"
-                    break
-                while stops and (length := stops[0].at - tally.served) <= requests.length:
-                    part, requests, stop = (
-                        requests.select(slice(length)),
-                        requests.select(slice(length, None)),
-                        stops.popleft(),
-                    )
-                    tally.add(part, group.serve(part))
-                    group.wipe(stop.wiped)
-                    tally.note(group.reports(Asked(files=stop.sample)))
-                tally.add(requests, group.serve(requests))
-                observer.progress(tally.served, playback.expected)
+            with closing(read_ahead(counted())) as batches:
+                for requests in batches:
+                    started = started or time.perf_counter()
+                    if interruptions:
+                        state = "interrupted"
+                        break
+                    served.extend(_serve(group, requests, stops))
+                    observer.progress(int(requests.numbers[-1]) + 1, playback.expected)
         except InputError as error:
             bad_input = str(error)
+        count_served()
     elapsed = time.perf_counter() - started if started else 0.0
     tally.note(group.reports(Asked(contents_hash=True)))
     outcome = Outcome.of(tally, state, elapsed, playback.remarks.skipped)
     return outcome.failed(bad_input, bad_input=True) if bad_input else outcome
+
+
+def _serve(group: StationGroup, requests: Requests, stops: deque[Stop]) -> list[tuple[Requests, Ints, list[Report]]]:
+    """The batch in parts that end at its stops, each with its holders and the reports made after it."""
+    parts, first = [], int(requests.numbers[0])
+    while stops and (length := stops[0].at - first) <= requests.length:
+        part, requests, stop = requests.select(slice(length)), requests.select(slice(length, None)), stops.popleft()
+        holders, first = group.serve(part), stop.at
+        group.wipe(stop.wiped)
+        parts.append((part, holders, group.reports(Asked(files=stop.sample))))
+    return [*parts, (requests, group.serve(requests), [])]

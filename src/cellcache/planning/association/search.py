@@ -8,8 +8,9 @@ import math
 
 import numpy as np
 
-from cellcache.model.compiled import Flags, Floats, Ints, float_bits, inline, kernel
+from cellcache.model.compiled import Flags, Floats, Ints, inline, kernel
 from cellcache.model.draws import uniform
+from cellcache.model.machine import float_bits
 from cellcache.planning.association.heuristics import decoupled, iterative
 from cellcache.planning.association.instance import MACRO, Instance
 
