@@ -52,16 +52,29 @@ class Cache:
     def holds(self, file: int) -> bool:
         return self._index.find(file) != 0
 
+    @property
+    def room(self) -> int:
+        """What is free, in bytes or in files, as the capacity is."""
+        words = self._memory.words
+        return words[self._at + _CAPACITY] - (
+            self.count if words[self._at + _COUNTS_FILES] else words[self._at + _BYTES]
+        )
+
+    def cost(self, size: int) -> int:
+        """The room that a file of this size takes."""
+        return 1 if self._memory.words[self._at + _COUNTS_FILES] else size
+
+    def cost_of(self, file: int) -> int:
+        entry = self._index.find(file)
+        return self.cost(self._memory.words[entry + _SIZE]) if entry else 0
+
     def can_hold(self, size: int) -> bool:
         """Whether a file of this size would fit if the cache were empty."""
-        words = self._memory.words
-        return (1 if words[self._at + _COUNTS_FILES] else size) <= words[self._at + _CAPACITY]
+        return self.cost(size) <= self._memory.words[self._at + _CAPACITY]
 
     def has_room(self, size: int) -> bool:
         """Whether a file of this size fits with no eviction."""
-        words = self._memory.words
-        needed = self.count + 1 if words[self._at + _COUNTS_FILES] else words[self._at + _BYTES] + size
-        return needed <= words[self._at + _CAPACITY]
+        return self.cost(size) <= self.room
 
     def move_to_front(self, file: int) -> None:
         entry = self._index.find(file)

@@ -17,7 +17,8 @@ from cellcache.policies.definition import Policy
 from cellcache.policies.loop import FLIPS, MARK, ROW, SCRATCH_WORDS, Hosted, compile_loop
 from cellcache.policies.memento import Memento, fill_cache, fill_ranking, fill_table, remember, restore_numbers
 from cellcache.policies.memory import FIRST_FREE, Arena, OutOfRoom
-from cellcache.policies.view import CACHE, LARGEST_GAIN, LEARNS_BETA, RANKING, STATION_WORDS, TABLE, VIRTUAL
+from cellcache.policies.records import restore_records
+from cellcache.policies.view import CACHE, LARGEST_GAIN, LEARNS_BETA, RANKING, RECORDS, STATION_WORDS, TABLE, VIRTUAL
 
 FRONT_FILES = 12
 
@@ -108,6 +109,7 @@ class StationGroup:
             fill(fill_cache, VIRTUAL, state.virtual)
             fill(fill_table, TABLE, state.table_keys, state.table_values)
             fill(fill_ranking, RANKING, state.ranked_files, state.priorities)
+            restore_records(self.arena, at + RECORDS, state.recorded_files, state.record_fields)
             restore_numbers(self.arena.words, at, state)
 
     def _hosted(self, radio: Radio) -> Hosted:

@@ -78,6 +78,9 @@ def _serve(
         if row < last_to_prefetch:
             prefetch(offsets, starts[zones[row + 2 * _AHEAD]])
             prefetch(places, starts[zones[row + 2 * _AHEAD]])
+            prefetch(
+                int_pointer(radio.coverage.stations, 0), int_pointer(radio.coverage.starts, 0)[zones[row + _AHEAD]]
+            )
             for link in range(starts[zones[row + _AHEAD]], starts[zones[row + _AHEAD] + 1]):
                 Index(memory, offsets[link] + CACHE).expect(files[row + _AHEAD])
 

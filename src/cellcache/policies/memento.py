@@ -10,8 +10,9 @@ from cellcache.policies.index import Index
 from cellcache.policies.loop import MARK, ROW
 from cellcache.policies.memory import JOURNAL_START, open_memory
 from cellcache.policies.ranking import Ranking, ranking_contents
+from cellcache.policies.records import FIELDS, records_contents
 from cellcache.policies.table import Table, table_contents
-from cellcache.policies.view import CACHE, LARGEST_GAIN, NUMBERS, RANKING, STATION_WORDS, TABLE, VIRTUAL
+from cellcache.policies.view import CACHE, LARGEST_GAIN, NUMBERS, RANKING, RECORDS, STATION_WORDS, TABLE, VIRTUAL
 
 
 class Memento(NamedTuple):
@@ -21,17 +22,23 @@ class Memento(NamedTuple):
     table_values: Floats
     ranked_files: Ints  # From the one set longest ago.
     priorities: Floats
+    recorded_files: Ints  # Slot by slot.
+    record_fields: Floats
     counters: Ints  # The cache's insertions and evictions.
     numbers: Floats  # The largest gain, and then the policy's own numbers.
 
     @property
     def is_sound(self) -> bool:
         flat = (self.table_keys, self.table_values, self.ranked_files, self.priorities, self.counters, self.numbers)
+        slots = self.recorded_files.size
         return (
             all(rows.shape[1:] == (2,) and (rows[:, 1] >= 0).all() for rows in (self.cache, self.virtual))
             and all(column.ndim == 1 for column in flat)
-            and [part.dtype.kind for part in self] == list("iiififif")
+            and [part.dtype.kind for part in self] == list("iiifififif")
             and (len(self.table_keys), len(self.ranked_files)) == (len(self.table_values), len(self.priorities))
+            and self.record_fields.shape == (slots, FIELDS)
+            and slots not in (1, 2)
+            and slots.bit_count() <= 1
             and (len(self.counters), len(self.numbers)) == (2, 1 + STATION_WORDS - NUMBERS)
         )
 
@@ -46,6 +53,7 @@ def remember(words: Ints, at: int) -> Memento:
         cache_contents(words, at + VIRTUAL, len(words)),
         *table_contents(words, at + TABLE),
         *ranking_contents(words, at + RANKING),
+        *records_contents(words, at + RECORDS),
         words[at + CACHE + COUNTERS],
         words.view(np.float64)[_number_offsets(at)],
     )

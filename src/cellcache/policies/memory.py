@@ -94,6 +94,14 @@ class Arena:
         self.journal[0] = length - dropped
         return dropped
 
+    def append(self, values: Ints) -> int:
+        """Allocate words for good, with this content. Returns their offset."""
+        start = int(self.words[_TOP])
+        while start + len(values) > len(self.words):
+            self.words = _doubled(self.words)
+        self.words[start : start + len(values)], self.words[_TOP] = values, start + len(values)
+        return start
+
     def grow(self, lack: OutOfRoom) -> None:
         if isinstance(lack, JournalFull):
             self.journal = _doubled(self.journal)

@@ -27,6 +27,11 @@ class Ranking:
             raise IndexError("an empty ranking has no lowest file: check ranking.count first")
         return self._index.memory.words[self._entry_at(0) + KEY]
 
+    def above(self, file: int) -> int:
+        """The next file up from a ranked one that is not the highest. It costs a step for each file below."""
+        entry = self._index.find(file)
+        return self._index.memory.words[(_next_above(self, entry) if entry else 0) + KEY]
+
     def priority(self, file: int) -> float:
         """0 for a file that is not ranked."""
         entry = self._index.find(file)
@@ -51,6 +56,24 @@ class Ranking:
         memory = self._index.memory
         mine, theirs = memory.read_float(entry + _PRIORITY), memory.read_float(other + _PRIORITY)
         return mine < theirs or (mine == theirs and memory.words[entry + _STAMP] < memory.words[other + _STAMP])
+
+
+@rare
+def _next_above(ranking: Ranking, entry: int) -> int:
+    """The lowest entry above this one, by a walk that turns back at each entry that is above it."""
+    best, position = 0, 0
+    while True:
+        candidate = ranking._entry_at(position) if position < ranking.count else 0
+        if candidate and not ranking._is_below(entry, candidate):
+            position = 2 * position + 1
+            continue
+        if candidate and (not best or ranking._is_below(candidate, best)):
+            best = candidate
+        while position and position % 2 == 0:
+            position = (position - 1) >> 1
+        if not position:
+            return best
+        position += 1
 
 
 @rare

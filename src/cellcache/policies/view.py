@@ -8,6 +8,7 @@ from cellcache.policies.cache import CACHE_WORDS, Cache
 from cellcache.policies.index import Index
 from cellcache.policies.memory import Memory
 from cellcache.policies.ranking import RANKING_WORDS, Ranking
+from cellcache.policies.records import RECORDS_WORDS, Records
 from cellcache.policies.table import TABLE_WORDS, Table
 
 # A station's words.
@@ -16,7 +17,8 @@ LARGEST_GAIN, LEARNS_BETA, CACHE = 0, 1, 2
 VIRTUAL = CACHE + CACHE_WORDS
 TABLE = VIRTUAL + CACHE_WORDS
 RANKING = TABLE + TABLE_WORDS
-NUMBERS = RANKING + RANKING_WORDS
+RECORDS = RANKING + RANKING_WORDS
+NUMBERS = RECORDS + RECORDS_WORDS
 STATION_WORDS = NUMBERS + _NUMBER_COUNT
 
 _DRAWS_PER_STATION = 1 << 32
@@ -48,6 +50,11 @@ class Station:
     @property
     def ranking(self) -> Ranking:
         return Ranking(Index(self._memory, self._at + RANKING))
+
+    @property
+    def _records(self) -> Records:
+        """Private, because nothing checks a record's field numbers."""
+        return Records(self._memory, self._at + RECORDS)
 
     def number(self, which: int) -> float:
         """One of 16 numbers for the policy's own use. They start at 0."""

@@ -12,7 +12,7 @@ import numpy as np
 from cellcache.model.compiled import Floats, Ints, bare_kernel
 from cellcache.model.coverage import Holders, read_holders
 from cellcache.model.delay import NOBODY, Radio, deliver, request_links
-from cellcache.model.machine import int_pointer, trailing_zeros
+from cellcache.model.machine import int_pointer, prefetch, trailing_zeros
 from cellcache.model.outages import off_air
 from cellcache.model.requests import BATCH, Requests
 from cellcache.policies.cache import CacheUse
@@ -59,6 +59,7 @@ def _measure(
         sums[1],
     )
     for row in range(len(holders)):
+        prefetch(int_pointer(radio.coverage.stations, 0), starts[zones[min(row + 8, len(holders) - 1)]])
         number, zone, size = numbers[row], zones[row], sizes[row]
         if starts[zone] == starts[zone + 1]:
             uncovered += 1

@@ -1,0 +1,162 @@
+"""This project's own policy: keep the files whose expected requests save the most delay for the room they take.
+
+A file's worth is its predicted request rate times this station's recent marginal gain on it, per unit of room. The
+prediction mixes five decayed counts, and the station learns which of their time scales foretell its traffic: long ones
+if popularity is steady, short ones if it shifts. docs/gain.md has the reasons and the figures.
+"""
+
+import math
+
+from cellcache.policies.definition import policy
+from cellcache.policies.records import Record
+from cellcache.policies.view import Request, Station
+
+SCALES = 5
+SPANS = (32.0, 512.0, 8192.0, 131_072.0, 2_097_152.0)  # In requests at this station.
+
+# A record's fields.
+SEEN_AT, GAIN, COUNTS = 0, 1, 2
+LONG_COUNT = COUNTS + SCALES - 1
+# The station's numbers: its requests so far, each scale's weight, and what one count at that scale predicts.
+CLOCK, WEIGHTS, RATES = 0, 1, 1 + SCALES
+
+RECORDS_PER_FILE, FEWEST_FILES = 16, 128
+LEARNING_RATE = 0.004
+LEAST_WEIGHT = 1e-4
+GAIN_MEMORY = 48.0  # Requests.
+OVERLAP = 0.4  # What is left of a new copy's gain for each neighbour that may take one before it.
+HORIZON = 1.0  # Requests for each cached file.
+ROOM_PRICE = 0.5
+MARGIN = 1.0
+MOST_VICTIMS = 16
+REFRESHES = 2
+
+
+def decayed(station: Station, record: Record, scale: int) -> float:
+    age = (station.number(CLOCK) - record.get(SEEN_AT)) / SPANS[scale]
+    return record.get(COUNTS + scale) * math.exp(-age) if age < 30 else 0.0
+
+
+def worth(station: Station, record: Record) -> float:
+    """As of the record's last request."""
+    rate = 0.0
+    for scale in range(SCALES):
+        rate += station.number(RATES + scale) * record.get(COUNTS + scale)
+    return rate * record.get(GAIN)
+
+
+def total_count(station: Station, scale: int) -> float:
+    return -SPANS[scale] * math.expm1(-station.number(CLOCK) / SPANS[scale])
+
+
+def tick(station: Station) -> None:
+    clock = station.number(CLOCK) + 1
+    station.set_number(CLOCK, clock)
+    if clock < 64 or int(clock) % 16 == 0:
+        station._records.reserve(RECORDS_PER_FILE * max(station.cache.count, FEWEST_FILES))
+        for scale in range(SCALES):
+            if clock == 1:
+                station.set_number(WEIGHTS + scale, 1 / SCALES)
+            lasting = SPANS[scale] / (SPANS[scale] + HORIZON * station.cache.count)
+            station.set_number(RATES + scale, station.number(WEIGHTS + scale) * lasting / total_count(station, scale))
+
+
+def learn(station: Station, record: Record) -> None:
+    """One step of online expectation-maximisation: weight moves to the scales that foresaw this request."""
+    foreseen = 0.0
+    for scale in range(SCALES):
+        foreseen += station.number(WEIGHTS + scale) * record.get(COUNTS + scale) / total_count(station, scale)
+    step = max(LEARNING_RATE, 1 / (10 + station.number(CLOCK) / 8))
+    for scale in range(SCALES):
+        weight = station.number(WEIGHTS + scale)
+        share = weight * record.get(COUNTS + scale) / total_count(station, scale) / foreseen if foreseen > 0 else weight
+        station.set_number(WEIGHTS + scale, max(weight + step * (share - weight), LEAST_WEIGHT))
+
+
+def note(station: Station, request: Request, record: Record) -> None:
+    """Count the request, and average in its gain."""
+    if record.belongs_to(request.file):
+        for scale in range(SCALES):
+            record.set(COUNTS + scale, decayed(station, record, scale))
+        if station.number(CLOCK) < 20_000 or int(station.number(CLOCK)) % 8 == 0:
+            learn(station, record)
+        for scale in range(SCALES):
+            record.set(COUNTS + scale, record.get(COUNTS + scale) + 1)
+    else:
+        record.hand_to(request.file)
+        for scale in range(SCALES):
+            record.set(COUNTS + scale, 1.0)
+    gain, step = request.gain / station.cache.cost(request.size), 1 / min(record.get(LONG_COUNT), GAIN_MEMORY)
+    record.set(GAIN, (1 - step) * record.get(GAIN) + step * gain)
+    record.set(SEEN_AT, station.number(CLOCK))
+
+
+def refresh(station: Station) -> None:
+    """Worth fades between requests, so go round the cached files and rank each anew."""
+    file = station.cache.rear
+    record, rate = station._records.slot_for(file, LONG_COUNT), 0.0
+    for scale in range(SCALES):
+        rate += station.number(RATES + scale) * decayed(station, record, scale)
+    station.ranking.set(file, rate * record.get(GAIN))
+    station.cache.move_to_front(file)
+
+
+def turn(request: Request) -> int:
+    """How many neighbours without the file come before this one, in an order that they all draw alike."""
+    place, before = int(request.shared_draw(0) * request.neighbours), 0
+    while place != request.place:
+        before += not request.held_at(place)
+        place = place + 1 if place + 1 < request.neighbours else 0
+    return before
+
+
+def is_worth_the_room(station: Station, value: float, cost: int) -> bool:
+    """Whether a file is worth more than those it would evict. The room that they leave over counts for something."""
+    lowest = station.ranking.priority(station.ranking.lowest)
+    room, lost, victim = station.cache.room, 0.0, station.ranking.lowest
+    for place in range(min(station.ranking.count, MOST_VICTIMS)):
+        victim = station.ranking.above(victim) if place else victim
+        room += station.cache.cost_of(victim)
+        lost += station.cache.cost_of(victim) * station.ranking.priority(victim)
+        if room >= cost:
+            return value * cost + ROOM_PRICE * lowest * (room - cost - station.cache.room) > lost
+        if lost > value * cost:
+            return False
+    return value * (room - station.cache.room) > 2 * lost
+
+
+@policy("gain")
+def gain(station: Station, request: Request) -> None:
+    cache, ranking = station.cache, station.ranking
+    if not cache.can_hold(request.size):
+        return
+    tick(station)
+    record = station._records.slot_for(request.file, LONG_COUNT)
+    if not record.belongs_to(request.file) and record.get(SEEN_AT) != 0 and cache.holds(record.file):
+        return  # A cached file keeps its record.
+    note(station, request, record)
+    if cache.count and int(station.number(CLOCK)) % 16 == 0:
+        refresh(station)
+    value = worth(station, record)
+    if request.held:
+        ranking.set(request.file, value)
+        cache.move_to_front(request.file)
+        return
+
+    is_full = not cache.has_room(request.size)
+    if is_full and value <= MARGIN * ranking.priority(ranking.lowest):
+        return
+    discount = OVERLAP ** float(turn(request))
+    if is_full:
+        if value * discount <= MARGIN * ranking.priority(ranking.lowest):
+            return
+        for _ in range(REFRESHES):
+            refresh(station)
+        if not is_worth_the_room(station, value * discount, cache.cost(request.size)):
+            return
+        while not cache.has_room(request.size):
+            cache.evict(ranking.lowest)
+            ranking.remove(ranking.lowest)
+    record.set(GAIN, record.get(GAIN) * discount)
+    ranking.set(request.file, value * discount)
+    cache.insert(request.file, request.size)
