@@ -62,7 +62,7 @@ def traces(folder: Path) -> None:
         sweep = {"policies": ["gain", *RIVALS], "set": keys | {"network.ues": 1000}, "vary": vary} | source
         for (capacity, density), delays in cases(name, "synthetic-cdn", "mean_delay_s", **sweep).items():
             ours = delays.pop("gain")
-            best = min(delays, key=lambda policy: delays[policy].mean())  # noqa: B023
+            best = min(delays, key=lambda policy: delays[policy].mean())
             mean, width = estimate(list(ours / delays[best] - 1))
             means.append(mean)
             print(f"| {name.split('.')[0]} | {capacity} | {density} | {best} | {mean:+.1%} ± {width:.1%} |", flush=True)

@@ -1,7 +1,7 @@
 import naive
 import numpy as np
 import pytest
-from helpers import POLICIES, plain_lru
+from helpers import BASELINES, PAPER_POLICIES, plain_lru
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from strategies import scenarios
@@ -18,7 +18,7 @@ def group_and_requests(experiment):
     return group, Requests.joined(list(Playback(experiment.workload)))
 
 
-@pytest.mark.parametrize("policy", POLICIES)
+@pytest.mark.parametrize("policy", PAPER_POLICIES + BASELINES)
 @settings(max_examples=25)
 @given(st.data())
 def test_policy_and_figures_match_the_naive_version(policy, choices):

@@ -28,7 +28,7 @@ class Ranking:
         return self._index.memory.words[self._entry_at(0) + KEY]
 
     def above(self, file: int) -> int:
-        """The next file up from a ranked one that is not the highest. It costs a step for each file below."""
+        """The next file up from a ranked one that is not the highest. It takes a step for each file below."""
         entry = self._index.find(file)
         return self._index.memory.words[(_next_above(self, entry) if entry else 0) + KEY]
 

@@ -60,6 +60,12 @@ def new_figure(title: str, panels: int) -> tuple[Figure, Any]:
     return figure, figure.subplots(1, panels, squeeze=False)[0]
 
 
+def _are_crowded(panel: Panel, labels: list[str]) -> bool:
+    """Whether the two nearest labels would touch, on an axis about 50 characters wide."""
+    places = np.sort(np.log(list(panel.ticks)) if panel.log_x else list(panel.ticks))
+    return len(places) > 1 and bool(50 * np.diff(places).min() < max(map(len, labels)) * np.ptp(places))
+
+
 def chart(title: str, panels: list[Panel]) -> Figure:
     figure, all_axes = new_figure(title, len(panels))
     kinds = {curve.label: curve.is_reference for panel in panels for curve in panel.curves}
@@ -85,7 +91,7 @@ def chart(title: str, panels: list[Panel]) -> Figure:
         axes.set(xlabel=shown(panel.x_label), ylabel=shown(panel.y_label), xscale="log" if panel.log_x else "linear")
         if panel.ticks:
             labels = [shown(text)[:30] for text in panel.ticks.values()]
-            slant = {"rotation": 35, "ha": "right"} if sum(map(len, labels)) > 36 else {}
+            slant = {"rotation": 40, "ha": "right"} if _are_crowded(panel, labels) else {}
             axes.set_xticks(list(panel.ticks), labels, **slant)
             axes.minorticks_off()
         axes.ticklabel_format(axis="y", useOffset=False)

@@ -21,15 +21,13 @@ LONG_COUNT = COUNTS + SCALES - 1
 CLOCK, WEIGHTS, RATES = 0, 1, 1 + SCALES
 
 RECORDS_PER_FILE, FEWEST_FILES = 16, 128
-LEARNING_RATE = 0.004
-LEAST_WEIGHT = 1e-4
-GAIN_MEMORY = 48.0  # Requests.
-OVERLAP = 0.4  # What is left of a new copy's gain for each neighbour that may take one before it.
-HORIZON = 1.0  # Requests for each cached file.
-ROOM_PRICE = 0.5
-MARGIN = 1.0
-MOST_VICTIMS = 16
-REFRESHES = 2
+LEARNING_RATE, LEAST_WEIGHT = 0.01, 1e-6
+GAIN_MEMORY = 8.0  # Requests.
+OVERLAP = 0.7  # What is left of a new copy's gain for each neighbour that may take one before it.
+HORIZON = 0.5  # How far ahead to predict, in requests for each cached file.
+ROOM_PRICE = 0.5  # Of free room, against the least worthy file's.
+CLOSE_CALL = 0.6  # Ranks go stale, so a file with this share of the lowest one's worth earns a closer look.
+REFRESHES, MOST_VICTIMS = 16, 16
 
 
 def decayed(station: Station, record: Record, scale: int) -> float:
@@ -122,7 +120,7 @@ def is_worth_the_room(station: Station, value: float, cost: int) -> bool:
             return value * cost + ROOM_PRICE * lowest * (room - cost - station.cache.room) > lost
         if lost > value * cost:
             return False
-    return value * (room - station.cache.room) > 2 * lost
+    return value * (room - station.cache.room) > 2 * lost  # The victims that were not counted are worth more.
 
 
 @policy("gain")
@@ -144,11 +142,11 @@ def gain(station: Station, request: Request) -> None:
         return
 
     is_full = not cache.has_room(request.size)
-    if is_full and value <= MARGIN * ranking.priority(ranking.lowest):
+    if is_full and value <= CLOSE_CALL * ranking.priority(ranking.lowest):
         return
     discount = OVERLAP ** float(turn(request))
     if is_full:
-        if value * discount <= MARGIN * ranking.priority(ranking.lowest):
+        if value * discount <= CLOSE_CALL * ranking.priority(ranking.lowest):
             return
         for _ in range(REFRESHES):
             refresh(station)
