@@ -25,7 +25,7 @@ soak: .venv/.installed-dev
 
 bench: install
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[bench]"
-	for benchmark in peer window traces routing; do $(BIN)/python benchmarks/$$benchmark.py || exit; done
+	for benchmark in peer scaling window traces routing; do $(BIN)/python benchmarks/$$benchmark.py || exit; done
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

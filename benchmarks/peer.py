@@ -79,6 +79,8 @@ def cluster(trace: Path, p: float) -> None:
     ):
         speed = rate(cellcache.run, paper(name, requests, policy))
         show(f"run, {policy or name}", f"{speed:,.0f}/s = P / {p / speed:.1f}", f"P / {target}")
+    own = rate(cellcache.run, paper("delay-policies", 2_000_000, "gain"), 1)
+    show("run, gain", f"{own:,.0f}/s = {own / speed:.2f} × 2lru-dd", "0.5")
     # Caches fill freely, and with these files nearly every request is a new one, so they are full by half-way.
     wide = {"traffic__files": 30_000_000, "traffic__zipf": 0.6, "traffic__size": "1 MB"}
     small, large = (

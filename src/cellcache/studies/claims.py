@@ -53,6 +53,11 @@ def about(measured: float, stated: float) -> bool:
     return bool(abs(measured - stated) <= _ABOUT * abs(stated))
 
 
+def about_share(measured: float, stated: float) -> bool:
+    """A quarter of a large share is too much, so it must be within five points too."""
+    return about(measured, stated) and bool(abs(measured - stated) <= CLOSE)
+
+
 def falls(values: Floats) -> bool:
     """From first to last, with no step back of more than a fiftieth of the whole fall."""
     return bool(values[-1] < values[0] and np.diff(values).max() <= (values[0] - values[-1]) / 50)

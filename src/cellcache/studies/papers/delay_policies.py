@@ -9,7 +9,19 @@ from cellcache.planning.full_coverage import DIVERSITY, MIXED, REPLICATION, regi
 from cellcache.planning.problem import Problem
 from cellcache.scenarios.loading import load_scenario
 from cellcache.scenarios.setting import set_up
-from cellcache.studies.claims import CLOSE, Claim, about, above, below, curve, falls, judged, shares, untestable
+from cellcache.studies.claims import (
+    CLOSE,
+    Claim,
+    about,
+    about_share,
+    above,
+    below,
+    curve,
+    falls,
+    judged,
+    shares,
+    untestable,
+)
 from cellcache.studies.table import Table
 
 DD, TWO, AD, HR = "qlru-dd", "2lru-dd", "greedy-ad", "greedy-hr"
@@ -76,7 +88,9 @@ def _convergence(tables: Mapping[str, Table]) -> Iterator[Claim]:
 def _density(table: Table) -> Iterator[Claim]:
     dense = set_up(load_scenario("qlru-hs", overrides={"network.density": 9.4}), whole_catalogue=False).deployment
     share = (dense.radio.coverage.neighbour_counts[dense.ue_zones] == 10).mean()
-    yield judged("At density 9.4, UEs that reach all ten stations", "about 73%", f"{share:.0%}", about(share, 0.73))
+    yield judged(
+        "At density 9.4, UEs that reach all ten stations", "about 73%", f"{share:.0%}", about_share(share, 0.73)
+    )
     leads, gaps = below(table, DD, TWO, *BASELINES), above(table, DD, AD)
     measured = f"lead {shares(leads)}; at most {gaps.max():.1%} above GreedyAD"
     holds = (leads > 0).all() and gaps.max() <= CLOSE

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from cellcache.studies.charts import Curve, Panel, chart
-from cellcache.studies.claims import Claim, about, curve, judged
+from cellcache.studies.claims import Claim, about, about_share, curve, judged
 from cellcache.studies.table import Table
 
 _PROGRAMS = ("network-aware", "multi-hop", "non-cooperative")
@@ -22,7 +22,7 @@ def claims(tables: Mapping[str, Table]) -> Iterator[Claim]:
     for metric, (name, stated) in _STATED.items():
         for program, figure in zip(_PROGRAMS, stated, strict=True):
             measured = curve(table, program, metric)[0]
-            yield judged(f"{name}, {program}", f"{figure:.2f}", f"{measured:.2f}", about(measured, figure))
+            yield judged(f"{name}, {program}", f"{figure:.2f}", f"{measured:.2f}", about_share(measured, figure))
     aware, hops, alone = (curve(table, program, "hit_ratio")[0] for program in _PROGRAMS)
     yield judged(
         "Fig. 3a: cooperation multiplies the hit ratio by",
