@@ -1,4 +1,5 @@
 import re
+import subprocess
 import sys
 from pathlib import Path
 
@@ -8,6 +9,8 @@ from memory_cluster import run_in_memory
 from test_docs import examples
 
 from cellcache import InputError, run, simulate
+from cellcache.policies.compiling import Compiler
+from cellcache.policies.registry import built_in_policies
 from cellcache.scenarios.experiment import prepare
 
 HEAD = "from cellcache import policy\n\n@policy('mine')\ndef mine(station, request):\n"
@@ -74,3 +77,13 @@ def test_an_error_counts_only_if_its_request_is_final():
     assert figures(run_in_memory(prepare(scenario)).result) == figures(simulate(scenario))
     with pytest.raises(InputError, match="at request 290"):
         run_in_memory(prepare(busy_scenario("mine.py", 300, network__density=10)))
+
+
+def test_compiled_policies_keep_their_names_in_another_process():
+    """Otherwise they are compiled anew at every run."""
+    program = (
+        "from cellcache.policies.compiling import Compiler; from cellcache.policies.registry import built_in_policies\n"
+        "print(*(Compiler(policy.react).key for policy in built_in_policies().values()))"
+    )
+    keys = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout.split()
+    assert keys == [Compiler(policy.react).key for policy in built_in_policies().values()]

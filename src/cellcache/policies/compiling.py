@@ -28,6 +28,14 @@ def _names(code: CodeType) -> list[str]:
     ]
 
 
+def _global_names(code: CodeType) -> list[str]:
+    """Without attributes: `request.gain` does not use a global called `gain`."""
+    return [
+        *(step.argval for step in dis.get_instructions(code) if step.opname == "LOAD_GLOBAL"),
+        *(name for inner in code.co_consts if isinstance(inner, CodeType) for name in _global_names(inner)),
+    ]
+
+
 def _describe(value: object) -> bytes:
     if isinstance(value, CodeType):
         parts = (value.co_code, value.co_names, value.co_varnames, *value.co_consts)
@@ -59,7 +67,7 @@ class Compiler:
             self._hash.update(_describe(code) + b"".join(map(_describe, [function.__defaults__, *cells])))
             names = _names(code)
             self.reads_time |= "time" in names or "getattr" in names
-            for name in dict.fromkeys(names):
+            for name in dict.fromkeys(_global_names(code)):
                 if name in function.__globals__:
                     scope[name] = self._value(function.__globals__[name], names, code)
         return self._copies[function]
