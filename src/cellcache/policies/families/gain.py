@@ -17,8 +17,9 @@ SPANS = (32.0, 512.0, 8192.0, 131_072.0, 2_097_152.0)  # In requests at this sta
 # A record's fields.
 SEEN_AT, GAIN, COUNTS = 0, 1, 2
 LONG_COUNT = COUNTS + SCALES - 1
-# The station's numbers: its requests so far, each scale's weight, and what one count at that scale predicts.
-CLOCK, WEIGHTS, RATES = 0, 1, 1 + SCALES
+# The station's numbers: its requests so far; and for each scale its weight, the share of all requests that one count
+# stands for, and the rate that one count predicts.
+CLOCK, WEIGHTS, SHARES, RATES = 0, 1, 1 + SCALES, 1 + 2 * SCALES
 
 RECORDS_PER_FILE, FEWEST_FILES = 16, 128
 LEARNING_RATE, LEAST_WEIGHT = 0.01, 1e-6
@@ -28,6 +29,8 @@ HORIZON = 0.5  # How far ahead to predict, in requests for each cached file.
 ROOM_PRICE = 0.5  # Of free room, against the least worthy file's.
 CLOSE_CALL = 0.6  # Ranks go stale, so a file with this share of the lowest one's worth earns a closer look.
 REFRESHES, MOST_VICTIMS = 16, 16
+FRESH = 0.01  # A rank that moves by less than this share was not stale.
+MARGIN, FIRST_STEADY_SCALE = 0.5, 2
 
 
 def decayed(station: Station, record: Record, scale: int) -> float:
@@ -43,8 +46,12 @@ def worth(station: Station, record: Record) -> float:
     return rate * record.get(GAIN)
 
 
-def total_count(station: Station, scale: int) -> float:
-    return -SPANS[scale] * math.expm1(-station.number(CLOCK) / SPANS[scale])
+def margin(station: Station) -> float:
+    """By how much a newcomer must win. Under steady popularity a narrow lead is noise, and acting on it does harm."""
+    steadiness = 0.0
+    for scale in range(FIRST_STEADY_SCALE, SCALES):
+        steadiness += station.number(WEIGHTS + scale)
+    return 1 + MARGIN * steadiness
 
 
 def tick(station: Station) -> None:
@@ -56,18 +63,23 @@ def tick(station: Station) -> None:
             if clock == 1:
                 station.set_number(WEIGHTS + scale, 1 / SCALES)
             lasting = SPANS[scale] / (SPANS[scale] + HORIZON * station.cache.count)
-            station.set_number(RATES + scale, station.number(WEIGHTS + scale) * lasting / total_count(station, scale))
+            station.set_number(SHARES + scale, -1 / (SPANS[scale] * math.expm1(-clock / SPANS[scale])))
+            station.set_number(
+                RATES + scale, station.number(WEIGHTS + scale) * lasting * station.number(SHARES + scale)
+            )
 
 
 def learn(station: Station, record: Record) -> None:
     """One step of online expectation-maximisation: weight moves to the scales that foresaw this request."""
     foreseen = 0.0
     for scale in range(SCALES):
-        foreseen += station.number(WEIGHTS + scale) * record.get(COUNTS + scale) / total_count(station, scale)
+        foreseen += station.number(WEIGHTS + scale) * record.get(COUNTS + scale) * station.number(SHARES + scale)
+    if foreseen == 0:
+        return
     step = max(LEARNING_RATE, 1 / (10 + station.number(CLOCK) / 8))
     for scale in range(SCALES):
         weight = station.number(WEIGHTS + scale)
-        share = weight * record.get(COUNTS + scale) / total_count(station, scale) / foreseen if foreseen > 0 else weight
+        share = weight * record.get(COUNTS + scale) * station.number(SHARES + scale) / foreseen
         station.set_number(WEIGHTS + scale, max(weight + step * (share - weight), LEAST_WEIGHT))
 
 
@@ -89,14 +101,16 @@ def note(station: Station, request: Request, record: Record) -> None:
     record.set(SEEN_AT, station.number(CLOCK))
 
 
-def refresh(station: Station) -> None:
-    """Worth fades between requests, so go round the cached files and rank each anew."""
+def refresh(station: Station) -> bool:
+    """Worth fades between requests, so go round the cached files and rank each anew. Says if this one was stale."""
     file = station.cache.rear
     record, rate = station._records.slot_for(file, LONG_COUNT), 0.0
     for scale in range(SCALES):
         rate += station.number(RATES + scale) * decayed(station, record, scale)
-    station.ranking.set(file, rate * record.get(GAIN))
+    before, now = station.ranking.priority(file), rate * record.get(GAIN)
+    station.ranking.set(file, now)
     station.cache.move_to_front(file)
+    return abs(now - before) > FRESH * before
 
 
 def turn(request: Request) -> int:
@@ -141,16 +155,17 @@ def gain(station: Station, request: Request) -> None:
         cache.move_to_front(request.file)
         return
 
-    is_full = not cache.has_room(request.size)
-    if is_full and value <= CLOSE_CALL * ranking.priority(ranking.lowest):
+    is_full, bid = not cache.has_room(request.size), value / margin(station)
+    if is_full and bid <= CLOSE_CALL * ranking.priority(ranking.lowest):
         return
-    discount = OVERLAP ** float(turn(request))
+    discount = OVERLAP ** turn(request)
     if is_full:
-        if value * discount <= CLOSE_CALL * ranking.priority(ranking.lowest):
+        if bid * discount <= CLOSE_CALL * ranking.priority(ranking.lowest):
             return
         for _ in range(REFRESHES):
-            refresh(station)
-        if not is_worth_the_room(station, value * discount, cache.cost(request.size)):
+            if not refresh(station):
+                break
+        if not is_worth_the_room(station, bid * discount, cache.cost(request.size)):
             return
         while not cache.has_room(request.size):
             cache.evict(ranking.lowest)
