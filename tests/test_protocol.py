@@ -13,6 +13,7 @@ from cellcache import simulate
 from cellcache.agents.messages import COLLECTOR, UE, Briefing, Commit, Inquiry, Offer
 from cellcache.agents.rehearsal import state_machines
 from cellcache.agents.ue import Epoch
+from cellcache.agents.window import Window
 from cellcache.agents.wire import Malformed, decode, encode
 from cellcache.broker.fragments import Reassembler, fragment
 from cellcache.model.requests import Requests
@@ -91,6 +92,7 @@ def spoilings(message):
         yield message._replace(new=Requests(far, np.zeros(1), far, far, far))
     if isinstance(message, Offer):
         yield message._replace(changed=far, places=far)
+        yield message._replace(busy=float("nan"))
     if isinstance(message, Commit):
         yield message._replace(holders=np.zeros((len(message.holders) + 1, 1), np.int64))
 
@@ -143,7 +145,7 @@ def test_a_station_hears_only_requests_in_its_range():
 @given(st.lists(st.integers(-(2**63), 2**63 - 1) | st.integers(0, 300), max_size=5))
 def test_integers_survive_the_wire(values):
     array = np.array(values, np.int64)
-    offer = decode(encode(Offer(0, "station-0", 1, array, np.sort(array).reshape(-1, 1), [], 0)))
+    offer = decode(encode(Offer(0, "station-0", 1, array, np.sort(array).reshape(-1, 1), [], 0, 0.0)))
     assert offer.changed.tolist() == values and offer.places.tolist() == [[value] for value in sorted(values)]
 
 
@@ -159,3 +161,15 @@ def test_a_resent_payload_fills_the_gaps_in_its_fragments():
     assert max(map(len, parts)) < 1024
     assert {reassembler.add(part) for part in parts[1:]} == {None}
     assert reassembler.add(parts[0]) == payload
+
+
+@pytest.mark.parametrize(("seconds_each", "width"), [(8e-7, 10_000), (8e-6, 1000), (1.0, 64)])
+def test_the_window_narrows_as_the_policy_gets_slower(seconds_each, width):
+    window = Window(prepare(busy_scenario()).radio.coverage, None, 0, agents=10)
+    for _ in range(80):
+        decided, ones = window.requests.length, np.ones(window.room, np.int64)
+        window.open_round(Requests(ones, ones * 1.0, ones, ones, ones))
+        window.hear(np.array([0]), np.array([0]), decided * seconds_each)  # The first offer flips, so none commits.
+        window.close_round()
+    window.abandon()
+    assert window.room == pytest.approx(width, rel=0.01)

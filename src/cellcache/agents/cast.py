@@ -1,5 +1,6 @@
 """The agents of a caching run: the stations, the UE agent and the collector."""
 
+import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -27,7 +28,7 @@ MAX_PROCESSES = 2000
 
 
 async def run_station(wiring: Wiring, name: str, policy: Policy, _pipe: Pipe) -> None:
-    station = StationAgent(name, policy)
+    station = StationAgent(name, policy, time.thread_time)
     await Mailbox(wiring, name, station).serve(station.start)
 
 

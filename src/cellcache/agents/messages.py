@@ -44,7 +44,7 @@ class Inquiry(NamedTuple):
     round: int
     previous: int  # The round that this station was last asked in.
     committed: int  # Every request below this is final.
-    new: Requests  # Their piggyback is that nobody holds the file.
+    new: Requests  # To look up now, and to decide on from the next inquiry. Their piggyback starts as "nobody".
     revised: Ints  # Earlier requests whose piggyback has changed, ascending.
     piggybacks: Ints  # Their holders, as last heard.
     report: Asked | None
@@ -61,6 +61,7 @@ class Offer(NamedTuple):
     places: Ints  # For each of those requests, the place whose holder bit is to flip.
     reports: list[Report]  # As of the inquiry's commit point.
     dropped: int  # Messages that it could not use, since its last offer.
+    busy: float  # The processor time that its policy took, in seconds.
 
 
 class Lost(NamedTuple):

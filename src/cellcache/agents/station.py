@@ -3,9 +3,11 @@
 Invariants, between rounds:
 - `_requests` are the uncommitted requests in its range, in order, and `_holders` their piggybacks, with this
   station's own bit as it last offered it.
-- The policy has run on all of them, with those piggybacks.
+- The policy has run on the first `_decided` of them, with those piggybacks. The rest are new, and only looked up.
 - Undoing to `_marks[row]` gives the state that request `row` found.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 
@@ -21,12 +23,13 @@ from cellcache.policies.group import Fault, Report, StationGroup
 
 
 class StationAgent:
-    def __init__(self, name: str, policy: Policy) -> None:
+    def __init__(self, name: str, policy: Policy, clock: Callable[[], float] = float) -> None:
+        """`clock` reads the processor time used."""
         self.name = name
         self.dropped = 0
-        self._policy = policy
+        self._policy, self._clock = policy, clock
         self._speculation: Speculation | None = None
-        self._offer = Offer(-1, name, 0, np.empty(0, np.int64), np.empty(0, np.int64), [], 0)
+        self._offer = Offer(-1, name, 0, np.empty(0, np.int64), np.empty(0, np.int64), [], 0, 0.0)
 
     def start(self) -> Outbox:
         return [(UE, Hello(self.name))]
@@ -39,8 +42,8 @@ class StationAgent:
         if isinstance(message, Briefing):
             if message.epoch > offer.epoch:
                 check_briefing(message, len(self._policy.defaults))
-                self._speculation = Speculation(message, self._policy)
-                self._answer(message.epoch, 0, np.empty(0, np.int64), np.empty(0, np.int64), [])
+                self._speculation = Speculation(message, self._policy, self._clock)
+                self._answer(message.epoch, 0, np.empty(0, np.int64), np.empty(0, np.int64), [], 0.0)
             return [(UE, self._offer)] if self._offer.round == 0 else []
         if self._speculation is None or message.epoch > offer.epoch or message.previous > offer.round:
             return [(UE, Lost(message.epoch, self.name))]
@@ -49,12 +52,13 @@ class StationAgent:
         # A repeated question gets the same answer, and one from an earlier round gets none.
         return [(UE, self._offer)] if message.round == self._offer.round else []
 
-    def _answer(self, epoch: int, asked: int, changed: Ints, places: Ints, reports: list[Report]) -> None:
-        self._offer, self.dropped = Offer(epoch, self.name, asked, changed, places, reports, self.dropped), 0
+    def _answer(self, epoch: int, asked: int, changed: Ints, places: Ints, reports: list[Report], busy: float) -> None:
+        self._offer, self.dropped = Offer(epoch, self.name, asked, changed, places, reports, self.dropped, busy), 0
 
 
 class Speculation:
-    def __init__(self, briefing: Briefing, policy: Policy) -> None:
+    def __init__(self, briefing: Briefing, policy: Policy, clock: Callable[[], float]) -> None:
+        self._clock = clock
         radio = make_radio(briefing.seed, briefing.channel, briefing.coverage)
         self._group = StationGroup(briefing.specs, radio, policy, briefing.tuning)
         self._own_zones = np.full(briefing.zones.max(initial=-1) + 1, -1)
@@ -62,15 +66,16 @@ class Speculation:
         self._requests, self._queue = Requests.empty(), RequestQueue()
         self._holders = np.empty((0, briefing.holder_words), np.int64)
         self._marks = np.empty(0, np.int64)
+        self._decided = 0
         self._fault: Fault | None = None  # It counts only if its request is committed.
 
-    def answer(self, inquiry: Inquiry) -> tuple[Ints, Ints, list[Report]]:
-        """The requests whose lookup changed, the places of the bits, and the reports asked for."""
+    def answer(self, inquiry: Inquiry) -> tuple[Ints, Ints, list[Report], float]:
+        """The requests whose lookup changed, the places of the bits, the reports asked for, and the policy's time."""
         new, rows = self._locate(inquiry)
         if self._fault and self._fault.request < inquiry.committed:
             raise InputError(self._fault.message)
         first_revised = _revise(self._holders, rows, inquiry.piggybacks) - self._forget_below(inquiry.committed)
-        start = 0 if inquiry.report else max(first_revised, 0)
+        start = 0 if inquiry.report else max(min(first_revised, self._decided), 0)
         if start < self._requests.length:
             self._group.arena.undo(int(self._marks[start]))
             if self._fault and self._requests.numbers[start] <= self._fault.request:
@@ -78,13 +83,13 @@ class Speculation:
         self._group.wipe(inquiry.wiped)
         reports = self._group.reports(inquiry.report) if inquiry.report else []
         if inquiry.report and inquiry.report.contents_hash:  # The last round: what is uncommitted is never served.
-            return *self._group.take_flips(), reports
+            return *self._group.take_flips(), reports, 0.0
 
+        self._decided = self._requests.length
         self._append(new)
-        self._fault = (
-            self._group.speculate(self._requests, self._holders, self._marks, start, not self._fault) or self._fault
-        )
-        return *self._group.take_flips(), reports
+        to_decide, started = 0 if self._fault else self._decided, self._clock()
+        self._fault = self._group.speculate(self._requests, self._holders, self._marks, start, to_decide) or self._fault
+        return *self._group.take_flips(), reports, self._clock() - started
 
     def _locate(self, inquiry: Inquiry) -> tuple[Requests, Ints]:
         """The new requests with this station's own zone numbers, and the rows of the revised ones."""
@@ -103,7 +108,9 @@ class Speculation:
         dropped = arena.forget(int(self._marks[final]) if final < len(self._marks) else arena.mark)
         self._requests, self._holders = self._requests.select(slice(final, None)), self._holders[final:]
         self._marks = self._marks[final:]
-        self._marks -= dropped
+        if dropped:
+            self._marks -= dropped
+        self._decided -= final
         return final
 
     def _append(self, new: Requests) -> None:

@@ -2,6 +2,7 @@
 
 Invariants:
 - One round is open at a time, and it closes when every station asked has answered it.
+- A station that got new requests is asked in the next round too, and decides on them then.
 - Every message is kept until it is answered, so `resend` repairs any loss.
 - No round opens while the collector is `_BACKLOG` commits behind.
 - Nothing is admitted past a stop until it is made, so the commit point halts there.
@@ -63,6 +64,7 @@ class UeAgent:
         self._last_round = False
         self._questions: dict[str, Message] = {}
         self._last_asked = dict.fromkeys(routes.groups, 0)
+        self._undecided: set[str] = set()  # Stations that have only looked up their newest requests.
         self._reports: list[Report] = []
         self._commits: deque[Commit] = deque()
         self._next_sequence = 0
@@ -116,7 +118,7 @@ class UeAgent:
             return self.advance()
         elif message.round == self.round and message.sender in self._questions:
             check_reports(message.reports, self._stations)
-            self._window.hear(message.changed, message.places)
+            self._window.hear(message.changed, message.places, message.busy)
             self._reports += message.reports
             self.dropped += message.dropped
             del self._questions[message.sender]
@@ -154,15 +156,18 @@ class UeAgent:
             self._admissions.append((admitted + new.length, self._clock()))
         revised, piggybacks = window.open_round(new)
         new = new if self._sends_times else new._replace(times=np.zeros(new.length))  # Zeros take no room on the wire.
+        undecided, self._undecided = self._undecided, set()
         for name, fresh, old in zip(
             self._last_asked, *map(self._routes.split, (new.zones, revised.zones)), strict=True
         ):
-            if report or len(fresh) or len(old):
+            if report or len(fresh) or len(old) or name in undecided:
                 head = (self._epoch.number, self.round, self._last_asked[name], window.committed)
                 self._questions[name] = Inquiry(
                     *head, new.select(fresh), revised.numbers[old], piggybacks[old], report, stop.wiped
                 )
                 self._last_asked[name] = self.round
+            if len(fresh):
+                self._undecided.add(name)
 
     def _commit(self) -> Outbox:
         requests, holders = self._window.close_round()

@@ -1,9 +1,11 @@
 """The UE agent's uncommitted requests, and the rule that makes some of them final.
 
-A request is final when the offers came back equal to its piggyback, and the same holds for every request before it:
-each station then decided on true information. A new request's piggyback is the guess that nobody holds the file. The
-first uncommitted request follows final ones only, so its offers are true, and it is final a round later at most.
+A new request is only looked up. From the next round on it is decided too, and it is final when the offers come back
+equal to its piggyback, and the same holds for every request before it: each station then decided on true information.
+The first uncommitted request follows final ones only, so its offers are true, and it is final a round later at most.
 """
+
+import math
 
 import numpy as np
 
@@ -13,9 +15,10 @@ from cellcache.model.coverage import Coverage, differing_rows
 from cellcache.model.requests import BATCH, RequestQueue, Requests
 
 MAX_WINDOW = 16 * BATCH
-_WIDEST = 4 * BATCH
-# Running this many more requests at the stations costs about as much as one agent's messages of a round.
-_WIDTH_PER_AGENT, _WIDTH_PER_COMMIT = 1000, 4
+_NARROWEST, _WIDEST = 64, 4 * BATCH
+# Commits grow as about the root of the width, so a round pays best when the policies take as long as the messages.
+_SECONDS_PER_AGENT = 0.0008
+_FIRST_WIDTH, _WIDTH_PER_COMMIT = 4096, 3
 _SMOOTHING = 0.2
 
 
@@ -33,33 +36,41 @@ class Window:
         self._heard = self._told = coverage.no_holders(0)
         self._to_tell = np.empty(0, np.int64)
         self._fixed_width = fixed_width
-        self._base_width, self._typical_commit = _WIDTH_PER_AGENT * agents, 0.0
+        self._decided = 0  # The rows before those that are new in this round.
+        self._budget, self._busy = _SECONDS_PER_AGENT * agents, 0.0
+        self._affordable, self._typical_commit = float(_FIRST_WIDTH), 0.0
 
     @property
     def room(self) -> int:
-        """Requests far past the commit point are run again and again, so the width follows the commits."""
-        adaptive = min(self._base_width + round(_WIDTH_PER_COMMIT * self._typical_commit), _WIDEST)
+        """Requests far past the commit point are run again and again, so the width follows their cost."""
+        adaptive = round(min(max(self._affordable, _WIDTH_PER_COMMIT * self._typical_commit), _WIDEST))
         return max((self._fixed_width or adaptive) - self.requests.length, 0)
 
     def open_round(self, new: Requests) -> tuple[Requests, Ints]:
         """Admit requests. Returns the earlier ones whose piggyback must go out, and those piggybacks."""
         revised = self.requests.select(self._to_tell), self._heard[self._to_tell]
         self._told = np.concatenate([self._heard, self._coverage.no_holders(new.length)])
-        self._heard = self._told.copy()
+        self._heard, self._decided = self._told.copy(), self.requests.length
         self.requests = self._queue.extended(self.requests, new)
         return revised
 
-    def hear(self, changed: Ints, places: Ints) -> None:
+    def hear(self, changed: Ints, places: Ints, busy: float) -> None:
         require(
             is_within(changed, self.committed, self.committed + len(self._heard)), "an offer for an unknown request"
         )
         require(len(places) == len(changed) and is_within(places, 0, 64 * self._heard.shape[1]), "wrong offers")
+        require(0 <= busy < math.inf, "a wrong time")
         _flip(self._heard, changed - self.committed, places)
+        self._busy += busy
 
     def close_round(self) -> tuple[Requests, Ints]:
         """Slide past the requests that are now final, and return them with their holders."""
+        if self._busy and self._decided:
+            affordable = min(self._decided * self._budget / self._busy, _WIDEST)
+            self._affordable += _SMOOTHING * (max(affordable, _NARROWEST) - self._affordable)
+        self._busy = 0.0
         wrong = differing_rows(self._told, self._heard)
-        final = int(wrong[0]) if len(wrong) else self.requests.length
+        final = min(int(wrong[0]), self._decided) if len(wrong) else self._decided
         commit = self.requests.select(slice(final)), self._heard[:final]
         self._to_tell = wrong - final
         self.requests, self._heard = self.requests.select(slice(final, None)), self._heard[final:]

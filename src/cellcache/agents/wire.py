@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import ConfigDict, TypeAdapter
 
 from cellcache.agents.messages import Message
-from cellcache.model.compiled import Bytes, Ints, bare_kernel, kernel
+from cellcache.model.compiled import Bytes, Ints, bare_kernel
 from cellcache.model.machine import eight_bytes, int_pointer, put_eight_bytes
 from cellcache.simulation.routing.messages import RoutingMessage
 
@@ -29,8 +29,9 @@ class Malformed(ValueError):
     """A payload is no message of this protocol."""
 
 
-@kernel
-def _pack(values: Ints, rows: int, columns: int) -> Bytes:
+@bare_kernel
+def _pack(values: Ints, rows: int, columns: int, data: Bytes) -> int:
+    """Returns how much of `data` it filled."""
     words, count = int_pointer(values, 0), len(values)
     least = most = words[0] if count else 0
     smallest_step = largest_step = 0
@@ -42,13 +43,12 @@ def _pack(values: Ints, rows: int, columns: int) -> Bytes:
     span, base, width = -1 if is_huge else largest_step if by_steps else most - least, 0 if is_huge else least, 0
     while width < 8 and span >> 8 * width:
         width += 1
-    data = np.empty(_HEADER + count * width + _TAIL, np.uint8)
     for place, word in enumerate((rows, columns, base, width, by_steps * 1)):
         put_eight_bytes(data, 8 * place, word)
     for i in range(count if width else 0):
         put_eight_bytes(data, _HEADER + i * width, words[i] - (words[i - 1] if by_steps and i else base))
-    put_eight_bytes(data, len(data) - _TAIL, 0)
-    return data
+    put_eight_bytes(data, _HEADER + count * width, 0)
+    return _HEADER + count * width + _TAIL
 
 
 @bare_kernel
@@ -60,8 +60,10 @@ def _unpack(data: Bytes, base: int, width: int, by_steps: int, values: Ints) -> 
 
 
 def _pack_array(array: Any) -> Any:
-    data = _pack(array.reshape(-1).view(np.int64), len(array), array.shape[1] if array.ndim == 2 else 0)
-    return msgpack.ExtType(_FLOATS if array.dtype.kind == "f" else _INTEGERS, data.tobytes())
+    data, is_table = np.empty(_HEADER + 8 * array.size + _TAIL, np.uint8), array.ndim == 2
+    code, words = _FLOATS if array.dtype.kind == "f" else _INTEGERS, array.ravel().view(np.int64)
+    length = _pack(words, len(array), array.shape[1] if is_table else 0, data)
+    return msgpack.ExtType._make((code, data[:length].tobytes()))  # The constructor's checks cost as much as the rest.
 
 
 def _unpack_array(code: int, data: bytes) -> Any:

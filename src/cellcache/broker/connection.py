@@ -33,15 +33,17 @@ class Connection:
 
     def send(self, topic: str, payload: bytes, *, retain: bool = False) -> None:
         """Publish at QoS 0, without waiting. aiomqtt's own way costs two tasks and a timer for each message."""
-        if self._paho:
-            self._paho.publish(topic, payload, retain=retain)
+        if paho := self._paho:
+            paho.publish(topic, payload, retain=retain)
+            if paho.want_write() and paho.socket():  # The socket is full.
+                asyncio.get_running_loop().add_writer(paho.socket().fileno(), paho.loop_write)
 
-    def _flush(self, paho: Any, descriptor: int) -> None:
-        """Write at once, and involve the selector only if the socket is full."""
-        if paho is self._paho and paho.socket():
-            paho.loop_write()
-            if paho.socket() and paho.want_write():
-                asyncio.get_running_loop().add_writer(descriptor, paho.loop_write)
+    def _handle(self, message: aiomqtt.Message) -> None:
+        try:
+            if not self._failure.done():
+                self._handler(message)
+        except Exception as error:
+            self._failure.set_exception(error)
 
     async def _stay_connected(self, on_connect: Callable[[], None]) -> None:
         pause = _FIRST_RETRY
@@ -52,8 +54,10 @@ class Connection:
                     if any(code.is_failure for code in granted):
                         raise ClusterError(f"the broker at {self._address} refused a subscription. Allow cellcache/#.")
                     _log.info("connected to %s", self._address)
-                    self._paho, pause, soon = client._client, _FIRST_RETRY, asyncio.get_running_loop().call_soon
-                    self._paho.on_socket_register_write = lambda paho, _, link: soon(self._flush, paho, link.fileno())  # noqa: B023
+                    self._paho, pause = client._client, _FIRST_RETRY
+                    # paho then writes at once, so a recipient can work while the next message is made.
+                    self._paho.on_socket_register_write = None
+                    self._paho.on_publish = None  # Nothing waits for it, and its arguments are slow to make.
                     on_connect()
                     await anext(client.messages)  # Nothing is ever queued there, so this waits for a loss.
             except aiomqtt.MqttError as error:
@@ -63,17 +67,13 @@ class Connection:
             pause = min(2 * pause, _LAST_RETRY)
 
     def _new_client(self) -> aiomqtt.Client:
-        handler, failure, address = self._handler, self._failure, self._address
+        handle, address, loop = self._handle, self._address, asyncio.get_running_loop()
 
         class Direct(asyncio.Queue[Any]):
             """Hands each message over as it arrives. Reading `client.messages` would cost two tasks for each."""
 
             def put_nowait(self, message: Any) -> None:
-                try:
-                    if not failure.done():
-                        handler(message)
-                except Exception as error:
-                    failure.set_exception(error)
+                loop.call_soon(handle, message)  # Not now: paho does not write from within its own callback.
 
         return aiomqtt.Client(
             address.host,

@@ -123,14 +123,12 @@ class StationGroup:
     def serve(self, requests: Requests) -> Ints:
         """Serve requests for good, all of whose neighbours are hosted here. Returns their holders."""
         holders = np.zeros((requests.length, self._no_holders.shape[1]), np.int64)
-        if fault := self.speculate(requests, holders, np.empty(0, np.int64), 0):
+        if fault := self.speculate(requests, holders, np.empty(0, np.int64), 0, requests.length):
             raise InputError(fault.message)
         return holders
 
-    def speculate(
-        self, requests: Requests, holders: Ints, marks: Ints, start: int, decides: bool = True
-    ) -> Fault | None:
-        """React to the rows from `start` on, or else only look them up.
+    def speculate(self, requests: Requests, holders: Ints, marks: Ints, start: int, to_decide: int) -> Fault | None:
+        """Look up the rows from `start` on, and react to those below `to_decide`.
 
         The hosted stations' bits in `holders` are replaced by the truth, and `marks` gets each row's mark. If the
         policy raises an error, that row and the later ones are only looked up: its piggyback may prove false.
@@ -139,13 +137,13 @@ class StationGroup:
         if len(self._flips) <= (most := self._scratch[FLIPS] + (len(marks) - start) * self._most_hosted):
             self._flips = np.concatenate([self._flips[: self._scratch[FLIPS]], np.empty((2 * most + 1, 2), np.int64)])
         try:
-            self._with_room(self._loop, *self._constants, requests, holders, marks, self._flips, decides)
+            self._with_room(self._loop, *self._constants, requests, holders, marks, self._flips, to_decide)
         except Exception as error:
-            if isinstance(error, MemoryError) or not decides or start >= requests.length:
+            if isinstance(error, MemoryError) or start >= to_decide:
                 raise
             row = int(self._scratch[ROW])
             self.arena.undo(int(self._scratch[MARK]))
-            self.speculate(requests, holders, marks, row, decides=False)
+            self.speculate(requests, holders, marks, row, 0)
             number, file = int(requests.numbers[row]), self._policy.react.__code__.co_filename
             return Fault(number, f"{file}: at request {number:,} the policy raised {type(error).__name__}: {error}")
         return None

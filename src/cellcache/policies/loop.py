@@ -47,9 +47,9 @@ def _serve(
     holders: Ints,
     marks: Ints,
     flips: Ints,
-    decides: bool,
+    to_decide: int,
 ) -> None:
-    """From row `scratch[ROW]`, set the hosted stations' bits in `holders`, and if it `decides`, run the policy.
+    """From row `scratch[ROW]`, set the hosted stations' bits in `holders`, and below `to_decide`, run the policy.
 
     `marks` gets the journal's length before each row, and `flips` the request and place of each bit that changed.
     If `marks` is empty, each row is final once served.
@@ -93,7 +93,7 @@ def _serve(
                 flip[0], flip[1] = numbers[row], places[link]
                 state[FLIPS] += holds != Holders(bits, 0).has(places[link])
             set_holder(bits, places[link], holds)
-        if not decides:
+        if row >= to_decide:
             continue
 
         stations = int_pointer(radio.coverage.stations, int_pointer(radio.coverage.starts, 0)[zone])

@@ -90,6 +90,8 @@ class Arena:
     def forget(self, mark: int) -> int:
         """Make the writes before `mark` final. Later marks fall by the amount returned."""
         dropped, length = mark - JOURNAL_START, self.mark
+        if dropped < 2 * (length - mark):  # Moving the rest up would cost more than the room is worth.
+            return 0
         self.journal[JOURNAL_START : length - dropped] = self.journal[mark:length]
         self.journal[0] = length - dropped
         return dropped
