@@ -32,7 +32,10 @@ def run_with_peak_memory(*arguments: object, folder: Path) -> tuple[dict[str, An
     """A command's result, the peak proportional memory of all its processes, and its wall time."""
     command = [sys.executable, "-m", "cellcache", *map(str, arguments), "--out", str(folder)]
     started, peak = time.perf_counter(), 0
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
+    with (
+        folder.with_suffix(".log").open("w") as log,
+        subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=log) as process,
+    ):
         while process.poll() is None:
             with suppress(psutil.Error):
                 launcher = psutil.Process(process.pid)
@@ -40,5 +43,5 @@ def run_with_peak_memory(*arguments: object, folder: Path) -> tuple[dict[str, An
             with suppress(subprocess.TimeoutExpired):
                 process.wait(2)
     if process.returncode:
-        sys.exit(f"the run ended with status {process.returncode}")
+        sys.exit(f"the run ended with status {process.returncode}:\n{folder.with_suffix('.log').read_text()}")
     return json.loads((folder / "result.json").read_text()), peak, time.perf_counter() - started

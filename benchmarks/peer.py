@@ -41,20 +41,23 @@ def paper(name: str, requests: int, policy: str | None = None, **keys: object) -
     return cellcache.load_scenario(name, policy=policy, overrides=overrides)
 
 
-def rate(
-    engine: Callable[..., cellcache.Result], scenario: cellcache.Scenario, repeats: int = 2, **options: object
-) -> float:
-    results = [engine(scenario, **options) for _ in range(repeats)]
-    if engine is cellcache.run and {result.digest for result in results} != {cellcache.simulate(scenario).digest}:
+def yardstick(trace: Path) -> float:
+    """P. Each part takes it anew, as a host's speed drifts."""
+    return REQUESTS / best_time(lambda: peer_hits(trace, 10_000), 1)[0]
+
+
+def rate(engine: Callable[..., cellcache.Result], scenario: cellcache.Scenario) -> float:
+    result = engine(scenario)
+    if engine is cellcache.run and result.digest != cellcache.simulate(scenario).digest:
         sys.exit("the cluster's digest differs from the simulator's")
-    return max(result.total_requests / result.elapsed_s for result in results)
+    return result.total_requests / result.elapsed_s
 
 
 def show(measure: str, figure: str, target: str) -> None:
     print(f"{measure:<48} {figure:<46} target: {target}", flush=True)
 
 
-def simulator(trace: Path, p: float) -> None:
+def simulator(trace: Path) -> None:
     for room in (10_000, 100, 100_000):
         scenario = cellcache.load_scenario(
             trace=trace, policy="lru-all", overrides=PLAIN_LRU | {"network.capacity": room}
@@ -66,31 +69,39 @@ def simulator(trace: Path, p: float) -> None:
             sys.exit(f"the hit counts differ: {hits}")
         figure = f"{REQUESTS / ours:,.0f}/s = {theirs / ours:.2f} × the peer, {tuned / ours:.2f} × tuned"
         show(f"simulate, LRU, room for {room:,}", figure, "2" if room == 10_000 else "1")
-    ten = rate(cellcache.simulate, paper("qlru-hs", REQUESTS), 3)
+    scenarios = (
+        paper("qlru-hs", REQUESTS),
+        paper("qlru-hs", REQUESTS // 2, network__stations="poisson", network__count=2000),
+    )
+    p, ten, many = in_turns(partial(yardstick, trace), *(partial(rate, cellcache.simulate, s) for s in scenarios))
     show("simulate, ten stations, qlru-hs", f"{ten:,.0f}/s = {ten / p:.2f} P", "2 P")
-    many = rate(cellcache.simulate, paper("qlru-hs", REQUESTS // 2, network__stations="poisson", network__count=2000))
     show("simulate, 2,000 stations", f"{many:,.0f}/s = {ten / many:.1f} × the time of ten", "3")
 
 
-def cluster(trace: Path, p: float) -> None:
-    for name, policy, requests, target in (
-        ("qlru-hs", None, 4_000_000, 8),
-        ("delay-policies", "2lru-dd", 2_000_000, 16),
-    ):
-        speed = rate(cellcache.run, paper(name, requests, policy))
-        show(f"run, {policy or name}", f"{speed:,.0f}/s = P / {p / speed:.1f}", f"P / {target}")
-    own = rate(cellcache.run, paper("delay-policies", 2_000_000, "gain"), 1)
-    show("run, gain", f"{own:,.0f}/s = {own / speed:.2f} × 2lru-dd", "0.5")
+def in_turns(*rates: Callable[[], float], turns: int = 4) -> list[float]:
+    """Each one's best rate. They take turns, so that a slow spell of the host hits them alike."""
+    return [max(each) for each in zip(*([measure() for measure in rates] for _ in range(turns)), strict=True)]
+
+
+def cluster(trace: Path) -> None:
+    scenarios = (
+        paper("qlru-hs", 3_000_000),
+        paper("delay-policies", 2_000_000, "2lru-dd"),
+        paper("delay-policies", 2_000_000, "gain"),
+    )
+    p, hs, two_lru, own = in_turns(partial(yardstick, trace), *(partial(rate, cellcache.run, s) for s in scenarios))
+    show("run, qlru-hs", f"{hs:,.0f}/s = P / {p / hs:.1f}", "P / 8")
+    show("run, 2lru-dd", f"{two_lru:,.0f}/s = P / {p / two_lru:.1f}", "P / 16")
+    show("run, gain", f"{own:,.0f}/s = {own / two_lru:.2f} × 2lru-dd", "0.5")
     # Caches fill freely, and with these files nearly every request is a new one, so they are full by half-way.
     wide = {"traffic__files": 30_000_000, "traffic__zipf": 0.6, "traffic__size": "1 MB"}
-    small, large = (
-        rate(cellcache.run, paper("qlru-hs", 5_000_000, network__capacity=f"{n} files", **wide), 1)
-        for n in (100, 10**6)
-    )
+    sized = [paper("qlru-hs", 5_000_000, network__capacity=f"{n} files", **wide) for n in (100, 10**6)]
+    small, large = in_turns(*(partial(rate, cellcache.run, scenario) for scenario in sized), turns=2)
     show("run, caches of 10^6 objects", f"{large:,.0f}/s = {small / large:.1f} × the time with 100", "3")
 
 
-def city(trace: Path, p: float) -> None:
+def city(trace: Path) -> None:
+    (p,) = in_turns(partial(yardstick, trace))
     keys = ["network.stations=poisson", "network.count=200", "traffic.requests=2e6", "traffic.warmup=0"]
     for per_process in (1, 20):
         options = ["qlru-hs", f"--stations-per-process={per_process}", *(f"--set={key}" for key in keys)]
@@ -102,7 +113,7 @@ def city(trace: Path, p: float) -> None:
         )
 
 
-def startup(trace: Path, p: float) -> None:
+def startup(trace: Path) -> None:
     def command(*words: str) -> float:
         line = [sys.executable, "-m", "cellcache", *words]
         return best_time(lambda: subprocess.run(line, check=True, capture_output=True, cwd=trace.parent), 3)[0]
@@ -117,8 +128,4 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         write_trace(path := Path(scratch, "zipf.oracleGeneral"))
         for part in sys.argv[1:] or PARTS:
-            yardstick = (
-                REQUESTS / best_time(lambda: peer_hits(path, 10_000), 2)[0]
-            )  # Again, as the host's speed drifts.
-            print(f"P = {yardstick:,.0f} requests/s")
-            PARTS[part](path, yardstick)
+            PARTS[part](path)

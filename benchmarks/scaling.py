@@ -30,13 +30,20 @@ def sample(lines, folder: Path) -> tuple[int, Counter]:
 def measure(stations: int, folder: Path) -> str:
     command = [sys.executable, "-m", "cellcache"]
     keys = ["network.stations=poisson", f"network.count={stations}", "traffic.requests=unlimited", "traffic.warmup=0"]
-    line = [*command, "run", "qlru-hs", "--out", folder, *(f"--set={key}" for key in keys)]
+    line = [*command, "run", "qlru-hs", "--out", folder, "--run-id", "scaling", *(f"--set={key}" for key in keys)]
     with subprocess.Popen(line, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as launcher:
         try:
             while not (folder / "agents.json").exists() and launcher.poll() is None:
                 time.sleep(0.1)
-            watch = [*command, "watch", "--json", "--broker", json.loads((folder / "broker.json").read_text())["url"]]
-            with subprocess.Popen(watch, stdout=subprocess.PIPE) as watcher:
+            watch = [
+                *command,
+                "watch",
+                "scaling",
+                "--json",
+                "--broker",
+                json.loads((folder / "broker.json").read_text())["url"],
+            ]
+            with subprocess.Popen(watch, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as watcher:
                 while json.loads(next(watcher.stdout)).get("total_requests", 0) < 300_000:
                     pass
                 (first, before), started = sample(watcher.stdout, folder), time.perf_counter()

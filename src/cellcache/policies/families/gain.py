@@ -12,7 +12,8 @@ from cellcache.policies.records import Record
 from cellcache.policies.view import Request, Station
 
 SCALES = 5
-SPANS = (32.0, 512.0, 8192.0, 131_072.0, 2_097_152.0)  # In requests at this station.
+SPAN_RATIO = 16
+SPANS = tuple(32.0 * SPAN_RATIO**scale for scale in range(SCALES))  # In requests at this station.
 
 # A record's fields.
 SEEN_AT, GAIN, COUNTS = 0, 1, 2
@@ -33,9 +34,14 @@ FRESH = 0.01  # A rank that moves by less than this share was not stale.
 MARGIN, FIRST_STEADY_SCALE = 0.5, 2
 
 
-def decayed(station: Station, record: Record, scale: int) -> float:
-    age = (station.number(CLOCK) - record.get(SEEN_AT)) / SPANS[scale]
-    return record.get(COUNTS + scale) * math.exp(-age) if age < 30 else 0.0
+def slowest_fading(station: Station, record: Record) -> float:
+    """What is left of the slowest count since the record's last request."""
+    return math.exp((record.get(SEEN_AT) - station.number(CLOCK)) / SPANS[-1])
+
+
+def next_fading(fading: float) -> float:
+    """The same for the next faster count. A power costs far less than `exp`."""
+    return fading**SPAN_RATIO if fading > 0.1 else 0.0
 
 
 def worth(station: Station, record: Record) -> float:
@@ -69,29 +75,34 @@ def tick(station: Station) -> None:
             )
 
 
+def forecast(station: Station, record: Record, scale: int) -> float:
+    """The chance that this scale gave the request that was just counted."""
+    return (record.get(COUNTS + scale) - 1) * station.number(SHARES + scale)
+
+
 def learn(station: Station, record: Record) -> None:
     """One step of online expectation-maximisation: weight moves to the scales that foresaw this request."""
     foreseen = 0.0
     for scale in range(SCALES):
-        foreseen += station.number(WEIGHTS + scale) * record.get(COUNTS + scale) * station.number(SHARES + scale)
+        foreseen += station.number(WEIGHTS + scale) * forecast(station, record, scale)
     if foreseen == 0:
         return
     step = max(LEARNING_RATE, 1 / (10 + station.number(CLOCK) / 8))
     for scale in range(SCALES):
         weight = station.number(WEIGHTS + scale)
-        share = weight * record.get(COUNTS + scale) * station.number(SHARES + scale) / foreseen
+        share = weight * forecast(station, record, scale) / foreseen
         station.set_number(WEIGHTS + scale, max(weight + step * (share - weight), LEAST_WEIGHT))
 
 
 def note(station: Station, request: Request, record: Record) -> None:
     """Count the request, and average in its gain."""
     if record.belongs_to(request.file):
-        for scale in range(SCALES):
-            record.set(COUNTS + scale, decayed(station, record, scale))
+        fading = slowest_fading(station, record)
+        for scale in range(SCALES - 1, -1, -1):
+            record.set(COUNTS + scale, fading * record.get(COUNTS + scale) + 1)
+            fading = next_fading(fading)
         if station.number(CLOCK) < 20_000 or int(station.number(CLOCK)) % 8 == 0:
             learn(station, record)
-        for scale in range(SCALES):
-            record.set(COUNTS + scale, record.get(COUNTS + scale) + 1)
     else:
         record.hand_to(request.file)
         for scale in range(SCALES):
@@ -105,8 +116,10 @@ def refresh(station: Station) -> bool:
     """Worth fades between requests, so go round the cached files and rank each anew. Says if this one was stale."""
     file = station.cache.rear
     record, rate = station._records.slot_for(file, LONG_COUNT), 0.0
-    for scale in range(SCALES):
-        rate += station.number(RATES + scale) * decayed(station, record, scale)
+    fading = slowest_fading(station, record)
+    for scale in range(SCALES - 1, -1, -1):
+        rate += station.number(RATES + scale) * fading * record.get(COUNTS + scale)
+        fading = next_fading(fading)
     before, now = station.ranking.priority(file), rate * record.get(GAIN)
     station.ranking.set(file, now)
     station.cache.move_to_front(file)
