@@ -1,5 +1,6 @@
 import csv
 import json
+import os
 import re
 import subprocess
 from pathlib import Path
@@ -141,3 +142,17 @@ def test_a_quick_reproduction(name, figure):
     assert all((claim["measured"] is None) == (claim["verdict"] == "not testable here") for claim in claims)
     assert Path(f"out/report-figures/{figure}.png").exists()
     assert len(Sweep.load(f"out/{figure}/sweep.toml").points()) == len(rows(f"{figure}/results.csv"))
+
+
+def test_a_sweep_sees_an_edit_to_a_module_that_the_policy_imports():
+    Path("mine.py").write_text(
+        "from cellcache import policy\nfrom limits import BELOW\n@policy('mine')\ndef mine(station, request):\n"
+        "    if request.file < BELOW:\n        station.cache.insert(request.file, request.size)\n"
+    )
+    ratios, varied = [], ["--vary", "traffic.requests=500", "--vary", "traffic.requests=600"]
+    for below in (0, 100):
+        Path("limits.py").write_text(f"BELOW = {below}\n")
+        options = ["--policy", "mine.py", *varied, "--set", "traffic.warmup=0", "--jobs", 1, "--out", "s", "--json"]
+        points = json.loads(cli("sweep", *options, env=os.environ | {"PYTHONPATH": "."}).stdout)["points"]
+        ratios += [point["figures"]["hit_ratio"] > 0 for point in points]
+    assert ratios == [False, False, True, True]

@@ -24,7 +24,7 @@ from cellcache.results.result import Result, load_result
 from cellcache.results.view import Map
 from cellcache.scenarios.experiment import Experiment, prepare
 from cellcache.scenarios.loading import load_scenario
-from cellcache.scenarios.plans import plan_for
+from cellcache.scenarios.plans import figure_warnings, plan_for
 from cellcache.scenarios.routing import RoutingExperiment, prepare_routing
 from cellcache.scenarios.schema import Scenario
 from cellcache.scenarios.setting import set_up
@@ -105,10 +105,7 @@ def plan_scenario(scenario: Scenario, planner: str, time_limit: float, out: Path
     check_planner(planner, time_limit)
     setting = set_up(scenario, whole_catalogue=True)
     plan = plan_for(setting, planner, time_limit)
-    notes = ["the plan's figures are for the mean SNRs. Simulate it for those with the spread."] * bool(
-        scenario.radio.spread
-    )
-    plan = plan.model_copy(update={"warnings": setting.notes + notes + plan.warnings})
+    plan = plan.model_copy(update={"warnings": setting.notes + figure_warnings(setting, plan)})
     RunFolder.claim(out, setting.scenario).write_json("plan.json", plan.model_dump())
     return plan
 

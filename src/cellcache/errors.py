@@ -26,6 +26,7 @@ def quoted(value: object, limit: int = 80) -> str:
 def suggestion(wrong: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown name."""
     names = sorted(known)
-    nearest = get_close_matches(wrong.lower(), names, n=1, cutoff=0.5)
+    nearest = [name for name in names if len(wrong) > 2 and name.startswith(wrong.lower())]
+    nearest = nearest or get_close_matches(wrong.lower(), names, n=1, cutoff=0.5)
     guess = f"Did you mean {nearest[0]!r}? " if nearest else ""
     return f"{guess}Known: {', '.join(names)}."

@@ -5,7 +5,7 @@ import signal
 import sys
 from typing import NoReturn
 
-from cyclopts import App, CycloptsError, Parameter
+from cyclopts import App, CycloptsError, Parameter, UnusedCliTokensError
 
 from cellcache.cli import planning, running, studies, traces, viewing
 from cellcache.errors import ClusterError, InputError, printable
@@ -48,7 +48,8 @@ def main() -> NoReturn:
         app(exit_on_error=False, print_error=False)
         sys.stdout.flush()
     except CycloptsError as error:
-        _exit(BAD_INPUT, f"{error} See --help.")
+        hint = " Put a glob, or a value with spaces, in quotes." if isinstance(error, UnusedCliTokensError) else ""
+        _exit(BAD_INPUT, f"{error}{hint} See --help.")
     except InputError as error:
         _exit(BAD_INPUT, str(error))
     except KeyboardInterrupt:

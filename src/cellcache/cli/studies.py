@@ -55,8 +55,11 @@ def sweep(
     from cellcache.studies.sweep import Sweep
     from cellcache.studies.sweeping import run_sweeps
 
+    varied: dict[str, list[object]] = {}
+    for key, choices in map(parse_choices, vary):
+        varied.setdefault(key, []).extend(choices)
     changes = {
-        "vary": dict(map(parse_choices, vary)),
+        "vary": varied,
         "set": reading.overrides() | dict(map(parse_setting, set)),
         "policies": [name.strip() for names in policy for name in names.split(",")],
         "seeds": [*filter(None, seeds.split(","))] if seeds and "," in seeds else seeds,

@@ -3,17 +3,22 @@
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain
 from typing import NamedTuple
+
+import numpy as np
 
 from cellcache.errors import InputError, quoted, suggestion
 from cellcache.files.fields import WHITESPACE, Rows, split
 from cellcache.files.text import Block
+from cellcache.model.compiled import Flags
 
 DELIMITERS = ("\t", ";", "|", ",", WHITESPACE)
 MAX_COLUMNS = 500
 _SAMPLE_LINES = 200
 _HEADER_WITHIN = 30
+_LOOKED_BEYOND = 4
 _UNIT_SUFFIX = re.compile(r"(.+?)[\s_(\[-]+(?:in[\s_])?([kmgt]i?b|b|bytes|[mun]?s|sec|seconds|k?m|db|deg)[)\]]?", re.I)
 
 
@@ -49,17 +54,40 @@ def cells(text: str, delimiter: str) -> list[str]:
     return [rows.columns[i].raw(0) for i in range(min(rows.widths[0], count))] if len(rows.lines) else []
 
 
+class Oddities(NamedTuple):
+    """What may have been misread in some rows."""
+
+    commented: int  # Lines passed over for their `#`, though they have as many fields as a row.
+    overlong: Callable[[], Flags]  # Rows with values past the last named column.
+
+
 @dataclass(frozen=True)
 class Header:
     delimiter: str
     names: list[str]
     line: int  # 0 if the file has none, and the names came from elsewhere.
 
-    def rows(self, blocks: Iterator[Block], positions: Sequence[int]) -> Iterator[Rows]:
+    def rows(self, blocks: Iterator[Block], positions: Sequence[int]) -> Iterator[tuple[Rows, Oddities]]:
+        commented = 0
         for block in blocks:
             body = block.from_line(self.line + 1) if self.line >= block.first_line else block
+            commented += self._commented_rows(body)
             if len((rows := split(body, self.delimiter, list(positions))).lines):
-                yield rows
+                yield rows, Oddities(commented, partial(self._overlong, body, rows))
+                commented = 0
+
+    def _commented_rows(self, block: Block) -> int:
+        lines = re.findall(rb"(?m)^#(?![\s#]|N/A|[A-Z/0]+[!?]).*", block.text) if b"#" in block.text else []
+        delimiter = None if self.delimiter == WHITESPACE else self.delimiter.encode()
+        return sum(len(line.split(delimiter)) == len(self.names) for line in lines)
+
+    def _overlong(self, block: Block, rows: Rows) -> Flags:
+        is_wider: Flags = rows.widths > len(self.names)
+        if is_wider.any():
+            beyond = range(len(self.names), min(rows.widths.max(), len(self.names) + _LOOKED_BEYOND))
+            columns = split(block, self.delimiter, list(beyond)).columns.values()
+            is_wider &= ~np.all([column.missing() for column in columns], axis=0)
+        return is_wider
 
 
 def find_header(lines: list[Line], delimiters: Sequence[str], score: Callable[[list[str]], int]) -> Header | None:
@@ -113,13 +141,15 @@ def choose_columns(
     for role, choice in chosen.items():
         if role not in usual:
             raise InputError(f"{option}: {quoted(role)} is no role of a column. {suggestion(role, usual)}")
+        if choice == "":  # The role has no column.
+            continue
         if isinstance(choice, str) and plain_name(choice) not in plain:
             raise InputError(f"{place}: no column is named {quoted(choice)}. {suggestion(choice, names[:40])}")
         if isinstance(choice, int) and choice > len(names):
             raise InputError(f"{place}: there is no column {choice}, only {len(names)}. Correct {option}.")
         columns[role] = choice - 1 if isinstance(choice, int) else plain.index(plain_name(choice))
     for role, positions in match_roles(names, usual).items():
-        if role not in columns and positions[0] not in columns.values():
+        if role not in chosen and positions[0] not in columns.values():
             if plain.count(plain[positions[0]]) > 1:
                 name = quoted(names[positions[0]])
                 raise InputError(f"{place}: two columns are named {name}. Give the {role}'s number in {option}.")

@@ -95,7 +95,8 @@ def _from_file(file: str, name: str, text: bytes) -> Policy:
     except (Exception, SystemExit) as error:
         lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file]
         cause = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-        raise InputError(f"{file}, line {lines[-1] if lines else 1}: {cause}") from None
+        fix = ". Install it, or put its folder on PYTHONPATH." if isinstance(error, ModuleNotFoundError) else ""
+        raise InputError(f"{file}, line {lines[-1] if lines else 1}: {cause}{fix}") from None
     policies = {policy.name: policy for policy in _policies_in(module)}
     if not policies:
         raise InputError(f'{file}: it defines no policy. Put @policy("a-name") above a function.')

@@ -32,6 +32,10 @@ class Document:
             document = cls(tomllib.loads(text), {"": label})
         except ValueError as error:
             hint = 'Text and quantities need straight double quotes, as in capacity = "50 GB".'
+            if "\\" in str(error) or "hex value" in str(error):
+                hint = "Write a path with / or in single quotes."
+            elif path.suffix.lower() != ".toml":
+                hint += " If this is a trace, put --trace before it."
             raise InputError(f"{label}: this is not valid TOML: {error}. {hint}") from None
         except RecursionError:
             raise InputError(f"{label}: its brackets nest too deeply. Is it a scenario file?") from None

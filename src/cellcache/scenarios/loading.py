@@ -1,11 +1,12 @@
 """From a file or a bundled name, with options on top, to a checked scenario."""
 
 import os
-from collections.abc import Mapping
-from copy import deepcopy
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from cellcache.errors import InputError, suggestion
 from cellcache.planning.plan import PLACERS
@@ -41,8 +42,8 @@ def bundled_names() -> list[str]:
 def load_scenario(
     source: str | PathLike[str] | Mapping[str, Any] | Scenario | None = None,
     *,
-    trace: str | PathLike[str] | None = None,
-    policy: str | None = None,
+    trace: str | PathLike[str] | Sequence[str | PathLike[str]] | None = None,
+    policy: str | PathLike[str] | None = None,
     overrides: Mapping[str, object] | None = None,
     _origin: str = "--set",
 ) -> Scenario:
@@ -54,14 +55,16 @@ def load_scenario(
     document = _open(source)
     old_size = document.get("traffic.size")
     if trace is not None:
-        document.set("traffic", {"trace": str(trace)}, "--trace")
+        document.set("traffic", {"trace": _plain(trace)}, "--trace")
+    if callable(getattr(policy, "react", policy)):
+        raise InputError("policy: other processes must load it, so save the function in a .py file and name that.")
     if policy is not None:
-        document.set("policy", {"name": policy}, "--policy")
+        document.set("policy", {"name": _plain(policy)}, "--policy")
     for key, value in (overrides or {}).items():
         for other in _REPLACES.get(key, []) if value is not None else []:
             if other not in (overrides or {}):
                 document.set(other, None, _origin)
-        document.set(key, str(value) if isinstance(value, PathLike) else deepcopy(value), _origin)
+        document.set(key, _plain(value), _origin)
     _anchor_paths(document, Path.cwd())
     scenario = _check(document)
     traffic = scenario.traffic
@@ -71,16 +74,29 @@ def load_scenario(
     return scenario
 
 
+def _plain(value: object) -> Any:
+    """A copy of a Python caller's value, in the types that a TOML file would give."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(each) for each in value]
+    return os.fspath(value) if isinstance(value, PathLike) else value
+
+
 def _open(source: str | PathLike[str] | Mapping[str, Any] | Scenario | None) -> Document:
     if isinstance(source, Scenario):
         return Document(source.to_document())
     if isinstance(source, Mapping):
-        return Document(deepcopy(dict(source)))
+        return Document(_plain(source))
     path = BUNDLED / "demo.toml" if source is None else Path(source)
     if str(source) in bundled_names() and not path.is_file():
         path = BUNDLED / f"{source}.toml"
     if not path.exists():
-        raise InputError(f"{source}: no such file or bundled scenario. {suggestion(str(source), bundled_names())}")
+        is_unit = str(source).isalpha() and len(str(source)) <= 5 and str(source)[-1] in "bBsz"
+        fix = 'Put a value with a space in quotes: "50 GB".' if is_unit else suggestion(str(source), bundled_names())
+        raise InputError(f"{source}: no such file or bundled scenario. {fix}")
     document = Document.read(path, str(source or "demo"))
     _anchor_paths(document, path.absolute().parent)
     return document

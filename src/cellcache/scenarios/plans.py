@@ -14,11 +14,19 @@ from cellcache.scenarios.setting import Setting
 def plan_for(setting: Setting, planner: str, time_limit: float = DEFAULT_TIME_LIMIT) -> Plan:
     if setting.scenario.association is None and planner in ASSOCIATORS:
         raise InputError(f"{planner} needs a scenario with [association], such as the bundled `association`.")
+    if planner == "bound" and setting.scenario.radio.spread:
+        raise InputError("radio.spread: the bound holds only for SNRs that do not vary. Set it to 0, or drop `bound`.")
     if setting.scenario.association is None:
         return make_plan(setting.problem(), planner, time_limit)
     if planner not in ASSOCIATORS:
         raise InputError(f"{planner} cannot plan for [association]. Use one of {', '.join(ASSOCIATORS)}.")
     return plan_association(setting, planner, time_limit)
+
+
+def figure_warnings(setting: Setting, plan: Plan) -> list[str]:
+    """For whoever reads the plan's own figures."""
+    varying = "the plan's figures are for the mean SNRs. Simulate it for those with the spread."
+    return [varying] * bool(setting.scenario.radio.spread) + plan.warnings
 
 
 def placement_for(setting: Setting, planner_or_path: str) -> Plan:

@@ -29,6 +29,8 @@ DEFAULT_SIZE = values.size_law({"min": "1 GB", "max": "10 GB"})
 
 
 def _stations(value: object) -> str | Points:
+    if isinstance(value, int):
+        raise ValueError(f'name a layout, such as "grid", and set network.count = {value}.')
     return value if isinstance(value, str) else values.points(value, values.MAX_STATIONS)
 
 

@@ -15,6 +15,8 @@ from cellcache.traffic.survey import Survey, survey
 
 Wanted = Capacity | Share | list[Capacity | Share]
 
+_LONGEST_REACH = 50_000  # Metres.
+
 
 def has_shares(wanted: Wanted) -> bool:
     return any(isinstance(each, Share) for each in (wanted if isinstance(wanted, list) else [wanted]))
@@ -51,6 +53,11 @@ def set_up(scenario: Scenario, *, whole_catalogue: bool) -> Setting:
     source = open_source(traffic, scenario.seed, notes)
     catalogue = survey(source, traffic.requests, whole=whole_catalogue or has_shares(scenario.network.capacity))
     radii = deployment.cells.radii.tolist()
+    if scenario.network.radius is None and max(radii) > _LONGEST_REACH:
+        notes.append(
+            f"network.density: it takes cells of {max(radii) / 1000:,.0f} km radius. Check the stations' and the UEs' "
+            "positions, or set network.radius."
+        )
     network = scenario.network.model_copy(
         update={"density": None, "radius": radii[0] if len(set(radii)) == 1 else radii}
     )

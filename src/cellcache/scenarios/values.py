@@ -168,10 +168,10 @@ def names(value: object) -> tuple[str, ...]:
 
 
 def columns(value: object) -> dict[str, str | int]:
-    """Roles and their columns: a table, or text like `id=url,size=3`."""
+    """Roles and their columns: a table, or text like `id=url,size=3`. An empty one leaves its role out."""
     pairs = value.items() if isinstance(value, dict) else (pair.partition("=")[::2] for pair in names(value))
     found = {str(role).strip().lower(): str(column).strip() for role, column in pairs}
-    if not all(found.values()) or "0" in found.values():
+    if "0" in found.values() or (not isinstance(value, dict) and not all("=" in pair for pair in names(value))):
         raise ValueError("give each role a column's name, or its number from 1, as in id=url,size=3.")
     return {role: whole(1, 500)(column) if column.isdecimal() else column for role, column in found.items()}
 

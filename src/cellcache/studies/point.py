@@ -2,6 +2,8 @@
 
 import hashlib
 import json
+from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +11,11 @@ from pydantic import BaseModel, Field
 
 from cellcache import engines
 from cellcache.errors import InputError
+from cellcache.policies.compiling import Compiler
+from cellcache.policies.registry import PolicySource, built_in_policies
 from cellcache.results.result import RunFailed
 from cellcache.results.series import coarsened, series_rows
-from cellcache.scenarios.plans import plan_for
+from cellcache.scenarios.plans import figure_warnings, plan_for
 from cellcache.scenarios.schema import Scenario
 from cellcache.scenarios.setting import set_up
 from cellcache.scenarios.tuning import policy_source
@@ -43,7 +47,16 @@ def point_key(point: Point, engine: str) -> str:
     inputs = find_files([*names, *(name for name in others if isinstance(name, str) and Path(name).is_absolute())])
     stamps = [(file.label, file.size, file.path.stat().st_mtime_ns) for file in inputs]
     described = json.dumps([document, stamps, engine, point.planner], sort_keys=True).encode()
-    return hashlib.sha256(described + (policy_source(scenario.policy.name).text or b"")).hexdigest()[:24]
+    return hashlib.sha256(described + _code_of(policy_source(scenario.policy.name))).hexdigest()[:24]
+
+
+@cache
+def _code_of(source: PolicySource) -> bytes:
+    """A user's policy, with what it takes from other modules."""
+    with suppress(InputError):  # The point will report it.
+        if source.name not in built_in_policies():
+            return (source.text or b"") + Compiler(source.policy.react).key.encode()
+    return source.text or b""
 
 
 class _Quiet(Observer):
@@ -56,7 +69,9 @@ class _Quiet(Observer):
 def run_point(scenario: Scenario, planner: str | None, engine: str) -> PointResult:
     try:
         if planner:
-            plan = plan_for(set_up(scenario, whole_catalogue=True), planner)
+            setting = set_up(scenario, whole_catalogue=True)
+            plan = plan_for(setting, planner)
+            plan = plan.model_copy(update={"warnings": setting.notes + figure_warnings(setting, plan)})
             return PointResult(result=plan.model_dump(exclude={"placement", "association"}, exclude_none=True))
         outcome = engines.outcome_of(scenario, on_cluster=engine == "run", observer=_Quiet())
     except Exception as error:

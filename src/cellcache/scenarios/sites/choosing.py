@@ -21,6 +21,7 @@ from cellcache.scenarios.values import FARTHEST, MAX_STATIONS
 
 _DEFAULT_COUNT, _DEFAULT_SPACING = 10, 200.0
 _WIDEST_PROJECTED = 1_500_000  # Metres. At its edge, the projection shortens distances by under 1%.
+_FAR = 30_000  # Metres.
 _SITE_KEYS = ("count", "spacing", "near", "operator", "columns", "decimal", "encoding")
 _DETAIL_CODECS = {"radius": schema.RADIUS, "snr": schema.SNR, "capacity": schema.CAPACITY}
 
@@ -44,9 +45,11 @@ def place_stations(scenario: Scenario) -> tuple[Scenario, list[str]]:
             if is_file
             else Sites(np.array(BERLIN if name == "berlin" else name, float))
         )
+        if not is_file and _may_be_degrees(sites):
+            notes.append("network.stations: these positions are metres. For degrees, use a file with lat and lon.")
         rows = _of_operator(sites, network.operator)
         groups = _merge(sites, rows, notes) if is_file else list(rows[:, None])
-        groups = _nearest(sites, groups, network)
+        groups = _nearest(sites, groups, network, notes)
         positions = _project(sites, np.array([group[0] for group in groups]))
         own = {role: _own_values(sites, groups, role, scenario, notes) for role in sites.details}
         changes |= {"names": own["name"]} if "name" in own and not network.names else {}
@@ -75,6 +78,11 @@ def _read(path: Path, network: Network, notes: list[str]) -> Sites:
         notes.append(
             "network.stations: the file is not UTF-8, so names were read as Windows-1252. See network.encoding."
         )
+    if sites.commented:
+        notes.append(
+            f"network.stations: {sites.commented:,} rows start with #, and were left out as comments. "
+            "If they are stations, quote their first field."
+        )
     if not len(sites.positions):
         raise InputError(f"{path}: it has no stations. Is it the right file?")
     outside = ~(np.abs(sites.positions) <= ([180, 90] if sites.in_degrees else FARTHEST)).all(axis=1)
@@ -82,13 +90,17 @@ def _read(path: Path, network: Network, notes: list[str]) -> Sites:
         row = int(outside.argmax())
         meaning = "longitude and latitude in degrees" if sites.in_degrees else "x and y in metres"
         raise InputError(f"{sites.place(row)}: {sites.positions[row].tolist()} is out of range. Give {meaning}.")
-    spread, farthest = np.ptp(sites.positions, axis=0).max(), np.abs(sites.positions).max()
-    if not sites.in_degrees and not chosen and 0 < spread < 1 < farthest <= 180:
+    if not chosen and _may_be_degrees(sites):
         raise InputError(
             f"{path}: x and y look like degrees, not metres. If they are, set network.columns = "
             '{ lon = "x", lat = "y" }; if not, { x = "x", y = "y" }.'
         )
     return sites
+
+
+def _may_be_degrees(sites: Sites) -> bool:
+    spread, farthest = np.ptp(sites.positions, axis=0).max(), np.abs(sites.positions).max()
+    return not sites.in_degrees and bool(0 < spread < 1 < farthest <= 180)
 
 
 def _of_operator(sites: Sites, operator: str | None) -> Ints:
@@ -115,7 +127,7 @@ def _merge(sites: Sites, rows: Ints, notes: list[str]) -> list[Ints]:
     return np.split(rows[order], np.flatnonzero(np.diff(site_of[order])) + 1)
 
 
-def _nearest(sites: Sites, groups: list[Ints], network: Network) -> list[Ints]:
+def _nearest(sites: Sites, groups: list[Ints], network: Network, notes: list[str]) -> list[Ints]:
     if network.count is None:
         _refuse_keys(network, ("near",), "use with network.count")
         if len(groups) > MAX_STATIONS:
@@ -129,6 +141,8 @@ def _nearest(sites: Sites, groups: list[Ints], network: Network) -> list[Ints]:
         raise InputError(f"network.near: give it as the stations are given, with {axes[0]} and {axes[1]}.")
     centre = np.array([[network.near[axis] for axis in axes]] if network.near else [np.median(positions, axis=0)])
     offsets = to_space(positions) - to_space(centre) if sites.in_degrees else positions - centre
+    if network.near and (distance := np.linalg.norm(offsets, axis=1).min()) > _FAR:
+        notes.append(f"network.near: the nearest site is {distance / 1000:,.0f} km away. Are the axes swapped?")
     return [groups[i] for i in np.sort(np.argsort((offsets**2).sum(axis=1), kind="stable")[: network.count])]
 
 

@@ -14,3 +14,4 @@ class Sites:
     # A row's own name, radius, snr or capacity, as text with a unit; empty if it has none.
     details: dict[str, Callable[[int], str]] = field(default_factory=dict)
     operators: dict[str, Ints] = field(default_factory=dict)  # Each operator's rows.
+    commented: int = 0  # Lines that look like rows, but start with `#`.

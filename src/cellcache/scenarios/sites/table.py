@@ -54,7 +54,7 @@ def with_unit(value: str, name: str) -> str:
 
 
 def _header(lines: list[Line], chosen: Mapping[str, str | int], label: str) -> Header:
-    named = {plain_name(name) for name in chosen.values() if isinstance(name, str)}
+    named = {plain_name(name) for name in chosen.values() if isinstance(name, str) and name}
 
     def score(names: list[str]) -> int:
         roles = set(match_roles(names, USUAL_NAMES)) | (named & set(map(plain_name, names)))
@@ -97,7 +97,9 @@ def read_table(content: Content, chosen: Mapping[str, str | int], decimal: str |
     parts: list[Rows] = []
     starts, positions = [0], [np.empty((0, 2))]
     operators: dict[str, list[Ints]] = defaultdict(list)
-    for rows in header.rows(blocks, list(columns.values())):
+    commented = 0
+    for rows, oddities in header.rows(blocks, list(columns.values())):
+        commented += oddities.commented
         positions.append(np.column_stack([_axis(rows, columns[axis], header, numbers, label) for axis in axes]))
         for name, members in _operators(rows, columns).items():
             operators[name].append(starts[-1] + members)
@@ -121,7 +123,7 @@ def read_table(content: Content, chosen: Mapping[str, str | int], decimal: str |
 
     details = {role: partial(detail, role) for role in DETAILS if role in columns}
     members_of = {name: np.concatenate(members) for name, members in operators.items()}
-    return Sites(np.concatenate(positions), in_degrees, place, dict(details), members_of)
+    return Sites(np.concatenate(positions), in_degrees, place, dict(details), members_of, commented)
 
 
 def _axis(rows: Rows, position: int, header: Header, numbers: NumberReader, label: str) -> Floats:

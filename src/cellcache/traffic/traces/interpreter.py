@@ -56,6 +56,7 @@ class Interpreter:
         """Every row's values. The sieve then knows which rows to keep."""
         sieve, columns = self._sieve, fields.columns
         sieve.begin(self._label, fields.lines)
+        sieve.count_comments(fields.commented)
         if fields.headers is not None:
             sieve.leave_out(fields.headers, "a repeated header")
         for cause, rows in fields.broken.items():
@@ -83,7 +84,8 @@ class Interpreter:
             return None
         column = fields.columns["status"]
         statuses = column.numbers()
-        self._sieve.unreadable(np.isnan(statuses) & ~column.missing(), "its status is no number", column)
+        fix = "Correct the row, or if this is no HTTP status, pass --columns status="
+        self._sieve.unreadable(np.isnan(statuses) & ~column.missing(), "its status is no number", column, fix)
         self._sieve.leave_out(~np.isin(statuses, [COMPLETE, PARTIAL, NOT_MODIFIED]), "not answered 200, 206 or 304")
         return statuses
 
@@ -131,6 +133,8 @@ class Interpreter:
             whole = column.ids()
             if whole.view(np.uint64).max(initial=0) <= MAX_FILE_BYTES:
                 return whole
+        if fields.layout.comma_is_decimal:
+            self._numbers.refuse_grouping_points(column, fields.lines)
         sizes = self._numbers.read(column, fields.lines)
         if unit != 1:
             with np.errstate(over="ignore"):

@@ -55,6 +55,8 @@ class Fields:
     columns: dict[str, Column]
     broken: dict[str, Flags] = field(default_factory=dict)  # Rows that the reader could not make out, by cause.
     headers: Flags | None = None  # Rows that repeat the header.
+    commented: int = 0  # Lines among them that look like rows, but start with `#`.
+    notes: tuple[str, ...] = ()
 
 
 Reader = Callable[[Content, TraceOptions], Iterator[Fields]]
@@ -62,7 +64,7 @@ Reader = Callable[[Content, TraceOptions], Iterator[Fields]]
 
 def header_score(names: list[str], options: TraceOptions) -> int:
     """How many roles these names fill, if they could be a trace's header."""
-    chosen = {plain_name(name) for name in options.columns.values() if isinstance(name, str)}
+    chosen = {plain_name(name) for name in options.columns.values() if isinstance(name, str) and name}
     roles = set(match_roles(names, USUAL_NAMES)) | (chosen & set(map(plain_name, names)))
     return len(roles) if len(roles) > 1 or roles & {"id", "url", *chosen} else 0
 

@@ -42,6 +42,10 @@ class Sieve:
         self.kept &= ~rows
         return rows
 
+    def count_comments(self, lines: int) -> None:
+        if lines:
+            self._skipped["it starts with #; if it is data, quote its first field"] += lines
+
     def unreadable(self, rows: Flags, cause: str, column: Column | None = None, fix: str = "") -> None:
         if (dropped := self.leave_out(rows, f"unreadable: {cause}")) is not None:
             row = int(dropped.argmax())

@@ -18,6 +18,7 @@ _NUMBER = re.compile(r"[-+]?[\d.,]*\d[\d.,]*(e[-+]?\d+)?", re.I)
 _TIME = re.compile(r"[-+]?\d[\dTZe .,:/+-]*([AP]M)?", re.I)
 _METHODS = {"GET", "HEAD", "POST", "PUT"}
 _WHOLE_LINE = "\x1f"  # A delimiter that no line has.
+_OVERLONG = "some rows have more fields than there are column names. Check that none is out of place."
 _TRAGEN = "sizes were read as bytes. If Tragen or JEDI wrote this trace they are kB: pass --size-unit kB."
 
 
@@ -37,18 +38,24 @@ def read_rows(
     layout = Layout(name, names, (_TRAGEN,) if is_tragen_like else (), header.delimiter == ";")
     key = "id" if "id" in names else "url"
     own_name = split(Block.of(f"{names[key]}\n".encode(), 1), _WHOLE_LINE, [0]).columns[0].ids()[:1]
-    for rows in header.rows(blocks, list(positions.values())):
+    for rows, oddities in header.rows(blocks, list(positions.values())):
         columns = {role: rows.columns[position] for role, position in positions.items()}
         broken = {}
         if name == "ids":
             broken["it has several fields, but the trace has one id a line"] = rows.widths > 1
         elif header.delimiter == WHITESPACE:  # Elsewhere a short row merely ends in empty fields.
             broken["it has too few fields"] = rows.widths <= max(positions.values())
+        notes: tuple[str, ...] = ()
+        if (header.line or options.fields) and (overlong := oddities.overlong()).any():
+            if len(header.names) - 1 in positions.values() and not overlong.all():
+                broken["it has more fields than there are column names"] = overlong
+            else:  # The rest may be an unnamed column, or part of an unused one, such as a user agent with commas.
+                notes = (_OVERLONG,)
         repeats = np.isin(columns[key].ids(), own_name) if header.line and len(header.names) > 1 else None
         if repeats is not None and repeats.any():
             for role in columns.keys() & {"size", "sent", "status"}:
                 repeats &= np.isnan(columns[role].numbers())
-        yield Fields(layout, rows.lines, dict(columns), broken, repeats)
+        yield Fields(layout, rows.lines, dict(columns), broken, repeats, oddities.commented * (name != "w3c"), notes)
 
 
 def _find_layout(lines: list[Line], options: TraceOptions, label: str) -> tuple[Header, str]:
@@ -68,9 +75,10 @@ def _find_layout(lines: list[Line], options: TraceOptions, label: str) -> tuple[
     widths = {delimiter: sorted(map(len, table))[len(table) // 2] for delimiter, table in tables.items()}
     if options.fields:
         delimiter = min(widths, key=lambda choice: abs(widths[choice] - len(options.fields)))
-        if widths[delimiter] < len(options.fields) - 1:
+        if not len(options.fields) - 1 <= widths[delimiter] <= len(options.fields):
             raise InputError(
-                f"{label}: --fields names {len(options.fields)} fields, but rows have {widths[delimiter]}."
+                f"{label}: --fields names {len(options.fields)} fields, but rows have {widths[delimiter]}. List them "
+                "all in order, with x for any that you do not know."
             )
         is_datastream = "reqpath" in map(plain_name, options.fields)
         return Header(delimiter, list(options.fields), 0), "datastream-structured" if is_datastream else "csv"
@@ -87,7 +95,7 @@ def _numbered(data: list[Line], widths: dict[str, int], options: TraceOptions) -
     )
     first = cells(data[0].text, delimiter)
     numeric = [c - 1 for role, c in options.columns.items() if role in ("time", "size") and isinstance(c, int)]
-    by_name = any(isinstance(choice, str) for choice in options.columns.values())
+    by_name = any(isinstance(choice, str) and choice for choice in options.columns.values())
     if by_name or any(i < len(first) and not re.search(r"\d", first[i]) for i in numeric):
         return Header(delimiter, first, data[0].number)
     return Header(delimiter, [f"column {i + 1}" for i in range(widths[delimiter])], 0)

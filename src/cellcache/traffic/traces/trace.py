@@ -2,8 +2,10 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from cellcache.files.compression import Content
 from cellcache.model.compiled import Ints
 from cellcache.traffic.keyed import Keyed
 from cellcache.traffic.source import Log, Remarks
+from cellcache.traffic.traces.cautions import http_cautions, order_cautions
 from cellcache.traffic.traces.formats import READERS, detect
 from cellcache.traffic.traces.interpreter import COMPLETE, PARTIAL, Entries, Interpreter
 from cellcache.traffic.traces.layout import Fields, Layout
@@ -20,7 +23,7 @@ from cellcache.traffic.traces.paths import TraceFile
 from cellcache.traffic.traces.sieve import Sieve
 
 SIZE_RULES = ("true-size", "transferred")
-_SIZE_BITS = 48
+_SIZE_BITS, _FILES_SAMPLED = 48, 12
 _PARTS_ONLY = "some objects were only ever sent in parts, and are sized by the largest part."
 
 
@@ -50,7 +53,7 @@ class Trace:
 
     def logs(self, remarks: Remarks) -> Iterator[Log]:
         sieve, count = Sieve(remarks.skipped, self.options.max_unreadable), 0
-        remarks.notes |= dict.fromkeys(self.layout.notes)
+        remarks.notes |= dict.fromkeys([*self.layout.notes, *self._cautions])
         for entries, progress in self._entries(sieve, remarks):
             sizes = self._sizes(entries, sieve, remarks) if self.has_sizes else None
             sieve.judge(at_end=False)
@@ -63,6 +66,22 @@ class Trace:
         sieve.judge(at_end=True)
         if not count:
             raise self._empty(remarks.skipped)
+
+    @cached_property
+    def _cautions(self) -> list[str]:
+        """From the first rows of the first few files and the last, so that they come before a run."""
+        notes, starts = list[str](), []
+        if len(self.files) == 1 and not self.layout.names.keys() & {"url", "status"}:
+            return notes
+        for file in [*self.files[:-1][:_FILES_SAMPLED], self.files[-1]]:
+            with suppress(InputError):  # It comes again in its turn.
+                for fields in islice(self._fields(self._content(file)), 1):
+                    sieve = Sieve(Counter(), 1.0)
+                    entries = Interpreter(file.label, fields, self.options, sieve, None).read(fields, with_sizes=False)
+                    notes += http_cautions(fields, entries, self.options) if file is self.files[0] else []
+                    if entries.times is not None and sieve.kept.any():
+                        starts.append((file.label, float(entries.times[sieve.kept][0])))
+        return [*notes, *order_cautions(starts)]
 
     def _empty(self, skipped: Counter[str]) -> InputError:
         reasons = "".join(f" Left out: {count:,} ({reason})." for reason, count in skipped.items())
@@ -83,6 +102,7 @@ class Trace:
                 self._check_alike(fields.layout, file.label)
                 interpreter = interpreter or Interpreter(file.label, fields, self.options, sieve, time_unit)
                 entries = interpreter.read(fields, self.reads_sizes)
+                remarks.notes |= dict.fromkeys(fields.notes)
                 time_unit = remarks.time_unit = interpreter.time_unit
                 yield entries, min((done + content.position) / total, 1.0)
             done += file.size
