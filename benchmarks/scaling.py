@@ -1,7 +1,11 @@
-"""Processor time for each request, by kind of process, as the network grows at a fixed density."""
+"""Processor time for each request, by kind of process, as the network grows at a fixed density.
+
+The UE agent's time is then fitted as a cost for each request, plus one for each station process in each round.
+"""
 
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -10,10 +14,12 @@ import time
 from collections import Counter
 from pathlib import Path
 
+import numpy as np
 import psutil
 
 KINDS = ("ue", "broker", "collector", "station")
-SECONDS = 6
+SECONDS = 10
+COUNTS = (10, 50, 100, 200, 400)
 
 
 def sample(lines, folder: Path) -> tuple[int, Counter]:
@@ -27,7 +33,8 @@ def sample(lines, folder: Path) -> tuple[int, Counter]:
     return served, used
 
 
-def measure(stations: int, folder: Path) -> str:
+def measure(stations: int, folder: Path) -> list[float]:
+    """Requests a round, the rate, and each kind's microseconds a request."""
     command = [sys.executable, "-m", "cellcache"]
     keys = ["network.stations=poisson", f"network.count={stations}", "traffic.requests=unlimited", "traffic.warmup=0"]
     line = [*command, "run", "qlru-hs", "--out", folder, "--run-id", "scaling", *(f"--set={key}" for key in keys)]
@@ -54,12 +61,17 @@ def measure(stations: int, folder: Path) -> str:
         finally:
             launcher.send_signal(signal.SIGINT)
     costs = [1e6 * (after[kind] - before[kind]) / (last - first) for kind in KINDS]
-    cells = " | ".join(f"{cost:.2f}" for cost in costs)
-    return f"| {stations} | {cells} | {1e6 * os.cpu_count() / sum(costs):,.0f} | {(last - first) / elapsed:,.0f} |"
+    served, rounds = re.search(r"request (\d+), in round (\d+)", (folder / "logs/ue.log").read_text()).groups()
+    return [int(served) / int(rounds), (last - first) / elapsed, *costs]
 
 
 if __name__ == "__main__":
-    print(f"| Stations | {' | '.join(KINDS)} | Cores / their sum | Measured |\n{'|---' * 7}|")
     with tempfile.TemporaryDirectory() as scratch:
-        for count in (10, 50, 200):
-            print(measure(count, Path(scratch, str(count))), flush=True)
+        points = np.array([measure(count, Path(scratch, str(count))) for count in COUNTS])
+    terms = np.column_stack([np.ones(len(COUNTS)), COUNTS / points[:, 0]])
+    fit = np.linalg.lstsq(terms, points[:, 2])[0]
+    print(f"| Stations | Requests a round | {' | '.join(KINDS)} | ue, fitted | Cores / sum | Measured |\n{'|---' * 9}|")
+    for count, (per_round, rate, *costs), fitted in zip(COUNTS, points, terms @ fit, strict=True):
+        cells = " | ".join(f"{cost:.2f}" for cost in (*costs, fitted))
+        print(f"| {count} | {per_round:,.0f} | {cells} | {1e6 * os.cpu_count() / sum(costs):,.0f} | {rate:,.0f} |")
+    print(f"ue = {fit[0]:.2f} µs + {fit[1]:.0f} µs × processes / requests a round")

@@ -3,11 +3,12 @@
 import io
 import json
 import os
+import resource
 import shutil
 import signal
 import urllib.error
 import urllib.request
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,7 @@ from test_hosts import read_until
 
 from cellcache import InputError, load_scenario, run, simulate
 from cellcache.agents.pacing import due_times
+from cellcache.broker.polled import PolledClient
 from cellcache.live.feed import BrokerFeed, folder_feed
 from cellcache.live.server import Dashboard
 from cellcache.live.terminal import render
@@ -144,3 +146,17 @@ def test_the_dashboard_in_a_browser():
             expect(page.locator("#state")).to_have_text("done")
             expect(page.locator("#tiles")).to_contain_text(f"{finished.backhaul_fetches:,} fetches")
         assert not problems and not page.locator("img").count() and origins == {f"127.0.0.1:{port}"}
+
+
+def test_a_client_stays_connected_among_the_descriptors_of_hundreds_of_stations(mosquitto):
+    resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
+    heard = []
+    with ExitStack() as held:
+        for _ in range(1100):
+            held.enter_context(Path(os.devnull).open("rb"))
+        client = held.enter_context(closing(PolledClient(mosquitto.address, ["t"], lambda _, text: heard.append(text))))
+        client.connect()
+        assert client.descriptors()[0] > 1023
+        client.publish("t", b"here")
+        wait_until(lambda: client.poll(0.05) or heard)
+    assert heard == [b"here"]

@@ -1,6 +1,7 @@
 """Connects the UE agent to the broker, the traffic and the clock."""
 
 import asyncio
+import logging
 import time
 from multiprocessing.connection import Connection as Pipe
 
@@ -17,6 +18,7 @@ from cellcache.model.requests import Requests
 from cellcache.scenarios.experiment import Experiment
 from cellcache.traffic.workload import Playback
 
+_log = logging.getLogger(__name__)
 _REPORT_EVERY = 2  # Ticks.
 _FIRST_CHECKPOINT = 1.0
 _FILES_A_SECOND = 200_000  # Checkpoints of large caches come no faster, which keeps them to a few percent of a run.
@@ -42,6 +44,7 @@ class UeShell:
 
     def _stop(self) -> None:
         asyncio.get_running_loop().remove_reader(self._pipe.fileno())
+        _log.info("asked to stop at request %d, in round %d", self._agent.committed, self._agent.round)
         self._post(self._agent.interrupt())
 
     def _status(self) -> Status:

@@ -1,6 +1,7 @@
 """An MQTT client with no thread and no event loop, for processes that fork, and for viewers."""
 
 import secrets
+import select
 import socket
 import time
 from collections.abc import Callable, Sequence
@@ -111,9 +112,16 @@ class PolledClient:
 
     @staticmethod
     def _turn(client: mqtt.Client, wait: float) -> bool:
-        """Whether the connection has ended."""
+        """Whether the connection has ended. paho's own `loop` cannot wait on a descriptor past 1023."""
+        link: Any = client.socket()
+        if link is None:
+            return True
         try:
-            return client.loop(wait) != mqtt.MQTT_ERR_SUCCESS
+            waiter, is_buffered = select.poll(), bool(getattr(link, "pending", int)())  # TLS reads ahead.
+            waiter.register(link, select.POLLIN | (select.POLLOUT if client.want_write() else 0))
+            events = waiter.poll(0 if is_buffered else 1000 * wait)
+            can_read = is_buffered or any(event & ~select.POLLOUT for _, event in events)
+            return bool((can_read and client.loop_read()) or client.loop_write() or client.loop_misc())
         except OSError:
             return True
 
