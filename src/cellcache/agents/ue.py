@@ -56,7 +56,7 @@ class UeAgent:
         self._epoch, self._routes, self._status, self._clock = epoch, routes, status, clock
         self._sends_times = Compiler(experiment.policy.react).reads_time
         self._stations = len(experiment.stations)
-        self._window = Window(experiment.radio.coverage, window, epoch.served, len(routes.groups))
+        self._window = Window(experiment.radio.coverage, window, epoch.served, len(routes.groups), self._stations)
         self._stops = deque(stop for stop in experiment.stops if not epoch.checkpoint or stop.at > epoch.served)
         self._supply = Requests.empty()
         self._admissions: deque[tuple[int, float]] = deque()  # Up to which request, and when.

@@ -16,6 +16,7 @@ from cellcache.model.requests import BATCH, RequestQueue, Requests
 
 MAX_WINDOW = 16 * BATCH
 _NARROWEST, _WIDEST = 64, 4 * BATCH
+_WIDEST_PER_STATION = 5000  # A small network gains little from more, and each of its stations hears most of it.
 # Commits grow as about the root of the width, so a round pays best when the policies take as long as the messages.
 _SECONDS_PER_AGENT = 0.0008
 _FIRST_WIDTH, _WIDTH_PER_COMMIT = 4096, 3
@@ -29,7 +30,7 @@ def _flip(holders: Ints, rows: Ints, places: Ints) -> None:
 
 
 class Window:
-    def __init__(self, coverage: Coverage, fixed_width: int | None, committed: int, agents: int) -> None:
+    def __init__(self, coverage: Coverage, fixed_width: int | None, committed: int, agents: int, stations: int) -> None:
         self.committed = committed
         self.requests, self._queue = Requests.empty(), RequestQueue()
         self._coverage = coverage
@@ -37,13 +38,14 @@ class Window:
         self._to_tell = np.empty(0, np.int64)
         self._fixed_width = fixed_width
         self._decided = 0  # The rows before those that are new in this round.
+        self._widest = min(max(_WIDEST_PER_STATION * stations, BATCH // 2), _WIDEST)
         self._budget, self._busy = _SECONDS_PER_AGENT * agents, 0.0
         self._affordable, self._typical_commit = float(_FIRST_WIDTH), 0.0
 
     @property
     def room(self) -> int:
         """Requests far past the commit point are run again and again, so the width follows their cost."""
-        adaptive = round(min(max(self._affordable, _WIDTH_PER_COMMIT * self._typical_commit), _WIDEST))
+        adaptive = round(min(max(self._affordable, _WIDTH_PER_COMMIT * self._typical_commit), self._widest))
         return max((self._fixed_width or adaptive) - self.requests.length, 0)
 
     def open_round(self, new: Requests) -> tuple[Requests, Ints]:
@@ -66,7 +68,7 @@ class Window:
     def close_round(self) -> tuple[Requests, Ints]:
         """Slide past the requests that are now final, and return them with their holders."""
         if self._busy and self._decided:
-            affordable = min(self._decided * self._budget / self._busy, _WIDEST)
+            affordable = min(self._decided * self._budget / self._busy, self._widest)
             self._affordable += _SMOOTHING * (max(affordable, _NARROWEST) - self._affordable)
         self._busy = 0.0
         wrong = differing_rows(self._told, self._heard)
