@@ -92,6 +92,7 @@ def test_a_policy_must_be_in_a_file():
     [
         (["simulate", "--trace", "a.csv", "b.csv", "c.csv"], "in quotes"),
         (["simulate", "--set", "network.capacity=50", "GB"], "in quotes"),
+        (["simulate", "tests"], "Known: "),
         (["simulate", "a.csv"], "--trace"),
         (["simulate", "windows.toml"], "single quotes"),
         (["simulate", "--policy", "LRU"], "'lru-all'"),

@@ -24,7 +24,7 @@ from cellcache.results.result import Result, load_result
 from cellcache.results.view import Map
 from cellcache.scenarios.experiment import Experiment, prepare
 from cellcache.scenarios.loading import load_scenario
-from cellcache.scenarios.plans import figure_warnings, plan_for
+from cellcache.scenarios.plans import plan_to_show
 from cellcache.scenarios.routing import RoutingExperiment, prepare_routing
 from cellcache.scenarios.schema import Scenario
 from cellcache.scenarios.setting import set_up
@@ -104,8 +104,7 @@ def outcome_of(scenario: Scenario, *, on_cluster: bool, observer: Observer) -> O
 def plan_scenario(scenario: Scenario, planner: str, time_limit: float, out: Path) -> Plan:
     check_planner(planner, time_limit)
     setting = set_up(scenario, whole_catalogue=True)
-    plan = plan_for(setting, planner, time_limit)
-    plan = plan.model_copy(update={"warnings": setting.notes + figure_warnings(setting, plan)})
+    plan = plan_to_show(setting, planner, time_limit)
     RunFolder.claim(out, setting.scenario).write_json("plan.json", plan.model_dump())
     return plan
 

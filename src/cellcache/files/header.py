@@ -133,6 +133,11 @@ def match_roles(names: Sequence[str], usual: Mapping[str, str]) -> dict[str, lis
     return found
 
 
+def chosen_names(chosen: Mapping[str, str | int]) -> set[str]:
+    """The plain names of the columns that the user chose by name."""
+    return {plain_name(choice) for choice in chosen.values() if isinstance(choice, str) and choice}
+
+
 def choose_columns(
     names: Sequence[str], usual: Mapping[str, str], chosen: Mapping[str, str | int], place: str, option: str
 ) -> dict[str, int]:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from cellcache.errors import InputError, suggestion
+from cellcache.files.units import SIZE
 from cellcache.planning.plan import PLACERS
 from cellcache.policies.registry import split_reference
 from cellcache.scenarios.document import Document, check_document
@@ -94,8 +96,10 @@ def _open(source: str | PathLike[str] | Mapping[str, Any] | Scenario | None) -> 
     if str(source) in bundled_names() and not path.is_file():
         path = BUNDLED / f"{source}.toml"
     if not path.exists():
-        is_unit = str(source).isalpha() and len(str(source)) <= 5 and str(source)[-1] in "bBsz"
-        fix = 'Put a value with a space in quotes: "50 GB".' if is_unit else suggestion(str(source), bundled_names())
+        fix = suggestion(str(source), bundled_names())
+        with suppress(ValueError):  # A unit here is the rest of an unquoted `--set key=50 GB`.
+            SIZE.factor(str(source), source)
+            fix = 'Put a value with a space in quotes: "50 GB".'
         raise InputError(f"{source}: no such file or bundled scenario. {fix}")
     document = Document.read(path, str(source or "demo"))
     _anchor_paths(document, path.absolute().parent)

@@ -23,10 +23,12 @@ def plan_for(setting: Setting, planner: str, time_limit: float = DEFAULT_TIME_LI
     return plan_association(setting, planner, time_limit)
 
 
-def figure_warnings(setting: Setting, plan: Plan) -> list[str]:
-    """For whoever reads the plan's own figures."""
-    varying = "the plan's figures are for the mean SNRs. Simulate it for those with the spread."
-    return [varying] * bool(setting.scenario.radio.spread) + plan.warnings
+def plan_to_show(setting: Setting, planner: str, time_limit: float = DEFAULT_TIME_LIMIT) -> Plan:
+    """With the warnings for whoever reads the plan's own figures."""
+    plan = plan_for(setting, planner, time_limit)
+    varying = ["the plan's figures are for the mean SNRs. Simulate it for those with the spread."]
+    notes = setting.notes + (varying if setting.scenario.radio.spread else [])
+    return plan.model_copy(update={"warnings": notes + plan.warnings})
 
 
 def placement_for(setting: Setting, planner_or_path: str) -> Plan:

@@ -15,7 +15,7 @@ from cellcache.policies.compiling import Compiler
 from cellcache.policies.registry import PolicySource, built_in_policies
 from cellcache.results.result import RunFailed
 from cellcache.results.series import coarsened, series_rows
-from cellcache.scenarios.plans import figure_warnings, plan_for
+from cellcache.scenarios.plans import plan_to_show
 from cellcache.scenarios.schema import Scenario
 from cellcache.scenarios.setting import set_up
 from cellcache.scenarios.tuning import policy_source
@@ -69,9 +69,7 @@ class _Quiet(Observer):
 def run_point(scenario: Scenario, planner: str | None, engine: str) -> PointResult:
     try:
         if planner:
-            setting = set_up(scenario, whole_catalogue=True)
-            plan = plan_for(setting, planner)
-            plan = plan.model_copy(update={"warnings": setting.notes + figure_warnings(setting, plan)})
+            plan = plan_to_show(set_up(scenario, whole_catalogue=True), planner)
             return PointResult(result=plan.model_dump(exclude={"placement", "association"}, exclude_none=True))
         outcome = engines.outcome_of(scenario, on_cluster=engine == "run", observer=_Quiet())
     except Exception as error:

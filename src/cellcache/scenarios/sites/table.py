@@ -16,6 +16,7 @@ from cellcache.files.header import (
     Line,
     cells,
     choose_columns,
+    chosen_names,
     find_header,
     match_roles,
     name_and_unit,
@@ -54,7 +55,7 @@ def with_unit(value: str, name: str) -> str:
 
 
 def _header(lines: list[Line], chosen: Mapping[str, str | int], label: str) -> Header:
-    named = {plain_name(name) for name in chosen.values() if isinstance(name, str) and name}
+    named = chosen_names(chosen)
 
     def score(names: list[str]) -> int:
         roles = set(match_roles(names, USUAL_NAMES)) | (named & set(map(plain_name, names)))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from cellcache.errors import InputError, quoted
 from cellcache.files.columns import Column
 from cellcache.files.compression import Content
-from cellcache.files.header import choose_columns, match_roles, name_and_unit, plain_name
+from cellcache.files.header import choose_columns, chosen_names, match_roles, name_and_unit, plain_name
 from cellcache.model.compiled import Flags, Ints
 from cellcache.traffic.traces.options import TraceOptions
 
@@ -64,7 +64,7 @@ Reader = Callable[[Content, TraceOptions], Iterator[Fields]]
 
 def header_score(names: list[str], options: TraceOptions) -> int:
     """How many roles these names fill, if they could be a trace's header."""
-    chosen = {plain_name(name) for name in options.columns.values() if isinstance(name, str) and name}
+    chosen = chosen_names(options.columns)
     roles = set(match_roles(names, USUAL_NAMES)) | (chosen & set(map(plain_name, names)))
     return len(roles) if len(roles) > 1 or roles & {"id", "url", *chosen} else 0
 

@@ -9,7 +9,7 @@ import numpy as np
 from cellcache.errors import InputError
 from cellcache.files.compression import Content
 from cellcache.files.fields import WHITESPACE, split
-from cellcache.files.header import DELIMITERS, Header, Line, cells, find_header, plain_name, sample
+from cellcache.files.header import DELIMITERS, Header, Line, cells, chosen_names, find_header, plain_name, sample
 from cellcache.files.text import Block, text_blocks
 from cellcache.traffic.traces.layout import Fields, Layout, assign_roles, header_score
 from cellcache.traffic.traces.options import TraceOptions
@@ -95,8 +95,7 @@ def _numbered(data: list[Line], widths: dict[str, int], options: TraceOptions) -
     )
     first = cells(data[0].text, delimiter)
     numeric = [c - 1 for role, c in options.columns.items() if role in ("time", "size") and isinstance(c, int)]
-    by_name = any(isinstance(choice, str) and choice for choice in options.columns.values())
-    if by_name or any(i < len(first) and not re.search(r"\d", first[i]) for i in numeric):
+    if chosen_names(options.columns) or any(i < len(first) and not re.search(r"\d", first[i]) for i in numeric):
         return Header(delimiter, first, data[0].number)
     return Header(delimiter, [f"column {i + 1}" for i in range(widths[delimiter])], 0)
 
