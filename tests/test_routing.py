@@ -12,6 +12,8 @@ from hypothesis import strategies as st
 from cellcache import InputError, load_scenario, simulate
 from cellcache.planning.routing.network import Laws
 from cellcache.planning.routing.programs import Router, Sample, route
+from cellcache.results.series import Interval, Totals, coarsened
+from cellcache.results.view import Detail
 from cellcache.scenarios.routing import prepare_routing
 from cellcache.simulation.control import Observer
 from cellcache.simulation.routing.messages import Tick
@@ -120,3 +122,11 @@ def test_the_cluster_equals_one_process_even_after_a_death():
 def test_an_infeasible_case_says_so(keys, message):
     with pytest.raises(InputError, match=message):
         simulate(load_scenario("network-aware", overrides=keys))
+
+
+def test_events_before_the_first_request_are_left_out_of_curves():
+    idle, busy = Interval(0, 0.0, Totals()), Interval(2, 1.0, Totals(2, delay=1.0, no_cache_delay=4.0))
+    fronts = [np.empty((0, 2), np.int64)]
+    assert Detail.of([idle], fronts).history == []
+    assert Detail.of([idle, busy], fronts).history == [(2, 0.5, 2.0, 0.0)]
+    assert coarsened([idle, busy]) == [busy]

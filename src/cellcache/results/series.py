@@ -67,7 +67,8 @@ def interval_end(start: int, warmup: int) -> int:
 
 def merged(intervals: Iterable[Interval], span_of: Callable[[int], int]) -> list[Interval]:
     """One interval for each span that their ends fall in, if it has any requests."""
-    spans = (list(group) for _, group in groupby(intervals, lambda interval: span_of(interval.end)))
+    begun = (interval for interval in intervals if interval.end)  # A routing run has events before its first request.
+    spans = (list(group) for _, group in groupby(begun, lambda interval: span_of(interval.end)))
     sums = (
         span[-1]._replace(totals=Totals(*map(sum, zip(*(each.totals for each in span), strict=True)))) for span in spans
     )
