@@ -65,9 +65,7 @@ def echo(broker: str, number: int) -> None:
     """On the connection that a station has."""
 
     async def answer() -> None:
-        connection = Connection(
-            Address.parse(broker), "echo", [f"echo/{number}"], lambda _: connection.send("back", b"1")
-        )
+        connection = Connection(Address.parse(broker), [f"echo/{number}"], lambda _: connection.send("back", b"1"))
         await connection.run(lambda: connection.send("back", b"ready"))
 
     asyncio.run(answer())

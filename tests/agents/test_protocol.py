@@ -246,7 +246,7 @@ def test_noise_is_no_message(payload):
 
 def test_a_resent_payload_fills_the_gaps_in_its_fragments():
     payload = np.random.default_rng(1).bytes(10_000)
-    parts, reassembler = [*map(b"".join, fragments(payload, 1024))], Reassembler()
+    parts, reassembler = fragments(payload, 1024), Reassembler()
     assert max(map(len, parts)) < 1024
     assert {reassembler.add(part) for part in parts[1:]} == {None}
     assert reassembler.add(parts[0]) == payload

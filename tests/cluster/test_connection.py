@@ -1,4 +1,4 @@
-"""An agent's own MQTT client, against real brokers with another client at the far end, and against a mute peer."""
+"""An agent's connection, against real brokers, and against servers that are mute or refuse it."""
 
 import asyncio
 import socket
@@ -6,39 +6,15 @@ from pathlib import Path
 
 import aiomqtt
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
-from cellcache.broker import connection, packets
+from cellcache.broker import connection
 from cellcache.broker.address import Address
 from cellcache.broker.connection import Connection
 from cellcache.broker.embedded import EmbeddedBroker
-from cellcache.broker.packets import NotMqtt, PacketReader, Publication
+from cellcache.errors import ClusterError
 
-SIZES = [0, 1, 120, 121, 122, 123, 16_378, 16_379, 16_380, 600_000, 2_200_000]  # Around each step of a length's bytes.
-
-
-def read(stream, step):
-    reader, found = PacketReader(), []
-    while stream:
-        count = min(step, len(reader.room), len(stream))
-        reader.room[:count], stream = stream[:count], stream[count:]
-        found += reader.take(count)
-    return found
-
-
-@given(
-    st.lists(st.builds(Publication, st.text(max_size=9), st.binary(max_size=300), st.booleans())), st.integers(1, 400)
-)
-def test_packets_are_found_wherever_the_stream_is_cut(sent, step):
-    stream = b"\xd0\0".join(packets.publish(topic, retain, payload) for topic, payload, retain in sent)
-    assert [each for each in read(stream, step) if each != (13, b"")] == sent
-
-
-@pytest.mark.parametrize("stream", [b"\x30\xff\xff\xff\xff\x01", b"\x30\x02\x00\x09", b"\x32\x05\x00\x01a\x00\x01"])
-def test_what_no_broker_sends_is_refused(stream):
-    with pytest.raises(NotMqtt):
-        read(stream, 99)
+SIZES = [0, 1, 16_380, 600_000, 2_200_000]
+PING = b"\xc0\0"
 
 
 @pytest.mark.parametrize("kind", ["mosquitto", "nats"])
@@ -46,7 +22,7 @@ async def test_payloads_of_every_size_pass_both_ways(kind, mosquitto_program):
     broker, ready = EmbeddedBroker(Path("log"), mosquitto_program if kind == "mosquitto" else None), asyncio.Event()
     try:
         broker.start()
-        echo = Connection(broker.address, "echo", ["é/in"], lambda message: echo.send("out", message.payload))
+        echo = Connection(broker.address, ["é/in"], lambda message: echo.send("out", message.payload))
         running = asyncio.create_task(echo.run(ready.set))
         async with asyncio.timeout(60), aiomqtt.Client("127.0.0.1", broker.address.port) as client:
             await client.subscribe("out")
@@ -64,7 +40,7 @@ async def test_a_name_whose_first_address_drops_packets_is_reached_by_its_second
         places = [full.getsockname(), ("127.0.0.1", mosquitto.address.port)]  # Linux ignores a SYN past the backlog.
         monkeypatch.setattr(socket, "getaddrinfo", lambda *_: [(socket.AF_INET, 1, 6, "", each) for each in places])
         ready = asyncio.Event()
-        running = asyncio.create_task(Connection(Address("localhost", 1), "a", ["a"], print).run(ready.set))
+        running = asyncio.create_task(Connection(Address("localhost", 1), ["a"], print).run(ready.set))
         assert await asyncio.wait_for(ready.wait(), 60)
         running.cancel()
 
@@ -83,8 +59,41 @@ async def test_a_broker_that_falls_silent_is_given_up_and_tried_again(monkeypatc
 
     async with asyncio.timeout(60), await asyncio.start_server(accept_and_fall_silent, "127.0.0.1", 0) as server:
         address = Address("127.0.0.1", server.sockets[0].getsockname()[1])
-        running = asyncio.create_task(Connection(address, "a", ["a"], print).run(lambda: connections.put_nowait(1)))
+        running = asyncio.create_task(Connection(address, ["a"], print).run(lambda: connections.put_nowait(1)))
         await connections.get()
         await connections.get()
         running.cancel()
-    assert heard.startswith(packets.PING * 3)
+    assert heard.startswith(PING)
+
+
+async def test_a_burst_arrives_whole_and_in_order(mosquitto):
+    payloads = [b"%d" % number * (1 + 50_000 * (number % 100 == 0)) for number in range(1000)]
+    heard = asyncio.Queue()
+    loop_back = Connection(mosquitto.address, ["t"], lambda message: heard.put_nowait(message.payload))
+    running = asyncio.create_task(loop_back.run(lambda: [loop_back.send("t", each) for each in payloads]))
+    async with asyncio.timeout(60):
+        assert [await heard.get() for _ in payloads] == payloads
+    running.cancel()
+
+
+async def test_an_error_of_the_handler_ends_the_connection_and_is_raised(mosquitto):
+    failing = Connection(mosquitto.address, ["t"], lambda _: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        await asyncio.wait_for(failing.run(lambda: failing.send("t", b"")), 60)
+
+
+@pytest.mark.parametrize(
+    ("code", "advice"), [(2, "client ids that start with"), (3, "a connection for each process"), (5, "the user name")]
+)
+async def test_a_refused_agent_says_why(code, advice, monkeypatch):
+    monkeypatch.setattr(connection, "_LAST_RETRY", 0.01)
+
+    async def refuse(reader, writer):
+        await reader.read(999)
+        writer.write(bytes([0x20, 2, 0, code]))
+        writer.close()
+
+    async with asyncio.timeout(60), await asyncio.start_server(refuse, "127.0.0.1", 0) as server:
+        address = Address("127.0.0.1", server.sockets[0].getsockname()[1])
+        with pytest.raises(ClusterError, match=f"refused an agent: it answered .*{advice}"):
+            await Connection(address, ["a"], print).run(print)

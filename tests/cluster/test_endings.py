@@ -1,8 +1,10 @@
 """Runs that stop early: they say why, keep what they had, and leave no process behind."""
 
 import os
+import re
 import signal
 import socket
+from pathlib import Path
 
 import psutil
 import pytest
@@ -76,3 +78,32 @@ def test_a_bad_line_deep_in_a_trace_is_bad_input(command, tmp_path):
     process = cli(command, "--trace", "deep.tr", "--out", "out")
     assert process.returncode == 2 and "deep.tr, line 1000001" in process.stderr
     assert "Traceback" not in process.stderr and load_result("out").state == "failed"
+
+
+CRASH_IN_SUPERVISOR = """
+import ctypes, os
+from cellcache.cluster import caching_roles
+
+def crash(*arguments, original={place}):
+    if os.readlink("/proc/self/fd/2").endswith("supervisor.log"):
+        {statement}
+    return original(*arguments)
+
+{place} = crash
+"""
+
+
+@pytest.mark.parametrize(
+    ("place", "statement", "cause"),
+    [
+        ("caching_roles.precompile", "raise TypeError('no max')", "the supervisor failed with TypeError: no max"),
+        ("caching_roles.CachingRoles.before_start", "raise KeyError('early')", "status 1.*KeyError: 'early'"),
+        ("caching_roles.precompile", "ctypes.string_at(0)", "SIGSEGV.*Segmentation fault.* in crash"),
+    ],
+)
+def test_a_crash_of_the_supervisor_shows_its_cause(place, statement, cause):
+    Path("sitecustomize.py").write_text(CRASH_IN_SUPERVISOR.format(place=place, statement=statement))
+    paths = os.pathsep.join([str(Path.cwd()), os.environ.get("PYTHONPATH", "")])
+    process = cli("run", "--set", "traffic.requests=9", "--out", "out", env=os.environ | {"PYTHONPATH": paths})
+    assert process.returncode == 1 and re.search(cause, process.stderr, re.DOTALL), process.stderr
+    assert re.search(cause, load_result("out").error, re.DOTALL)

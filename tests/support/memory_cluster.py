@@ -46,7 +46,7 @@ class MemoryCluster:
         epoch = Epoch(self.epoch, checkpoint)
         fresh = state_machines(self.experiment, epoch, self.keep, self.window, self.per_process)
         self.agents = fresh | {name: agent for name, agent in self.agents.items() if name not in (UE, COLLECTOR)}
-        self.in_flight += [letter for agent in self.agents.values() for letter in agent.start()]
+        self.in_flight += self.agents[UE].start()
         length = 97
         if self.answers is not None:  # As under `serve`: requests come a few at a time, and are answered when proved.
             length, self.source = 1 + self.epoch % 3, answers_for(self.experiment, checkpoint)
@@ -64,7 +64,6 @@ class MemoryCluster:
         name = random.choice(list(self.agents))
         if name not in (UE, COLLECTOR):
             self.agents[name] = StationAgent(name, self.experiment.policy)
-            self.in_flight += self.agents[name].start()
         if name in (UE, COLLECTOR) or random.random() < 0.5:  # Otherwise it died on another host, unseen.
             self.begin_epoch(random.choice(self.checkpoints[-2:]))
 
@@ -101,7 +100,7 @@ def run_in_memory(
             in_flight += ue.advance()
         if not in_flight:
             assert faults or ue.hungry, "the run stalled though nothing was lost"
-            in_flight += ue.resend()
+            in_flight += ue.unanswered()
             continue
         position = random.randrange(len(in_flight)) if faults else 0
         recipient, message = in_flight[position] if random.random() < faults else in_flight.pop(position)

@@ -1,12 +1,15 @@
-"""A TCP relay on loopback that can lose connections without their server noticing."""
+"""A TCP relay on loopback that can be slow, and can lose connections without their server noticing."""
 
 import socket
 import threading
+import time
 from contextlib import suppress
 
 
 class Proxy:
-    def __init__(self, server_port):
+    def __init__(self, server_port, bytes_per_second=None):
+        """The rate holds for each connection, in each direction."""
+        self._rate = bytes_per_second
         self._server_port, self._listener = server_port, socket.create_server(("127.0.0.1", 0))
         self.port, self._live, self._abandoned = self._listener.getsockname()[1], [], []
         threading.Thread(target=self._accept, daemon=True).start()
@@ -23,7 +26,9 @@ class Proxy:
 
     def _copy(self, source, target):
         with suppress(OSError):
-            while data := source.recv(1 << 16):
+            while data := source.recv(4096 if self._rate else 1 << 16):
+                if self._rate:
+                    time.sleep(len(data) / self._rate)
                 target.sendall(data)
         if target not in self._abandoned:
             _end(target)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cellcache.agents.protocol.messages import COLLECTOR, UE, Commit, Hello, Message, Outbox, Receipt, Status, Waiting
+from cellcache.agents.protocol.messages import UE, Commit, Message, Outbox, Receipt, Status, Waiting
 from cellcache.agents.protocol.validation import check_report, check_requests, is_array, require
 from cellcache.agents.ue import Epoch
 from cellcache.experiment.preparing import Experiment
@@ -40,9 +40,6 @@ class Collector:
     @property
     def finished(self) -> bool:
         return self.status.state in ("done", "interrupted") or self.tally.failure is not None
-
-    def start(self) -> Outbox:
-        return [(UE, Hello(COLLECTOR))]
 
     def receive(self, message: Message) -> Outbox:
         if not isinstance(message, Commit | Waiting) or message.epoch != self._epoch:

@@ -7,7 +7,7 @@ Invariants, between rounds:
 
 from collections.abc import Callable
 
-from cellcache.agents.protocol.messages import UE, Briefing, Hello, Inquiry, Lost, Message, Offer, Outbox
+from cellcache.agents.protocol.messages import UE, Briefing, Inquiry, Lost, Message, Offer, Outbox
 from cellcache.agents.protocol.pending import Pending
 from cellcache.agents.protocol.validation import check_briefing
 from cellcache.errors import InputError
@@ -27,9 +27,6 @@ class StationAgent:
         self._policy, self._clock = policy, clock
         self._speculation: Speculation | None = None
         self._offer = Offer(-1, name, 0, b"", None, 0, 0.0)
-
-    def start(self) -> Outbox:
-        return [(UE, Hello(self.name))]
 
     def receive(self, message: Message) -> Outbox:
         offer = self._offer

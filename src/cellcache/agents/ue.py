@@ -3,7 +3,7 @@
 Invariants:
 - One round is open at a time, and it closes when every station asked has answered it.
 - A station that got new requests is asked in the next round too, and decides on them then.
-- Every message is kept until it is answered, so `resend` repairs any loss.
+- Every message is kept until it is answered, so sending the `unanswered` ones again repairs any loss.
 - Commits go out in order, and one with reports holds no request from before them.
 - No round opens while the collector is `_BACKLOG` commits behind.
 - Nothing is admitted past a stop until it is made, so the commit point halts there.
@@ -19,7 +19,6 @@ import numpy as np
 from cellcache.agents.protocol.messages import (
     COLLECTOR,
     Commit,
-    Hello,
     Inquiry,
     Lost,
     Message,
@@ -114,7 +113,7 @@ class UeAgent:
     def start(self) -> Outbox:
         checkpoint = self._epoch.checkpoint
         self._questions = dict(self._recipients.briefings(self._epoch.number, checkpoint and checkpoint.saved_states))
-        return self.resend()
+        return self.unanswered()
 
     def supply(self, requests: Requests) -> Outbox:
         if self._ending is None:
@@ -133,12 +132,10 @@ class UeAgent:
             self._supply.clear()
         return self.advance()
 
-    def resend(self) -> Outbox:
+    def unanswered(self) -> Outbox:
         return [*self._questions.items(), *((COLLECTOR, commit) for commit in self._commits)]
 
     def receive(self, message: Message) -> Outbox:
-        if isinstance(message, Hello):
-            return [(name, missed) for name, missed in self.resend() if name == message.sender]
         if not isinstance(message, _FOR_UE_AGENT) or message.epoch != self._epoch.number:
             self.dropped += 1
         elif isinstance(message, Lost):

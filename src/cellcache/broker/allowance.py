@@ -21,8 +21,8 @@ class Allowance(NamedTuple):
     def losses(self, wanted_message: int) -> Iterator[str]:
         if self.max_message < wanted_message:
             yield (
-                f"the broker refuses large messages, so they are cut to {self.max_message:,} bytes. The result is the "
-                "same; viewers of a large network see fewer stations, and may get no map."
+                f"the broker refuses large messages, or is slow to pass them, so they are cut to {self.max_message:,} "
+                "bytes. The result is the same; viewers of a large network see fewer stations, and may get no map."
             )
         if not self.retains:
             yield (

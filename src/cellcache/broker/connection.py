@@ -1,131 +1,176 @@
-"""An agent's MQTT connection. It reconnects for as long as it runs; what is sent in between is lost."""
+"""An agent's connection to the broker, through aiomqtt.
+
+aiomqtt neither reconnects nor lets plain functions publish, and agents need both. So a `Connection` makes a new client
+whenever it loses one, and has a queue that `send` fills and a task empties. What is sent while there is no connection
+is lost, like any other message at QoS 0, and the protocol repairs that.
+"""
 
 import asyncio
 import itertools
 import logging
-import secrets
+import math
+import socket
+from collections import deque
 from collections.abc import Callable, Sequence
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
-from cellcache.broker import packets
+import aiomqtt
+from aiomqtt.exceptions import MqttConnectError
+from paho.mqtt.reasoncodes import ReasonCode
+
 from cellcache.broker.address import Address
-from cellcache.broker.packets import NotMqtt, PacketReader, Publication
+from cellcache.broker.admission import UNAVAILABLE, explain_refusal, new_client_id
 from cellcache.errors import ClusterError
+
+_log = logging.getLogger(__name__)
+
+# All in seconds.
+_TIMEOUT = 5.0
+_KEEPALIVE = 15
+_FIRST_RETRY = 0.05
+_LAST_RETRY = 1.0
+
+# A broker that is starting may refuse clients for a moment. This many refusals in a row take about five seconds.
+_MOST_REFUSALS = 10
+
+# paho's pings wait behind whatever it has been given, and a late ping ends the connection. So on a slow link, messages
+# must wait in our own queue: paho gets only this much at once, and the kernel keeps only this much unsent.
+_BYTES_AT_ONCE = 256 << 10
+_MESSAGES_AT_ONCE = 64
+
+_SOCKET_OPTIONS = [
+    (socket.IPPROTO_TCP, socket.TCP_NODELAY, 1),
+    (socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, _BYTES_AT_ONCE),
+]
+
+
+class Publication(NamedTuple):
+    """One MQTT message, on its way in or out."""
+
+    topic: str
+    payload: bytes
+    retain: bool
+
 
 Handler = Callable[[Publication], None]
 
-_log = logging.getLogger(__name__)
-_TIMEOUT = 5.0
-_LONE_SERVER_TIMEOUT = 15.0  # With no other to turn to, there is time for a resolver's second try.
-_NEXT_ADDRESS_AFTER = 0.25  # A name's first address may drop packets, as a firewalled IPv6 one does.
-_KEEPALIVE = 15
-_FIRST_RETRY, _LAST_RETRY = 0.05, 1.0
-
-
-class _Link(asyncio.BufferedProtocol):
-    """One connection, from its opening to its loss."""
-
-    def __init__(self, handler: Handler) -> None:
-        self._handler, self._reader = handler, PacketReader()
-        self._answers: asyncio.Queue[tuple[int, bytes] | Exception] = asyncio.Queue()
-        self.reads = 0
-
-    def get_buffer(self, _hint: int) -> memoryview:
-        return self._reader.room
-
-    def buffer_updated(self, count: int) -> None:
-        self.reads += 1
-        try:
-            for packet in self._reader.take(count):
-                if isinstance(packet, Publication):
-                    self._handler(packet)
-                else:
-                    self._answers.put_nowait(packet)
-        except NotMqtt as error:
-            self._reader = PacketReader()
-            self._answers.put_nowait(error)
-
-    def connection_lost(self, error: Exception | None) -> None:
-        self._answers.put_nowait(ConnectionError(str(error or "the broker hung up")))
-
-    async def answer(self, kind: int | None) -> bytes:
-        """The body of the next packet of this type. It raises if the connection ends first."""
-        while not isinstance(packet := await self._answers.get(), Exception):
-            if packet[0] == kind:
-                return packet[1]
-        raise packet
-
 
 class Connection:
-    def __init__(self, address: Address, name: str, topics: Sequence[str], handler: Handler) -> None:
-        self._address, self._name, self._topics, self._handler = address, name, topics, handler
-        self._transport: asyncio.Transport | None = None  # While the broker has let it in.
-        self._failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+    """It gives each message on `topics` to `handler`, and reconnects for as long as `run` runs."""
+
+    def __init__(self, address: Address, topics: Sequence[str], handler: Handler) -> None:
+        self._address = address
+        self._topics = topics
+        self._handler = handler
+        self._unsent: deque[Publication] = deque()
+        self._has_unsent = asyncio.Event()
+        self._is_connected = False
+        self._was_ever_connected = False
+        self._refusals = 0
+        self._failure: asyncio.Future[NoReturn] = asyncio.get_running_loop().create_future()
+
+    def send(self, topic: str, payload: bytes, *, retain: bool = False) -> None:
+        """Publish at QoS 0, without waiting. Messages leave in the order in which they were sent."""
+        if self._is_connected:
+            self._unsent.append(Publication(topic, payload, retain))
+            self._has_unsent.set()
+
+    def is_still_sending_to(self, topic: str) -> bool:
+        """Whether a message for this topic is waiting for its turn on the link."""
+        return any(message.topic == topic for message in self._unsent)
 
     async def run(self, on_connect: Callable[[], None]) -> NoReturn:
-        """Raises what the handler raises."""
+        """Raises what the handler raises, and `ClusterError` if the broker will not have this client."""
         await asyncio.gather(self._failure, self._stay_connected(on_connect))
         raise AssertionError("only a failure ends the wait")
 
-    def send(self, topic: str, *payload: bytes | memoryview, retain: bool = False) -> None:
-        """Publish at QoS 0, without waiting. The payload may come in parts."""
-        if self._transport and not self._transport.is_closing():
-            self._transport.write(packets.publish(topic, retain, *payload))
-
-    def _handle(self, message: Publication) -> None:
-        try:
-            if not self._failure.done():
-                self._handler(message)
-        except Exception as error:
-            self._failure.set_exception(error)
-
-    async def _stay_connected(self, on_connect: Callable[[], None]) -> None:
-        pause, loop = _FIRST_RETRY, asyncio.get_running_loop()
-        for host, port in itertools.cycle(self._address.servers):
-            transport, tls = None, self._address.tls_context()
+    async def _stay_connected(self, on_connect: Callable[[], None]) -> NoReturn:
+        pause = _FIRST_RETRY
+        servers = itertools.cycle(self._address.servers)
+        while True:
             try:
-                async with asyncio.timeout(_TIMEOUT if self._address.others else _LONE_SERVER_TIMEOUT):
-                    transport, link = await loop.create_connection(
-                        lambda: _Link(self._handle), host, port, ssl=tls, happy_eyeballs_delay=_NEXT_ADDRESS_AFTER
-                    )
-                await self._begin(transport, link)
-                _log.info("connected to %s:%d", host, port)
-                pause = _FIRST_RETRY
-                on_connect()
-                await _keep_alive(transport, link)
-            except (OSError, NotMqtt) as error:
-                _log.warning("no connection to %s: %s", self._address, str(error) or "no answer in time")
-            finally:
-                self._transport = None
-                if transport:
-                    transport.abort()
+                async with self._new_client(*next(servers)) as client:
+                    await self._subscribe(client)
+                    pause = _FIRST_RETRY
+                    await self._exchange_messages(client, on_connect)
+            except aiomqtt.MqttError as error:
+                _log.warning("no connection to %s: %s", self._address, error)
+                if isinstance(error, MqttConnectError):
+                    self._count_refusal(str(error.rc))
             await asyncio.sleep(pause)
             pause = min(2 * pause, _LAST_RETRY)
 
-    async def _begin(self, transport: asyncio.Transport, link: _Link) -> None:
-        access = self._address.access
-        client_id = f"cellcache-{self._name}-{secrets.token_hex(4)}"  # Clients with equal ids evict each other.
-        transport.write(packets.connect(client_id, _KEEPALIVE, access.username, access.password))
-        async with asyncio.timeout(_TIMEOUT):
-            if (code := (await link.answer(packets.CONNACK))[1:]) != b"\0":
-                raise ConnectionRefusedError(f"the broker refused it: {packets.refusal(int.from_bytes(code))}")
-        self._transport = transport
-        transport.write(packets.subscribe(self._topics))
-        async with asyncio.timeout(_TIMEOUT):
-            if packets.REFUSED in (await link.answer(packets.SUBACK))[2:]:
-                raise ClusterError(f"the broker at {self._address} refused a subscription. Allow cellcache/#.")
+    def _new_client(self, host: str, port: int) -> aiomqtt.Client:
+        client = aiomqtt.Client(
+            host,
+            port,
+            identifier=new_client_id(),
+            username=self._address.access.username,
+            password=self._address.access.password,
+            tls_context=self._address.tls_context(),
+            timeout=_TIMEOUT,
+            keepalive=_KEEPALIVE,
+            socket_options=_SOCKET_OPTIONS,
+        )
+        client.pending_calls_threshold = _MESSAGES_AT_ONCE  # aiomqtt logs a warning for each call past this.
+        return client
 
+    async def _subscribe(self, client: aiomqtt.Client) -> None:
+        answers = await client.subscribe([(topic, 0) for topic in self._topics])
+        if any(isinstance(answer, ReasonCode) and answer.is_failure for answer in answers):
+            raise ClusterError(f"the broker at {self._address} refused a subscription. Allow cellcache/#.")
+        _log.info("connected to %s as %s", self._address, client.identifier)
+        self._was_ever_connected = True
+        self._refusals = 0
 
-async def _keep_alive(transport: asyncio.Transport, link: _Link) -> NoReturn:
-    """Raises when the connection ends, or when a whole keepalive brings nothing."""
-    silent = 0
-    while silent < 3:
-        reads = link.reads
-        transport.write(packets.PING)
+    def _count_refusal(self, reason: str) -> None:
+        if reason == UNAVAILABLE and self._was_ever_connected:
+            return  # The broker has an outage, which the run waits out for as long as its patience lasts.
+        self._refusals += 1
+        if self._refusals >= _MOST_REFUSALS:
+            raise ClusterError(f"the MQTT broker at {self._address} refused an agent: {explain_refusal(reason)}.")
+
+    async def _exchange_messages(self, client: aiomqtt.Client, on_connect: Callable[[], None]) -> None:
+        """Ends by raising: an `MqttError` if the connection is lost."""
+        reading = asyncio.create_task(self._read(client))
+        writing = asyncio.create_task(self._write(client))
+        self._is_connected = True
         try:
-            async with asyncio.timeout(_KEEPALIVE / 3):
-                await link.answer(None)
-        except TimeoutError:
-            pass
-        silent = 0 if link.reads > reads else silent + 1
-    raise TimeoutError
+            on_connect()
+            await asyncio.gather(reading, writing)
+        finally:
+            self._is_connected = False
+            self._unsent.clear()
+            reading.cancel()
+            writing.cancel()
+
+    async def _read(self, client: aiomqtt.Client) -> None:
+        async for message in client.messages:
+            try:
+                self._handler(Publication(message.topic.value, message.payload, message.retain))
+            except Exception as error:
+                # Raised from here, the error could give way to one of aiomqtt's while that disconnects.
+                self._failure.set_exception(error)
+                return
+
+    async def _write(self, client: aiomqtt.Client) -> None:
+        while True:
+            await self._has_unsent.wait()
+            self._has_unsent.clear()
+            while batch := self._next_batch():
+                calls = [
+                    client.publish(each.topic, each.payload, retain=each.retain, timeout=math.inf) for each in batch
+                ]
+                if len(calls) == 1:
+                    await calls[0]  # A station sends one message at a time, and is spared the cost of a task.
+                else:
+                    await asyncio.gather(*calls)
+
+    def _next_batch(self) -> list[Publication]:
+        """aiomqtt writes the messages that it gets together in one turn of the event loop, not in three turns each."""
+        batch: list[Publication] = []
+        size = 0
+        while self._unsent and size < _BYTES_AT_ONCE and len(batch) < _MESSAGES_AT_ONCE:
+            batch.append(self._unsent.popleft())
+            size += len(batch[-1].payload)
+        return batch

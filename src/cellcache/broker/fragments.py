@@ -14,13 +14,23 @@ _FRAGMENT = b"\xc1"
 _HEADER = struct.Struct("<cIII")  # The byte above, the whole payload's checksum, index, count.
 
 
-def fragments(payload: bytes, max_message: int) -> list[tuple[bytes | memoryview, ...]]:
-    """Each comes in parts, so that it is copied only as it is sent."""
+def fragments(payload: bytes, max_message: int) -> list[bytes]:
     room = max_message - ROOM_FOR_TOPIC
     if len(payload) <= room:
-        return [(payload,)]
-    checksum, starts, view = zlib_ng.crc32(payload), range(0, len(payload), room), memoryview(payload)
-    return [(_HEADER.pack(_FRAGMENT, checksum, i, len(starts)), view[at : at + room]) for i, at in enumerate(starts)]
+        return [payload]
+    checksum = zlib_ng.crc32(payload)
+    starts = range(0, len(payload), room)
+    view = memoryview(payload)
+    return [
+        _HEADER.pack(_FRAGMENT, checksum, index, len(starts)) + view[start : start + room]
+        for index, start in enumerate(starts)
+    ]
+
+
+def fragment_id(fragment: bytes) -> int:
+    """A number of 64 bits that a fragment shares with its resent copies."""
+    _, checksum, index, _ = _HEADER.unpack_from(fragment)
+    return int(checksum << 32 | index)
 
 
 class Reassembler:

@@ -1,7 +1,6 @@
 """An MQTT client with no thread and no event loop, for processes that fork, and for viewers."""
 
 import itertools
-import secrets
 import select
 import socket
 import time
@@ -10,13 +9,18 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 import paho.mqtt.client as mqtt
-from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 
-from cellcache.broker.address import PASSWORD_VARIABLE, Address
+from cellcache.broker.address import Address
+from cellcache.broker.admission import explain_refusal, new_client_id
 from cellcache.errors import ClusterError
 
 _KEEPALIVE = 30
 _RETRY_EVERY, _SLOWEST = 0.5, 5.0  # The second is how long a server may take to let a client in.
+
+_UNSUPPORTED_VERSION = "Unsupported protocol version"
+_NO_ANSWER = "it gave no MQTT answer. Check the port, mqtt:// or mqtts://, and --cert-file"
+_ONLY_MQTT_5 = "it speaks only MQTT 5, and cellcache speaks 3.1.1. Let it accept that version too"
 
 
 class Will(NamedTuple):
@@ -41,7 +45,8 @@ class PolledClient:
         self._topics, self._handler, self._will = topics, handler, will
         self._client: mqtt.Client | None = None
         self._refusal: str | None = None
-        self._next_try, self._id = 0.0, f"cellcache-{secrets.token_hex(6)}"
+        self._next_try = 0.0
+        self._id = new_client_id()
         self._servers, self._subscriptions = itertools.cycle(address.servers), 0
 
     def connect(self, timeout: float = 5.0) -> None:
@@ -58,21 +63,44 @@ class PolledClient:
         return self.is_connected
 
     def _connect(self, timeout: float) -> None:
-        client = self._open(timeout)
+        server = next(self._servers)
+        has_hung_up = self._await_admission(self._open(server, timeout), timeout)
+        if self.is_connected:
+            return
+        self._drop()
+        if has_hung_up and not self._refusal:
+            self._try_mqtt_5(server, timeout)
+        raise ClusterError(f"cannot reach the MQTT broker at {self.address}: {self._refusal or _NO_ANSWER}.")
+
+    def _await_admission(self, client: mqtt.Client, timeout: float) -> bool:
+        """Returns whether the server ended the connection."""
         deadline = time.monotonic() + timeout
         while not self.is_connected and not self._refusal and time.monotonic() < deadline:
             if self._turn(client, 0.05):
-                break
-        if not self.is_connected:
-            self._drop()
-            cause = self._refusal or "it gave no MQTT answer. Check the port, mqtt:// or mqtts://, and --cert-file"
-            raise ClusterError(f"cannot reach the MQTT broker at {self.address}: {cause}.")
+                return True
+        return False
+
+    def _try_mqtt_5(self, server: tuple[str, int], timeout: float) -> None:
+        """Find out why a server hung up. paho passes on no refusal of the protocol's version, and some send none."""
+
+        def on_answer(client: mqtt.Client, _data: Any, _flags: Any, reason: Any, _properties: Any) -> None:
+            if not reason.is_failure:
+                self._refusal = _ONLY_MQTT_5
+                client.disconnect()
+            elif reason != _UNSUPPORTED_VERSION:
+                self._refusal = explain_refusal(str(reason))
+
+        with suppress(ClusterError):
+            client = self._open(server, timeout, mqtt.MQTTv5)
+            client.on_connect = on_answer
+            self._await_admission(client, timeout)
+        self._drop()
 
     def poll(self, wait: float = 0.0) -> None:
         """Handle what has come, and reconnect now and then if the connection is lost."""
         if self._client is None and time.monotonic() >= self._next_try:
             with suppress(ClusterError):
-                self._open(timeout=1.0)
+                self._open(next(self._servers), timeout=1.0)
             self._next_try = time.monotonic() + _RETRY_EVERY
         if self._client is None:
             time.sleep(wait)
@@ -127,9 +155,11 @@ class PolledClient:
             self._client.disconnect()
         self._drop()
 
-    def _open(self, timeout: float) -> mqtt.Client:
+    def _open(
+        self, server: tuple[str, int], timeout: float, protocol: MQTTProtocolVersion = mqtt.MQTTv311
+    ) -> mqtt.Client:
         access, self._refusal = self.address.access, None
-        client = mqtt.Client(CallbackAPIVersion.VERSION2, self._id, reconnect_on_failure=False)
+        client = mqtt.Client(CallbackAPIVersion.VERSION2, self._id, protocol=protocol, reconnect_on_failure=False)
         client.connect_timeout = timeout
         client.on_connect, client.on_subscribe = self._on_connect, self._on_subscribe
         client.on_message = lambda _client, _data, message: self._handler(message.topic, bytes(message.payload))
@@ -137,10 +167,10 @@ class PolledClient:
             client.username_pw_set(access.username, access.password)
         if context := self.address.tls_context():
             client.tls_set_context(context)
-        if self._will:
+        if self._will and protocol == mqtt.MQTTv311:  # A trial of another version must leave nothing behind.
             client.will_set(*self._will)
         try:
-            client.connect(*next(self._servers), _KEEPALIVE)
+            client.connect(*server, _KEEPALIVE)
         except (OSError, ValueError) as error:
             fix = "Check its certificate, and --ca-file" if self.address.tls else "Check that it runs, and --broker"
             raise ClusterError(f"cannot reach the MQTT broker at {self.address}: {error}. {fix}.") from None
@@ -167,7 +197,7 @@ class PolledClient:
 
     def _on_connect(self, client: mqtt.Client, _data: Any, _flags: Any, reason: Any, _properties: Any) -> None:
         if reason.is_failure:
-            self._refusal = f'it answered "{reason}". Check the user name, and {PASSWORD_VARIABLE} or --password-file'
+            self._refusal = explain_refusal(str(reason))
         else:
             client.subscribe([(topic, 0) for topic in self._topics])
 

@@ -13,11 +13,13 @@ from cyclopts import App, CycloptsError, Parameter, UnusedCliTokensError
 from cellcache.cli import planning, running, studies, traces, viewing
 from cellcache.errors import ClusterError, InputError, printable
 from cellcache.jit.notices import notices
+from cellcache.version import VERSION
 
 DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 
 app = App(
     name="cellcache",
+    version=VERSION,
     help="Emulate caching in small-cell networks.",
     help_format="plaintext",
     default_parameter=Parameter(negative=(), show_default=False),

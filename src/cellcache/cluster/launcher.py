@@ -10,6 +10,7 @@ import time
 from contextlib import suppress
 from multiprocessing.connection import Connection as Pipe
 from multiprocessing.context import ForkProcess
+from pathlib import Path
 from typing import BinaryIO
 
 from cellcache.broker.address import PASSWORD_VARIABLE
@@ -23,11 +24,14 @@ from cellcache.results.folder import Outcome
 _TICK = 0.1
 _TIME_TO_STOP = 15.0
 _SUPERVISOR_FROZEN_AFTER = 60.0
+_QUOTED_LINES = 10
 
 
 def run_cluster(job: Job, observer: Observer) -> Outcome:
     pipe, far_end = multiprocessing.Pipe()
-    with stop_requests() as stops, job.folder.log("supervisor").open("ab") as log, pipe:
+    log_path = job.folder.log("supervisor")
+    with stop_requests() as stops, log_path.open("ab") as log, pipe:
+        log_start = log.tell()  # A resumed run adds to the log of its earlier attempts.
         with far_end:
             # A fork saves loading everything again.
             supervisor = _Forked(pipe, far_end, log) if is_alone() else _spawn(far_end, log)
@@ -35,12 +39,24 @@ def run_cluster(job: Job, observer: Observer) -> Outcome:
         try:
             return follower.follow(stops).with_stations()
         except (EOFError, ConnectionError):
-            return follower.outcome.failed(f"the supervisor {describe_exit(_status(supervisor, 1))}").with_stations()
+            cause = f"the supervisor {describe_exit(_status(supervisor, 5))}"
+            if last_words := _cause_in_log(log_path, log_start):
+                cause += f". Its log says:\n{last_words}"
+            return follower.outcome.failed(cause).with_stations()
         finally:
             supervisor.terminate()
             if _status(supervisor, 5) is None:
                 supervisor.kill()
                 _status(supervisor, 5)
+
+
+def _cause_in_log(path: Path, start: int) -> str:
+    """The error quotes the log, because a run with no `out` folder leaves none behind."""
+    text = path.read_bytes()[start:].decode(errors="replace")
+    # Python ends a traceback with its cause, but it begins the report of a crash with that.
+    crash = text.find("Fatal Python error")
+    lines = text.strip().splitlines()[-_QUOTED_LINES:] if crash < 0 else text[crash:].splitlines()[:_QUOTED_LINES]
+    return "\n".join(lines)
 
 
 def _spawn(far_end: Pipe, log: BinaryIO) -> "subprocess.Popen[bytes]":

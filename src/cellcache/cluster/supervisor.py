@@ -4,10 +4,12 @@ It is apart from the launcher because forking needs a parent with no threads, wh
 After any setback the coordinating agents start a new epoch from the last checkpoint, and brief the stations anew.
 """
 
+import faulthandler
 import os
 import signal
 import sys
 import time
+import traceback
 from contextlib import ExitStack, suppress
 from multiprocessing.connection import Connection as Pipe
 
@@ -58,6 +60,9 @@ class Supervisor:
                 outcome = self._outcome.failed(str(error), bad_input=isinstance(error, InputError))
             except OSError as error:
                 outcome = self._outcome.failed(f"cannot run the cluster: {error}")
+            except Exception as error:
+                traceback.print_exc()  # Standard error is the supervisor's log.
+                outcome = self._outcome.failed(f"the supervisor failed with {type(error).__name__}: {error}")
             outcome = outcome.changed(run_id=self._job.topics.run_id, restarts=self._restarts, updated=time.time())
             if self._announcer:
                 self._processes.stop_all()
@@ -194,6 +199,7 @@ class Supervisor:
 
 def supervise(launcher: Pipe, launcher_id: int) -> None:
     die_with(launcher_id, signal.SIGTERM)
+    faulthandler.enable()  # A crash in compiled code then leaves its place in the log, here and in the forked agents.
     with suppress(EOFError, ConnectionError):  # The launcher has gone.
         launcher.send(Supervisor(launcher.recv(), launcher).run())
     os._exit(0)

@@ -123,6 +123,7 @@ class Result(_Record):
     """A run's figures. Counts, ratios and delays leave out the warm-up."""
 
     format: int = FORMAT
+    version: str | None = None  # Of the cellcache that made it. Releases before 0.2.0 stored none.
     run_id: str | None = None
     state: str
     error: str | None = None

@@ -33,6 +33,7 @@ from cellcache.results.stations import LatestReports, StationColumns
 from cellcache.results.totals import Totals
 from cellcache.state.cache import CacheUse
 from cellcache.traffic.source import Remarks
+from cellcache.version import VERSION
 
 _FEW_UNCOVERED, _NOTHING = 0.05, Totals()
 _LOAD = "load."  # Before the names of its arrays in a checkpoint.
@@ -248,6 +249,7 @@ class Tally:
         has_ended = all(self._reports.hashes) and not self.failure
         warnings = self._experiment.warnings_after(remarks.notes if state == "done" and has_ended else None)
         return Result(
+            version=VERSION,
             state=state,
             policy=self._experiment.policy_name,
             total_requests=self.served,

@@ -15,6 +15,7 @@ from cellcache.routing.experiment import RoutingExperiment
 from cellcache.routing.latencies import Latencies
 from cellcache.routing.messages import EventRecord, Noted
 from cellcache.routing.network import ORIGIN
+from cellcache.version import VERSION
 
 _EVENTS_SHOWN = 500
 _FEW_LEFT_OUT = 0.05
@@ -112,7 +113,7 @@ class Ledger:
             | {"total_requests": totals.requests + totals.uncovered + self._dropped}
             | {"fill_fetches": totals.fill_fetches, "fill_bytes": totals.fill_bytes}
             | {"skipped": experiment.replayed.skipped if experiment.replayed else {}}
-            | {"density": experiment.small_cells.density, "warnings": self._warnings()}
+            | {"version": VERSION, "density": experiment.small_cells.density, "warnings": self._warnings()}
             | {"digest": self._digest.hexdigest(), "elapsed_s": elapsed, "routing": routing}
             | {"stations": [self._station(station) for station in range(len(self._held))]}
         )

@@ -12,7 +12,7 @@ import numpy as np
 from cellcache.agents.answers import Answer, answers_for
 from cellcache.agents.protocol.encoding import Malformed
 from cellcache.agents.ue import Epoch
-from cellcache.broker.packets import Publication
+from cellcache.broker.connection import Publication
 from cellcache.cluster.job import Wiring
 from cellcache.cluster.options import ClusterOptions
 from cellcache.cluster.pipe_messages import Notice

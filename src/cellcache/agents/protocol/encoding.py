@@ -13,7 +13,7 @@ from cellcache.jit.arrays import Bytes, Ints
 from cellcache.jit.instructions import eight_bytes, int_pointer, put_eight_bytes
 from cellcache.jit.kernels import bare_kernel, inline
 
-VERSION = 6
+VERSION = 7
 
 _FLOATS, _INTEGERS = 1, 2
 # An array's 64-bit words go as offsets from a base, in as few bytes as those need. Ascending ones, as request
@@ -55,7 +55,10 @@ def _pack(values: Ints, rows: int, columns: int, data: Bytes) -> int:
         smallest_step, largest_step = min(smallest_step, step), max(largest_step, step)
     base, width = base_and_width(least, most)
     by_steps = smallest_step >= 0 and width < 8
-    width = max(base_and_width(0, largest_step)[1] if by_steps else width, count > _MOST_EQUAL_WORDS)
+    if by_steps:
+        width = base_and_width(0, largest_step)[1]
+    if count > _MOST_EQUAL_WORDS:
+        width = max(width, 1)
     for place, word in enumerate((rows, columns, base, width, by_steps * 1)):
         put_eight_bytes(data, 8 * place, word)
     for i in range(count if width else 0):

@@ -21,12 +21,6 @@ def station_name(stations: range) -> str:
     return f"station-{stations[0]}" + (f"-{stations[-1]}" if len(stations) > 1 else "")
 
 
-class Hello(NamedTuple):
-    """To the UE agent: the sender has begun to listen, and missed whatever came before."""
-
-    sender: str
-
-
 class Briefing(NamedTuple):
     """To a station, as round 0: its settings and state, and the neighbours and SNRs of the UEs in its range."""
 
@@ -115,6 +109,6 @@ class Waiting(NamedTuple):
     stations: list[int]
 
 
-Message = Hello | Briefing | Inquiry | Offer | Lost | Commit | Receipt | Waiting
+Message = Briefing | Inquiry | Offer | Lost | Commit | Receipt | Waiting
 decode = Decoder(Message)
 Outbox = list[tuple[str, Message]]  # Recipients and messages.

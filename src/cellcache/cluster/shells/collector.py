@@ -6,7 +6,7 @@ import time
 from multiprocessing.connection import Connection as Pipe
 
 from cellcache.agents.collector import Collector
-from cellcache.agents.protocol.messages import COLLECTOR, decode
+from cellcache.agents.protocol.messages import COLLECTOR, UE, decode
 from cellcache.agents.ue import Epoch
 from cellcache.cluster.job import Attempt, Wiring
 from cellcache.cluster.pipe_messages import Notice, Snapshot
@@ -30,19 +30,18 @@ class CollectorShell:
         self._wiring, self._attempt, self._pipe = wiring, attempt, pipe
         self._checkpoints, self._secured = Checkpoints(folder.path), epoch.served
         self._collector = Collector(experiment, epoch, self._keep, folder.identity().fingerprint, time.monotonic)
-        self._mailbox = Mailbox(wiring, COLLECTOR, self._collector, decode, self._after_message)
+        self._mailbox = Mailbox(wiring, COLLECTOR, self._collector, decode, leader=UE, after=self._after_message)
         self._map = Map.of(experiment.deployment)
         self._last = (time.monotonic(), self._collector.tally.overall, self._collector.tally.station_requests)
         self._interval: LastInterval | None = None
         self._max_lag, self._has_reported_end = 0.0, False
 
     async def run(self) -> None:
-        await self._mailbox.serve(self._greet, self._publish_regularly())
+        await self._mailbox.serve(self._publish_regularly(), on_connect=self._greet_viewers)
 
-    def _greet(self) -> object:
+    def _greet_viewers(self) -> None:
         self._retain(self._wiring.topics.map, self._map.model_dump_json().encode())
         self._retain(self._wiring.topics.metrics, self._outcome().stream_payload(self._wiring.room))
-        return self._collector.start()
 
     def _retain(self, topic: str, payload: bytes) -> None:
         if not self._collector.finished:

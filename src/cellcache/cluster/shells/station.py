@@ -5,7 +5,7 @@ import time
 from contextlib import suppress
 from multiprocessing.connection import Connection as Pipe
 
-from cellcache.agents.protocol.messages import decode
+from cellcache.agents.protocol.messages import UE, decode
 from cellcache.agents.station import StationAgent
 from cellcache.cluster.job import Wiring
 from cellcache.cluster.shells.mailbox import Mailbox
@@ -18,4 +18,4 @@ async def run_station(wiring: Wiring, name: str, policy: Policy, _pipe: Pipe, *,
         with suppress(AttributeError, OSError):  # Then waking it does not cut short the sending of other inquiries.
             os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
     station = StationAgent(name, policy, time.thread_time)
-    await Mailbox(wiring, name, station, decode).serve(station.start)
+    await Mailbox(wiring, name, station, decode, leader=UE).serve()

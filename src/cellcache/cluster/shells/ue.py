@@ -13,7 +13,7 @@ from cellcache.cluster.host_messages import Invitation
 from cellcache.cluster.job import Wiring
 from cellcache.cluster.options import ClusterOptions
 from cellcache.cluster.pipe_messages import Setback
-from cellcache.cluster.shells.mailbox import Mailbox
+from cellcache.cluster.shells.mailbox import LeadersMailbox
 from cellcache.cluster.shells.pacing import Pacer
 from cellcache.cluster.shells.watchdog import TICK, Watchdog
 from cellcache.experiment.preparing import Experiment
@@ -36,15 +36,15 @@ class UeShell:
         self._agent = UeAgent(
             experiment, epoch, self._recipients, options.window, self._status, time.monotonic, ThreadPoolExecutor(1)
         )
-        self._mailbox = Mailbox(wiring, UE, self._agent, decode, self._take_stock)
+        self._mailbox = LeadersMailbox(wiring, UE, self._agent, decode, self._take_stock)
         self._pacer = Pacer(options.pace, options.max_gap) if options.pace else None
         self._hungry, self._briefed = asyncio.Event(), asyncio.Event()
         self._elapsed_before, self._started = elapsed, 0.0
 
     async def run(self, invitation: Invitation | None) -> None:
-        self._agent.start()
+        self._agent.start()  # The mailbox sends each briefing once it knows that the station listens.
         asyncio.get_running_loop().add_reader(self._pipe.fileno(), self._stop)
-        await self._mailbox.serve(self._agent.resend, self._feed(), self._watch(invitation), self._checkpoint())
+        await self._mailbox.serve(self._feed(), self._watch(invitation), self._checkpoint())
 
     def _stop(self) -> None:
         asyncio.get_running_loop().remove_reader(self._pipe.fileno())
@@ -103,13 +103,13 @@ class UeShell:
 
     async def _watch(self, invitation: Invitation | None) -> None:
         agent, groups = self._agent, self._recipients.groups
-        watchdog = Watchdog(self._wiring, self._options.patience, self._pipe, lambda: self._post(agent.resend()))
+        watchdog = Watchdog(self._wiring, self._options.patience, self._pipe, self._mailbox)
         for tick in range(1, 1 << 62):
             if invitation:
                 self._mailbox.connection.send(self._wiring.topics.invitation, invitation.model_dump_json().encode())
             await asyncio.sleep(TICK)
             stations = {station for name in agent.awaited for station in groups.get(name, ())}
-            watchdog.tick(agent.round, stations, ["the collector"] if COLLECTOR in agent.awaited else [])
+            watchdog.tick(stations, ["the collector"] if COLLECTOR in agent.awaited else [])
             if watchdog.stalled >= _REPORT_EVERY:
                 self._post([(COLLECTOR, Waiting(self._epoch, sorted(stations)))])
             elif tick % _REPORT_EVERY == 0 and self._briefed.is_set():

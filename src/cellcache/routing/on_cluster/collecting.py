@@ -13,7 +13,7 @@ from cellcache.results.folder import Outcome
 from cellcache.results.result import LastInterval
 from cellcache.results.stream_message import stream_payload
 from cellcache.routing.experiment import RoutingExperiment
-from cellcache.routing.messages import COLLECTOR, decode
+from cellcache.routing.messages import COLLECTOR, CONTROLLER, decode
 from cellcache.routing.on_cluster.exchange import Respondent
 from cellcache.routing.on_cluster.journal import Journal
 
@@ -32,14 +32,14 @@ class Collecting:
         self._experiment, self._options, self._wiring, self._attempt = experiment, options, wiring, attempt
         self._journal, self._ledger = journal, journal.ledger
         self._machine = Respondent(COLLECTOR, lambda: journal)
-        self._mailbox = Mailbox(wiring, COLLECTOR, self._machine, decode, self._note_lag)
+        self._mailbox = Mailbox(wiring, COLLECTOR, self._machine, decode, leader=CONTROLLER, after=self._note_lag)
         self._started = time.perf_counter()
         self._last = self._started, self._ledger.totals
         self._clock_start: float | None = None  # When event 0 would have been due.
         self._lag = self._max_lag = 0.0
 
     async def run(self, pipe: Pipe) -> None:
-        await self._mailbox.serve(list, self._publish_regularly(pipe))
+        await self._mailbox.serve(self._publish_regularly(pipe))
 
     def _note_lag(self) -> None:
         due = self._ledger.events * event_period(self._experiment, self._options)

@@ -31,29 +31,29 @@ class Respondent:
 class Asker:
     def __init__(self, epoch: int) -> None:
         self.dropped, self.step, self._epoch = 0, 0, epoch
-        self.unanswered: dict[str, Exchange] = {}
+        self._unanswered: dict[str, Exchange] = {}
         self._answers: dict[str, Any] = {}
         self._all_in = asyncio.Event()
 
-    def resend(self) -> Outbox:
-        return list(self.unanswered.items())
+    def unanswered(self) -> Outbox:
+        return list(self._unanswered.items())
 
     def receive(self, message: object) -> Outbox:
         if not isinstance(message, Exchange) or message.epoch != self._epoch:
             self.dropped += 1
-        elif message.step == self.step and message.sender in self.unanswered:
+        elif message.step == self.step and message.sender in self._unanswered:
             self._answers[message.sender] = decode(message.body)
-            del self.unanswered[message.sender]
-            if not self.unanswered:
+            del self._unanswered[message.sender]
+            if not self._unanswered:
                 self._all_in.set()
         return []
 
     async def ask(self, questions: dict[str, Any], post: Callable[[Outbox], None]) -> list[Any]:
         self.step += 1
-        self.unanswered = {
+        self._unanswered = {
             name: Exchange(self._epoch, self.step, CONTROLLER, encode(each)) for name, each in questions.items()
         }
         self._all_in.clear()
-        post(self.resend())
+        post(self.unanswered())
         await self._all_in.wait()
         return [self._answers[name] for name in questions]

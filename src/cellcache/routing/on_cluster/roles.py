@@ -13,7 +13,7 @@ from cellcache.cluster.host_messages import Invitation
 from cellcache.cluster.job import Attempt, Shell, Wiring
 from cellcache.cluster.options import ClusterOptions, format_stations
 from cellcache.cluster.pipe_messages import Setback
-from cellcache.cluster.shells.mailbox import Mailbox
+from cellcache.cluster.shells.mailbox import LeadersMailbox, Mailbox
 from cellcache.cluster.shells.watchdog import TICK, Watchdog
 from cellcache.results.folder import Outcome, RunFolder
 from cellcache.routing.cell import Cell
@@ -30,7 +30,7 @@ KIND = "routing"
 
 
 async def _respond(wiring: Wiring, name: str, new_party: Callable[[], Any], _pipe: Pipe) -> None:
-    await Mailbox(wiring, name, Respondent(name, new_party), decode).serve(list)
+    await Mailbox(wiring, name, Respondent(name, new_party), decode, leader=CONTROLLER).serve()
 
 
 def station_shell(wiring: Wiring, name: str) -> Shell:
@@ -83,7 +83,8 @@ class RoutingRoles:
 
     async def _control(self, wiring: Wiring, epoch: int, start: Start, pipe: Pipe) -> None:
         asker, conversation = Asker(epoch), control(self.experiment, start)
-        mailbox, invitation = Mailbox(wiring, CONTROLLER, asker, decode), self.invitation(wiring)
+        mailbox = LeadersMailbox(wiring, CONTROLLER, asker, decode)
+        invitation = self.invitation(wiring)
 
         def go_on(answers: Any) -> dict[str, Any] | None:
             try:
@@ -103,11 +104,12 @@ class RoutingRoles:
             return None
 
         async def watch() -> None:
-            watchdog = Watchdog(wiring, self.options.patience, pipe, lambda: mailbox.post(asker.resend()))
+            watchdog = Watchdog(wiring, self.options.patience, pipe, mailbox)
             while True:
                 if invitation:
                     mailbox.connection.send(wiring.topics.invitation, invitation.model_dump_json().encode())
                 await asyncio.sleep(TICK)
-                watchdog.tick(asker.step, set(), list(asker.unanswered)[:5])
+                awaited = [recipient for recipient, _ in asker.unanswered()]
+                watchdog.tick(set(), awaited[:5])
 
-        await mailbox.serve(asker.resend, converse(), watch())
+        await mailbox.serve(converse(), watch())

@@ -8,8 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from cellcache.agents.protocol.encoding import Malformed, encode
-from cellcache.broker.connection import Connection
-from cellcache.broker.packets import Publication
+from cellcache.broker.connection import Connection, Publication
 from cellcache.cluster.job import Wiring
 from cellcache.serving.asks import Ask
 from cellcache.serving.gateway.messages import GATEWAY, GATEWAY_ASKS, Timing, decode
@@ -64,7 +63,7 @@ class Transfer:
 class EmulatedNetwork:
     def __init__(self, wiring: Wiring) -> None:
         self._topic, self._transfers = wiring.topics.inbox(GATEWAY_ASKS), dict[int, Transfer]()
-        self._connection = Connection(wiring.broker, GATEWAY, [wiring.topics.inbox(GATEWAY)], self._on_message)
+        self._connection = Connection(wiring.broker, [wiring.topics.inbox(GATEWAY)], self._on_message)
 
     async def run(self) -> None:
         await asyncio.gather(self._connection.run(self._resend), self._resend_regularly())
@@ -92,4 +91,5 @@ class EmulatedNetwork:
     async def _resend_regularly(self) -> None:
         while True:
             await asyncio.sleep(_RESEND_EVERY)
-            self._resend(_RESEND_EVERY)
+            if not self._connection.is_still_sending_to(self._topic):  # A copy would only queue behind its original.
+                self._resend(_RESEND_EVERY)

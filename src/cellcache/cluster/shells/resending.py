@@ -1,0 +1,112 @@
+"""When the leading agent sends a message again. No I/O.
+
+A late answer does not show that anything was lost: on a slow link the message may still be under way, and a copy would
+only queue behind it. So the leader first sends a *probe* of a few bytes down the same path, and the recipient sends an
+*echo* back behind whatever it has answered. If the echo comes and the answer has not, the message or its answer is
+lost for certain, and only then does a copy go.
+
+A probe goes once an answer is later than the measured round trips make likely, and then ever more seldom. Time is
+counted in the watchdog's ticks.
+"""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+Outbox = list[tuple[str, Any]]  # Recipients and messages.
+
+_LONGEST_TIMEOUT = 16  # Ticks.
+
+
+class RoundTrips:
+    """A running mean and deviation of the time to an answer, with the weights that TCP uses (RFC 6298)."""
+
+    def __init__(self) -> None:
+        self._mean = 0.0
+        self._deviation = 0.0
+
+    def add(self, ticks: int) -> None:
+        self._deviation += (abs(ticks - self._mean) - self._deviation) / 4
+        self._mean += (ticks - self._mean) / 8
+
+    @property
+    def timeout(self) -> int:
+        """The ticks after which an answer is late."""
+        ticks = math.floor(self._mean + 4 * self._deviation) + 1
+        return min(ticks, _LONGEST_TIMEOUT)
+
+
+@dataclass
+class _Wait:
+    """The wait for the answer to one recipient's oldest unanswered message."""
+
+    message: object
+    timeout: int
+    next_probe_at: int  # An age.
+    # Probes with lower numbers went before the message, or before its latest copy, so their echoes prove nothing.
+    first_valid_probe: int
+    age: int = 0
+    was_resent: bool = False
+
+
+class Resender:
+    def __init__(self, unanswered: Callable[[], Outbox], send_probe: Callable[[str, int], None]) -> None:
+        """`unanswered` lists the messages that were sent and have no answer yet, each recipient's oldest first."""
+        self.answers = 0  # It grows whenever a wait ends.
+        self._unanswered = unanswered
+        self._send_probe = send_probe
+        self._waits: dict[str, _Wait] = {}
+        self._round_trips = RoundTrips()
+        # The clock keeps this process's numbers above those of an earlier leader, whose echoes may still come.
+        self._next_number = time.monotonic_ns()
+
+    def tick(self) -> None:
+        """Probe the recipients whose answers are late."""
+        self._update_waits()
+        for recipient, wait in self._waits.items():
+            if wait.age >= wait.next_probe_at:
+                wait.timeout = min(2 * wait.timeout, _LONGEST_TIMEOUT)
+                wait.next_probe_at = wait.age + wait.timeout
+                self._probe(recipient)
+            wait.age += 1
+
+    def probe_now(self, recipient: str | None = None) -> None:
+        """For when a loss is likely, since a connection is new. With no recipient, it probes all that owe an answer."""
+        self._update_waits()
+        for name in self._waits:
+            if recipient in (None, name):
+                self._probe(name)
+
+    def lost_messages(self, recipient: str, echoed: int) -> Outbox:
+        """What must go again, now that this recipient has echoed the probe of this number."""
+        self._update_waits()
+        wait = self._waits.get(recipient)
+        if wait is None or not wait.first_valid_probe <= echoed < self._next_number:
+            return []
+        wait.first_valid_probe = self._next_number
+        wait.was_resent = True
+        # Later messages go again too, because a recipient drops those that come before their turn.
+        return [(name, message) for name, message in self._unanswered() if name == recipient]
+
+    def _probe(self, recipient: str) -> None:
+        self._send_probe(recipient, self._next_number)
+        self._next_number += 1
+
+    def _update_waits(self) -> None:
+        oldest = dict(reversed(self._unanswered()))
+        for recipient, wait in list(self._waits.items()):
+            if oldest.get(recipient) is not wait.message:
+                self._end_wait(recipient)
+        timeout = self._round_trips.timeout
+        for recipient, message in oldest.items():
+            if recipient not in self._waits:
+                self._waits[recipient] = _Wait(message, timeout, timeout, self._next_number)
+
+    def _end_wait(self, recipient: str) -> None:
+        wait = self._waits.pop(recipient)
+        self.answers += 1
+        if not wait.was_resent:  # Otherwise its age is that of a loss, and not of a round trip.
+            # A wait has aged by a tick as soon as it is first seen, however young its message is.
+            self._round_trips.add(max(wait.age - 1, 0))
