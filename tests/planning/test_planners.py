@@ -67,7 +67,7 @@ class BruteForce:
         def search(caches):
             steps = {
                 (b, f): (self.cost(caches) - self.cost([c + [f] * (i == b) for i, c in enumerate(caches)]))[objective]
-                / self.problem.costs[f]
+                / self.problem.costs(f)[b]
                 for b, f in itertools.product(range(3), range(4))
                 if f not in caches[b]
                 and (

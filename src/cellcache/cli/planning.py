@@ -56,12 +56,13 @@ def regions(
     """Say whether full diversity or full replication would be optimal under full coverage."""
     from cellcache.cli.display import print_pairs
     from cellcache.errors import InputError
+    from cellcache.experiment.demand import measured_problem
     from cellcache.experiment.network_and_traffic import set_up
     from cellcache.planning.full_coverage import conditions
 
     if plot and (plot.suffix not in (".png", ".pdf", ".svg") or not plot.parent.is_dir()):
         raise InputError(f"--plot {plot}: name a .png, .pdf or .svg file in a folder that exists.")
-    problem = set_up(changes.applied_to(scenario), whole_catalogue=True).problem()
+    problem = measured_problem(set_up(changes.applied_to(scenario), whole_catalogue=True))
     holds = conditions(problem)._asdict()
     if plot:
         from cellcache.studies.plots import region_figure

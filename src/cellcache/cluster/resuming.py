@@ -10,6 +10,7 @@ import numpy as np
 
 from cellcache.broker.topics import Topics, check_run_id
 from cellcache.errors import InputError
+from cellcache.experiment.corrections import falls_back_to_macro_cell, has_other_placement, spreads_some_seconds_only
 from cellcache.experiment.preparing import Experiment
 from cellcache.policies.imported_code import imported_code
 from cellcache.results.folder import Identity, RunFolder
@@ -18,6 +19,7 @@ from cellcache.scenarios.schema import Scenario
 from cellcache.traffic.recording import header_of
 
 _POLICY_FILE, _IMPORTED, _PLAN = "policy's file", "code that the policy imports", "plan"
+_RULES = "rules of the model"  # Only runs that began under today's have this among their inputs.
 
 
 def _content_hash(path: Path) -> bytes:
@@ -51,6 +53,7 @@ def identify(scenario: Scenario, others: Mapping[str, bytes], topics: Topics) ->
         "scenario": json.dumps(document, sort_keys=True).encode(),
         "trace": b"".join(_content_hash(file.path) for file in open_trace(traffic).files) if traffic.trace else b"",
         _POLICY_FILE: code,
+        _RULES: b"3",
         **others,
     } | {name: _content_hash(path) for name, path in users.items()}
     inputs = {name: hashlib.sha256(content).hexdigest() for name, content in parts.items()}
@@ -78,8 +81,23 @@ def reopened(path: Path, run_id: str | None) -> Iterator[tuple[RunFolder, Topics
 
 def check_unchanged(folder: RunFolder, scenario: Scenario, others: Mapping[str, bytes], topics: Topics) -> None:
     now, then = identify(scenario, others, topics).inputs, folder.identity().inputs
-    unknown = {_IMPORTED, _PLAN} - then.keys()  # The first release did not note these.
+    if _RULES not in then and (fault := _corrected_fault(scenario, now, then)):
+        raise InputError(
+            f"--resume {folder.path}: that run began under an earlier cellcache, which {fault}. Start anew."
+        )
+    unknown = {_IMPORTED, _PLAN, _RULES} - then.keys()  # Earlier releases did not note these.
     if changed := [name for name, digest in now.items() if then.get(name) != digest and name not in unknown]:
         raise InputError(
             f"--resume {folder.path}: the {changed[0]} has changed since that run began. Restore it, or start anew."
         )
+
+
+def _corrected_fault(scenario: Scenario, now: Mapping[str, str], then: Mapping[str, str]) -> str | None:
+    """What an earlier release did otherwise in this run, if anything."""
+    if falls_back_to_macro_cell(scenario):
+        return "left the users of a cell that is off the air uncovered"
+    if has_other_placement(scenario) and then.get(_PLAN) != now.get(_PLAN):
+        return "planned for other demand or room than the run has"
+    if spreads_some_seconds_only(scenario):
+        return "misjudged which of this trace's times are whole seconds"
+    return None

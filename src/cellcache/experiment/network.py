@@ -40,6 +40,7 @@ class Deployment:
     places: Places | None = None
     mobility: Mobility | None = None
     row_places: RowPlaces | None = None
+    row_density: float | None = None  # With `row_places`: over all rows, of which `ues` has only the first.
 
     @property
     def stations(self) -> int:
@@ -47,6 +48,8 @@ class Deployment:
 
     @property
     def density(self) -> float:
+        if self.row_density is not None:
+            return self.row_density
         return float(self.radio.coverage.neighbour_counts[self.ue_zones].mean())
 
     def with_macro_cells(self, groups: list[Ints]) -> "Deployment":
@@ -82,11 +85,13 @@ def deploy(
     given = _given_ues(network, notes)
     cells = _cells(network, given)
     mobility: Mobility | None = None
-    row_places, known = None, None
+    row_places = row_density = known = None
+    notes += _unused_key_notes(scenario)
     if scenario.traffic.by_place:
         row_places = RowPlaces.of(network)
-        found = survey_places(source, row_places, scenario.traffic.requests, notes)
+        found = survey_places(source, row_places, cells, scenario.traffic.requests, notes)
         ues = found.first
+        row_density = found.density
         known = _lattice(scenario, cells, found.extremes, notes) if found.distinct is None else Spots(found.distinct)
     elif network.mobility and network.mobility != WAYPOINT:
         mobility = read_tracks(scenario, start)
@@ -106,9 +111,32 @@ def deploy(
         scenario.seed, _channel(scenario, np.minimum(snrs, path_loss.cap) if path_loss else snrs), coverage
     )
     places = Places(known, zones[len(ues) :]) if known else None
-    deployment = Deployment(cells, ues, zones[: len(ues)], radio, places, mobility, row_places)
+    deployment = Deployment(cells, ues, zones[: len(ues)], radio, places, mobility, row_places, row_density)
     _check_covered(deployment, network, notes)
     return deployment
+
+
+def _unused_key_notes(scenario: Scenario) -> list[str]:
+    """Stored scenarios have such keys written out, so they draw a note and no error, and a default draws none."""
+    network = scenario.network
+    if scenario.traffic.by_place:
+        cause = "traffic.by_place takes each request's place from the trace"
+    elif "mobility" in network.user_files:
+        cause = "the UEs and their places are those of network.mobility"
+    else:
+        return []
+    notes = []
+    sets_radius = "only sets the radius for network.density"
+    lists_ues = not isinstance(network.ues, int)
+    if network.ues != Network().ues:
+        effect = sets_radius if lists_ues and network.radius is None else "is not used"
+        notes.append(f"network.ues {effect}: {cause}.")
+    if network.area is not None:
+        effect = sets_radius if not lists_ues and network.radius is None else "is not used"
+        notes.append(f"network.area {effect}: {cause}.")
+    if scenario.traffic.by_place and scenario.traffic.by_client:
+        notes.append(f"traffic.by_client is not used: {cause}.")
+    return notes
 
 
 def _given_ues(network: Network, notes: list[str]) -> Points | None:

@@ -6,12 +6,14 @@ from cellcache.errors import InputError
 from cellcache.experiment.network import Deployment, deploy, each_station
 from cellcache.experiment.sites.selection import place_stations
 from cellcache.experiment.traffic import open_source, recording_of, with_defaults
+from cellcache.model.outages import Phases
 from cellcache.planning.problem import Audience, Problem
 from cellcache.scenarios.schema import Scenario
 from cellcache.scenarios.values import MAX_CAPACITY, Share
 from cellcache.state.cache import Capacity
 from cellcache.traffic.catalogue_survey import Survey, survey
 from cellcache.traffic.source import Source
+from cellcache.traffic.workload import Workload
 
 Wanted = Capacity | Share | list[Capacity | Share]
 
@@ -39,8 +41,37 @@ class Setting:
             Capacity(min(round(total * c.percent / 100), MAX_CAPACITY)) if isinstance(c, Share) else c for c in each
         ]
 
+    def whole_catalogue(self) -> Survey:
+        """For a question that a sample of the trace leaves open. It may cost a pass over the trace."""
+        if self.catalogue.complete:
+            return self.catalogue
+        return survey(self.source, self.scenario.traffic.requests, whole=True)
+
+    def check_warmup(self) -> None:
+        warmup = self.scenario.traffic.warmup
+        requests = self.catalogue.requests
+        if requests is not None and warmup >= requests:
+            raise InputError(
+                f"traffic.warmup: a warm-up of {warmup:,} leaves none of the {requests:,} requests to measure. Lower "
+                "it, or use more requests."
+            )
+
+    def workload(self, phases: Phases | None) -> Workload:
+        """Which requests are made, and where."""
+        return Workload(
+            self.source,
+            self.scenario.seed,
+            self.deployment.ue_zones,
+            self.scenario.traffic.requests,
+            phases,
+            tastes=None,
+            places=self.deployment.places,
+            mobility=self.deployment.mobility,
+            row_places=self.deployment.row_places,
+        )
+
     def problem(self) -> Problem:
-        """The catalogue must be complete."""
+        """As if all UEs stayed where they start, and asked alike. The catalogue must be complete."""
         if not self.deployment.density:
             raise InputError("network: no station covers any UE at the start, so there is nobody to plan for.")
         over_spread, catalogue = self.scenario.radio.plans == "spread", self.catalogue
@@ -65,9 +96,12 @@ def set_up(scenario: Scenario, *, whole_catalogue: bool, is_live: bool = False) 
         )
     if recording and not is_live and not recording.length:
         raise InputError(f"{recording.path}: that run was asked for nothing, so there is nothing to replay.")
-    catalogue = Survey.of_nothing(traffic.requests) if is_live else survey(source, traffic.requests, whole=whole)
+    if is_live:
+        catalogue = Survey.of_nothing(traffic.requests)
+    else:
+        catalogue = survey(source, traffic.requests, whole=whole, warmup=traffic.warmup)
     if recording:  # Its replay may use nothing that the live run did not know.
-        catalogue = replace(catalogue, start=0.0, has_whole_seconds=False)
+        catalogue = replace(catalogue, start=0.0)
     deployment = deploy(scenario, source, catalogue.start, notes, anywhere=bool(recording))
     radii = deployment.cells.radii.tolist()
     if scenario.network.radius is None and max(radii) > _LONGEST_REACH:

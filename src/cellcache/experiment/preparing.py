@@ -1,23 +1,23 @@
 """A scenario worked out into all that a caching run needs. Bad input is found here, before a run starts."""
 
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from cellcache.errors import InputError
 from cellcache.experiment.association import joined, tastes_of
 from cellcache.experiment.foresight import with_foresight
 from cellcache.experiment.network import Deployment
 from cellcache.experiment.network_and_traffic import Setting, has_shares, set_up
+from cellcache.experiment.outages import falling_back, lost_plan_warnings, outages_of
 from cellcache.experiment.pause_points import Stop, plan_stops
 from cellcache.experiment.plans import placement_for, plan_for
+from cellcache.experiment.timing import timing_of
 from cellcache.files.units import SIZE
 from cellcache.jit.arrays import Floats, Ints
 from cellcache.model.delay import Radio, largest_gain
 from cellcache.model.outages import Outage, with_outages
-from cellcache.model.requests import MAX_REQUESTS
 from cellcache.planning.plan import PLACERS
 from cellcache.policies.definition import Policy
 from cellcache.policies.finding import PolicySource
@@ -26,7 +26,6 @@ from cellcache.policies.station_group import StationSpec, Tuning
 from cellcache.scenarios.policy_keys import policy_settings, policy_source
 from cellcache.scenarios.schema import Scenario
 from cellcache.state.cache import Capacity
-from cellcache.traffic.arrival_times import SPREAD_NOTE
 from cellcache.traffic.catalogue_survey import Survey
 from cellcache.traffic.workload import Workload
 
@@ -48,10 +47,9 @@ class Experiment:
     outages: list[Outage]
     radio: Radio  # With the zones that outages make.
     trace_notes: Collection[str]  # The warnings that come from a look at the trace's start.
-    time_rounding: (
-        float | None
-    )  # If the user or a trace set the requests' times: 1 if they are whole seconds, or else 0.
+    time_rounding: float | None  # As in `Timing`.
     popular: Floats | None  # If `q` limits insertions: the shares of the requests of the files that would fill a cache.
+    popular_is_sampled: bool  # Whether those shares are from the trace's start alone.
 
     @property
     def is_loaded(self) -> bool:
@@ -91,21 +89,21 @@ def prepare(scenario: Scenario, *, is_live: bool = False) -> Experiment:
         (beta == "exact" and not has_one_size)
         or planned in PLACERS
         or compared
+        or (policy.foresees and not is_live)
         or has_shares(keys.get("virtual_capacity", []))
     )
     setting = set_up(scenario, whole_catalogue=bool(needs_catalogue or (is_live and planned)), is_live=is_live)
     traffic, catalogue = setting.scenario.traffic, setting.catalogue
-    if catalogue.requests is not None and traffic.warmup >= catalogue.requests:
-        raise InputError(
-            f"traffic.warmup: a warm-up of {traffic.warmup:,} leaves none of the {catalogue.requests:,} requests to "
-            "measure. Lower it, or use more requests."
-        )
+    setting.check_warmup()
 
     capacities, warnings = setting.capacities(), list(setting.notes)
     virtual = setting.capacities(keys.get("virtual_capacity"), "policy.virtual_capacity")
     plan = placement_for(setting, planned) if planned else None
     contents = plan.contents() if plan else [_NOTHING] * len(capacities)
-    warnings += ([] if is_live else _capacity_warnings(capacities, catalogue)) + (plan.warnings if plan else [])
+    if not is_live:
+        warnings += _capacity_warnings(capacities, setting)
+    if plan:
+        warnings += [*plan.warnings, *lost_plan_warnings(setting, plan)]
     deployment = setting.deployment
     if scenario.association:
         deployment = joined(setting, np.array((plan or plan_for(setting, scenario.association.planner)).association))
@@ -118,27 +116,18 @@ def prepare(scenario: Scenario, *, is_live: bool = False) -> Experiment:
     inverse_beta = _inverse_beta(beta, policy, deployment.radio, catalogue)
     byte_time = 8 / deployment.radio.channel.rate if scenario.delay.model == "loaded" else 0.0
     tuning = Tuning(parameters, inverse_beta, beta == "online", ttl, bool(plan), byte_time)
-    spreads = scenario.delay.model == "loaded" and catalogue.has_whole_seconds
-    has_times = traffic.rate is not None or (traffic.trace is not None and catalogue.start is not None)
-    warnings += _time_warnings(setting, spreads)
+    timing = timing_of(setting, is_live=is_live)
+    warnings += [*_time_warnings(setting), *timing.notes]
     if not policy.is_class and not policy.react.__module__.startswith("cellcache."):
         host_stations(specs[:1], deployment.radio, policy, tuning)  # Compiles it, and so finds its mistakes.
     choice = scenario.policy.model_copy(update={"beta": beta} if policy.beta else {})
-    outages = _outages(scenario, len(specs))
+    outages = outages_of(scenario, len(specs))
     coverage, phases = with_outages(deployment.radio.coverage, outages)
-    workload = Workload(
-        setting.source,
-        scenario.seed,
-        deployment.ue_zones,
-        traffic.requests,
-        phases,
-        tastes_of(setting) if scenario.association else None,
-        deployment.places,
-        deployment.mobility,
-        deployment.row_places,
-        ttl,
-        spreads,
-    )
+    workload = replace(setting.workload(phases), ttl=ttl, opening=timing.opening)
+    if scenario.association:
+        # Each cell is one zone there, and the macro cell comes after the small ones.
+        phases = phases and falling_back(phases, coverage, macro_zone=setting.deployment.stations)
+        workload = replace(workload, ue_zones=deployment.ue_zones, phases=phases, tastes=tastes_of(setting))
     if policy.foresees:
         workload = with_foresight(workload, coverage, len(specs), is_live)
         if ttl is not None or (not capacities[0].counts_files and catalogue.sizes.min() < catalogue.sizes.max()):
@@ -155,9 +144,10 @@ def prepare(scenario: Scenario, *, is_live: bool = False) -> Experiment:
         plan_stops(outages, range(traffic.warmup, catalogue.requests or 0) if compared else range(0)),
         outages,
         deployment.radio._replace(coverage=coverage),
-        list(catalogue.notes.values()),
-        float(catalogue.has_whole_seconds) if has_times else None,
+        [*catalogue.notes.values(), *timing.notes],
+        timing.rounding,
         _popular(policy, bool(keys.get("fill")), capacities[0], catalogue),
+        popular_is_sampled=not catalogue.complete,
     )
 
 
@@ -173,22 +163,11 @@ def _popular(policy: Policy, fills: bool, capacity: Capacity, catalogue: Survey)
     return catalogue.popularity[popular[:: len(popular) // _POPULAR_KEPT + 1]]
 
 
-def _time_warnings(setting: Setting, spreads: bool) -> Iterator[str]:
+def _time_warnings(setting: Setting) -> Iterator[str]:
     scenario, mobility = setting.scenario, setting.deployment.mobility
     needs_time = scenario.delay.model == "loaded" or mobility or scenario.traffic.ttl is not None
     if needs_time and scenario.traffic.rate is None and setting.catalogue.start is None:
         yield "the traffic has no times of its own, so it makes one request a second. Set traffic.rate."
-    if spreads:
-        yield SPREAD_NOTE
-
-
-def _outages(scenario: Scenario, stations: int) -> list[Outage]:
-    for index, each in enumerate(scenario.outages):
-        if each.station >= stations:
-            raise InputError(f"outages.{index}.station: there is no station {each.station}. Use 0 to {stations - 1}.")
-    return [
-        Outage(each.station, each.start, each.end or MAX_REQUESTS, each.cache == "lose") for each in scenario.outages
-    ]
 
 
 def _stretched(capacities: list[Capacity], contents: list[Ints], warnings: list[str]) -> list[Capacity]:
@@ -214,10 +193,20 @@ def _inverse_beta(beta: str | float, policy: Policy, radio: Radio, catalogue: Su
     return largest_gain(radio, int(catalogue.sizes.max()))
 
 
-def _capacity_warnings(capacities: list[Capacity], catalogue: Survey) -> list[str]:
-    files, smallest, total = len(catalogue.sizes), int(catalogue.sizes.min()), catalogue.sizes.sum(dtype=float)
-    if all(amount < (1 if counts_files else smallest) for amount, counts_files in capacities):
-        return [f"network.capacity: nothing fits, since the smallest file is {SIZE.format(smallest)}. Raise it."]
+def _nothing_fits(capacities: list[Capacity], catalogue: Survey) -> bool:
+    smallest = int(catalogue.sizes.min())
+    return all(amount < (1 if counts_files else smallest) for amount, counts_files in capacities)
+
+
+def _capacity_warnings(capacities: list[Capacity], setting: Setting) -> list[str]:
+    catalogue = setting.catalogue
+    if _nothing_fits(capacities, catalogue):  # A smaller file may come later in the trace.
+        catalogue = setting.whole_catalogue()
+    if _nothing_fits(capacities, catalogue):
+        smallest = SIZE.format(int(catalogue.sizes.min()))
+        return [f"network.capacity: nothing fits, since the smallest file is {smallest}. Raise it."]
+    files = len(catalogue.sizes)
+    total = catalogue.sizes.sum(dtype=float)
     if catalogue.complete and all(amount >= (files if counts_files else total) for amount, counts_files in capacities):
         return [
             f"network.capacity: all {files:,} files ({SIZE.format(float(f'{total:.3g}'))}) fit in every cache, "

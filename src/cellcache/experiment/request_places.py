@@ -11,6 +11,7 @@ from cellcache.experiment.movements.samples import hashed
 from cellcache.experiment.sites.positions import on_the_map
 from cellcache.jit.arrays import Floats, Ints
 from cellcache.model.places import NOWHERE
+from cellcache.model.topology import Cells
 from cellcache.scenarios.schema import Network
 from cellcache.traffic.source import Arrivals, Remarks, Source
 
@@ -51,20 +52,22 @@ class RowPlaces:
 
 @dataclass(frozen=True)
 class PlaceSurvey:
-    first: Floats  # The first requests' places.
+    first: Floats  # The first requests' places, to show on a map.
     distinct: np.ndarray | None  # All places as x + iy, unless they are too many.
     extremes: Floats
+    density: float  # The mean number of stations that cover a request.
 
 
-def survey_places(source: Source, places: RowPlaces, limit: int | None, notes: list[str]) -> PlaceSurvey:
+def survey_places(source: Source, places: RowPlaces, cells: Cells, limit: int | None, notes: list[str]) -> PlaceSurvey:
     distinct, extremes, first = np.empty(0, complex), np.empty((0, 2)), np.empty((0, 2))
-    seen = unknown = 0
+    seen = unknown = links = 0
     for arrivals in source.batches(Remarks()):
         points = places(arrivals)[: None if limit is None else limit - seen]
         if not seen and arrivals.xs is not None:
             on_the_map(points, False, places.network, "--by-place")
         first, seen = np.concatenate([first, points[: _SAMPLE - len(first)]]), seen + len(points)
         unknown += int((points[:, 0] == NOWHERE).sum()) if arrivals.stations is not None else 0
+        links += int(cells.neighbour_counts(points).sum())
         extremes = np.concatenate([extremes, [points.min(axis=0), points.max(axis=0)]])
         if len(distinct) <= _MOST_EXACT:
             distinct = np.unique(np.concatenate([distinct, points[:, 0] + 1j * points[:, 1]]))
@@ -77,4 +80,4 @@ def survey_places(source: Source, places: RowPlaces, limit: int | None, notes: l
         notes.append(
             f"--by-place: {unknown:,} requests name a station that is not in the network, and are uncovered. {fix}"
         )
-    return PlaceSurvey(first, distinct if len(distinct) <= _MOST_EXACT else None, extremes)
+    return PlaceSurvey(first, distinct if len(distinct) <= _MOST_EXACT else None, extremes, links / seen)

@@ -15,11 +15,14 @@ from cellcache.planning.problem import Placement, Problem, add_copy_gains
 
 def _ceilings(problem: Problem, for_hits: bool) -> Floats:
     """For each file, at least what its first copy brings. Most files then never need a closer look."""
+    least_costs = problem.sizes
+    if problem.counts_files.any():
+        least_costs = np.minimum(problem.sizes, problem.slot_cost)
     if for_hits:
-        return problem.popularity / problem.costs
+        return problem.popularity / least_costs
     steps = np.unique(np.quantile(problem.sizes, np.linspace(0, 1, 64), method="higher"))
     gains = np.array([largest_gain(problem.audience.radio, int(size)) for size in steps])
-    ceilings: Floats = problem.popularity * gains[steps.searchsorted(problem.sizes)] / problem.costs
+    ceilings: Floats = problem.popularity * gains[steps.searchsorted(problem.sizes)] / least_costs
     return ceilings
 
 
@@ -38,8 +41,8 @@ def greedy(problem: Problem, *, for_hits: bool = False, overfill: bool = False) 
     def offer(file: int) -> None:
         size, holds, gains = problem.sizes[file], np.zeros(len(limits), bool), np.zeros(len(limits))
         holds[holders.get(file, [])] = True
-        add_copy_gains(problem.audience, holds, size, for_hits, gains)
-        gains *= takes(size) * problem.popularity[file] / problem.costs[file]
+        add_copy_gains(problem.audience, problem.askers(file), holds, size, for_hits, gains)
+        gains *= takes(size) * problem.popularity[file] / problem.costs(file)
         if gains.max() > 0:
             heapq.heappush(heap, (-float(gains.max()), file, int(gains.argmax())))
 

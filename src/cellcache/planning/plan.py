@@ -59,11 +59,15 @@ def check_planner(planner: str, time_limit: float) -> None:
         raise InputError(f"--planner: there is no planner {planner!r}. {suggestion(planner, PLANNERS)}")
 
 
-def make_plan(problem: Problem, planner: str, time_limit: float = DEFAULT_TIME_LIMIT) -> Plan:
+def make_plan(
+    problem: Problem, planner: str, time_limit: float = DEFAULT_TIME_LIMIT, *, measured: Problem | None = None
+) -> Plan:
+    """The placement is chosen for `problem`. The figures are for `measured`, which has the same catalogue."""
+    measured = measured or problem
     started, warnings = time.perf_counter(), list[str]()
     details: dict[str, object] = {}
     if planner == "bound":
-        delay = lower_bound(problem)
+        delay = lower_bound(measured)
     else:
         if planner == "optimal":
             placement, solution = optimal(problem, time_limit)
@@ -71,13 +75,13 @@ def make_plan(problem: Problem, planner: str, time_limit: float = DEFAULT_TIME_L
             warnings = gap_warnings(solution)
         else:
             placement = greedy(problem, for_hits=planner == "greedy-hr", overfill=planner == "iga")
-        delay, details["hit_ratio"] = problem.evaluate(placement)
+        delay, details["hit_ratio"] = measured.evaluate(placement)
         contents = [
             dict(zip(map(str, problem.files[files]), problem.sizes[files].tolist(), strict=True)) for files in placement
         ]
         used = np.where(problem.counts_files, [*map(len, contents)], [sum(each.values()) for each in contents])
         details |= {"placement": contents, "within_capacity": bool((used <= problem.limits).all())}
-    no_cache = float((problem.popularity * problem.miss_delays()).sum())
+    no_cache = float((measured.popularity * measured.miss_delays()).sum())
     figures = {"mean_delay_s": delay, "no_cache_delay_s": no_cache, "delay_saving": 1 - delay / no_cache}
     timing = {"elapsed_s": time.perf_counter() - started}
     return Plan.model_validate({"planner": planner, "warnings": warnings} | figures | details | timing)

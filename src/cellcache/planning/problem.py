@@ -18,28 +18,68 @@ Placement = list[Ints]  # For each station, its files' places in the problem's c
 _DRAWS = 1024  # Of the SNRs, shared among the groups of UEs by their sizes.
 
 
+class Askers(NamedTuple):
+    """The groups of an audience that ask for one file, each with its share of that file's requests."""
+
+    groups: Ints
+    shares: Floats
+
+
+class Demand(NamedTuple):
+    """Who asks for what, where groups differ in that. File f has the entries `starts[f]` up to `starts[f + 1]`."""
+
+    starts: Ints
+    groups: Ints
+    shares: Floats  # Of the file's requests.
+
+    @property
+    def files(self) -> Ints:
+        """Each entry's file."""
+        return np.repeat(np.arange(len(self.starts) - 1), np.diff(self.starts))
+
+
+class Wishes(NamedTuple):
+    """The files that one group asks for, and the share of all requests that are this group's for each."""
+
+    files: Ints
+    shares: Floats
+
+
+def groups_of(coverage: Coverage, zones: Ints) -> Ints:
+    """A group for each zone, numbered from 0. Zones share one if they differ only in their neighbours' order."""
+    used, places = np.unique(zones, return_inverse=True)
+    coverage = coverage.only(used)
+    links = list(zip(coverage.stations.tolist(), coverage.snrs.tolist(), strict=True))
+    neighbours = (frozenset(links[start:end]) for start, end in pairwise(coverage.starts.tolist()))
+    groups: dict[frozenset[tuple[int, float]], int] = {}
+    group_of_used: Ints = np.array([groups.setdefault(each, len(groups)) for each in neighbours], np.int64)
+    return group_of_used[places]
+
+
 class Audience(NamedTuple):
     """Groups of UEs with the same neighbours: at their mean SNRs, or if the radio has a spread, over draws of them."""
 
-    radio: Radio
-    shares: Floats
+    radio: Radio  # With one zone for each group.
+    shares: Floats  # Of all requests.
     bits: Ints  # Scratch for one holder set.
 
     @classmethod
     def of(cls, radio: Radio, ue_zones: Ints, *, over_spread: bool = False) -> Self:
         """UEs that no station covers are left out, as their requests are."""
-        used, ue_zones = np.unique(ue_zones[radio.coverage.neighbour_counts[ue_zones] > 0], return_inverse=True)
-        coverage, groups = radio.coverage.only(used), dict[frozenset[tuple[int, float]], int]()
-        links = list(zip(coverage.stations.tolist(), coverage.snrs.tolist(), strict=True))
-        neighbours = (frozenset(links[start:end]) for start, end in pairwise(coverage.starts.tolist()))
-        group_of = np.array([groups.setdefault(each, len(groups)) for each in neighbours])
-        merged = coverage.only(np.unique(group_of, return_index=True)[1])
+        zones, ues = np.unique(ue_zones[radio.coverage.neighbour_counts[ue_zones] > 0], return_counts=True)
+        return cls.of_groups(radio, zones, groups_of(radio.coverage, zones), ues, over_spread=over_spread)
+
+    @classmethod
+    def of_groups(cls, radio: Radio, zones: Ints, groups: Ints, weights: Ints, *, over_spread: bool) -> Self:
+        """Each of `zones` belongs to one of the `groups`, and adds one of the `weights` to it."""
+        merged = radio.coverage.only(zones[np.unique(groups, return_index=True)[1]])
         channel = radio.channel if over_spread else radio.channel._replace(spread=0.0)
-        return cls(
-            make_radio(radio.seed, channel, merged),
-            np.bincount(group_of[ue_zones]) / len(ue_zones),
-            merged.no_holders(1),
-        )
+        shares = np.bincount(groups, weights) / weights.sum()
+        return cls(make_radio(radio.seed, channel, merged), shares, merged.no_holders(1))
+
+    @property
+    def everybody(self) -> Askers:
+        return Askers(np.arange(len(self.shares)), self.shares)
 
     def uniform(self, neighbours: int) -> "Audience":
         """One UE with this many neighbours, at the first SNR."""
@@ -74,21 +114,30 @@ def _mean_delay(audience: Audience, zone: int, size: int, holders: Holders) -> f
 
 
 @bare_kernel
-def file_service(audience: Audience, holds: Flags, size: int) -> tuple[float, float]:
+def file_service(audience: Audience, askers: Askers, holds: Flags, size: int) -> tuple[float, float]:
     """The mean delay and the hit ratio of one file, given the stations that hold it."""
     delay = hits = 0.0
-    for zone in range(len(audience.shares)):
+    for asker in range(len(askers.groups)):
+        zone = askers.groups[asker]
         holders = _holders(audience, zone, holds)
-        delay += audience.shares[zone] * _mean_delay(audience, zone, size, holders)
-        hits += audience.shares[zone] * (holders.count > 0)
+        delay += askers.shares[asker] * _mean_delay(audience, zone, size, holders)
+        if holders.count > 0:
+            hits += askers.shares[asker]
     return delay, hits
 
 
 @bare_kernel
-def add_copy_gains(audience: Audience, holds: Flags, size: int, for_hits: bool, gains: Floats) -> None:
+def _group_delays(audience: Audience, holds: Flags, size: int, delays: Floats) -> None:
+    for zone in range(len(delays)):
+        delays[zone] = _mean_delay(audience, zone, size, _holders(audience, zone, holds))
+
+
+@bare_kernel
+def add_copy_gains(audience: Audience, askers: Askers, holds: Flags, size: int, for_hits: bool, gains: Floats) -> None:
     """Add what one more copy would bring at each station that has none: delay saved, or else hits."""
     coverage = audience.radio.coverage
-    for zone in range(len(audience.shares)):
+    for asker in range(len(askers.groups)):
+        zone = askers.groups[asker]
         holders, links = _holders(audience, zone, holds), request_links(audience.radio, 0, zone, size)
         varies = audience.radio.channel.spread > 0 and not for_hits
         delay = _mean_delay(audience, zone, size, holders) if varies else 0.0
@@ -100,7 +149,7 @@ def add_copy_gains(audience: Audience, holds: Flags, size: int, for_hits: bool, 
                     set_holder(holders.words, place, False)
                 else:
                     gain = 1.0 * (holders.count == 0) if for_hits else links.gain(holders, place)
-                gains[coverage.stations[coverage.starts[zone] + place]] += audience.shares[zone] * gain
+                gains[coverage.stations[coverage.starts[zone] + place]] += askers.shares[asker] * gain
 
 
 @bare_kernel
@@ -119,6 +168,7 @@ class Problem:
     files: Ints
     sizes: Ints
     popularity: Floats
+    demand: Demand | None = None  # Without it, every group asks for the files by their popularity.
 
     @property
     def has_equal_snrs(self) -> bool:
@@ -133,9 +183,32 @@ class Problem:
         return np.array([capacity.counts_files for capacity in self.capacities])
 
     @cached_property
-    def costs(self) -> Ints:
-        """The room that each file takes: a slot if every cache counts files, and otherwise its bytes."""
-        return np.ones_like(self.sizes) if self.counts_files.all() else self.sizes
+    def slot_cost(self) -> int:
+        """What a place in a cache that counts files costs: beside caches that count bytes, a middling file's size."""
+        return 1 if self.counts_files.all() else int(np.median(self.sizes))
+
+    def costs(self, file: int) -> Ints:
+        """What a copy costs at each station. Where files are counted, every file costs the same."""
+        return np.where(self.counts_files, self.slot_cost, self.sizes[file])
+
+    @cached_property
+    def _everybody(self) -> Askers:
+        return self.audience.everybody
+
+    def askers(self, file: int) -> Askers:
+        if self.demand is None:
+            return self._everybody
+        entries = slice(self.demand.starts[file], self.demand.starts[file + 1])
+        return Askers(self.demand.groups[entries], self.demand.shares[entries])
+
+    def wishes(self) -> list[Wishes]:
+        """Those of each group, if the problem has a `demand`."""
+        assert self.demand
+        order = np.argsort(self.demand.groups, kind="stable")
+        files = self.demand.files[order]
+        shares = self.popularity[files] * self.demand.shares[order]
+        starts = np.flatnonzero(np.diff(self.demand.groups[order])) + 1
+        return list(map(Wishes, np.split(files, starts), np.split(shares, starts)))
 
     def gain_ladder(self, neighbours: int, files: Ints, copies: int | None = None) -> Floats:
         """Under equal SNRs, the delay that a UE's first, second … copy of each file saves. Each saves no more."""
@@ -146,8 +219,17 @@ class Problem:
     def miss_delays(self, *, held: bool = False) -> Floats:
         """Each file's mean delay if no station holds it, or else all do. It is a linear function of the size."""
         holds, largest = np.full(len(self.capacities), held), int(self.sizes.max())
-        ends = [file_service(self.audience, holds, size)[0] for size in (1, largest + 1)]
-        return np.interp(self.sizes, [1, largest + 1], ends)
+        if self.demand is None:
+            ends = [file_service(self.audience, self._everybody, holds, size)[0] for size in (1, largest + 1)]
+            return np.interp(self.sizes, [1, largest + 1], ends)
+        low, high = (self._delays_by_demand(self.demand, holds, size) for size in (1, largest + 1))
+        return low + (high - low) * (self.sizes - 1) / largest
+
+    def _delays_by_demand(self, demand: Demand, holds: Flags, size: int) -> Floats:
+        """The mean delay that each file's askers would meet, if it had this size and these holders."""
+        delays = np.empty(len(self.audience.shares))
+        _group_delays(self.audience, holds, size, delays)
+        return np.bincount(demand.files, demand.shares * delays[demand.groups], len(self.files)).astype(float)
 
     def evaluate(self, placement: Placement) -> tuple[float, float]:
         """The exact mean delay and hit ratio."""
@@ -159,5 +241,5 @@ class Problem:
         for file, holders in zip(cached, np.split(stations[order], starts[1:]), strict=False):
             holds = np.zeros(len(placement), bool)
             holds[holders] = True
-            delays[file], hits[file] = file_service(self.audience, holds, self.sizes[file])
+            delays[file], hits[file] = file_service(self.audience, self.askers(file), holds, self.sizes[file])
         return float((self.popularity * delays).sum()), float((self.popularity * hits).sum())

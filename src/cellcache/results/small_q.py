@@ -23,8 +23,9 @@ def small_q_warnings(experiment: Experiment, requests: float, warm_share: float)
         return float(np.maximum(counts * (1 - warm_share) - missed, 0).sum())
 
     if q > 0 and hits(q) < hits(1.0) / 2:
+        proviso = ", if the rest of the trace is like its start" if experiment.popular_is_sampled else ""
         yield (
-            f"{SMALL_Q}{q:g} is too small for a run of this length. A station takes a file in after about "
+            f"{SMALL_Q}{q:g} is too small for a run of this length{proviso}. A station takes a file in after about "
             f"{1 / q:,.0f} misses, and few are asked for so often, so this result understates what caching saves. "
             "Raise it, or run `cellcache compare`."
         )

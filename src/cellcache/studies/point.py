@@ -11,6 +11,7 @@ from pydantic import BaseModel, Field
 
 from cellcache import engines
 from cellcache.errors import InputError
+from cellcache.experiment.corrections import may_be_corrected
 from cellcache.experiment.network_and_traffic import set_up
 from cellcache.experiment.plans import plan_to_show
 from cellcache.observer import Observer
@@ -26,6 +27,7 @@ from cellcache.traffic.traces.paths import STANDARD_INPUT, find_files
 
 FORMAT = 1
 _CORRECTED = 2  # In the key of each point that the first release could get wrong.
+_CORRECTED_AGAIN = 3  # In the key of each point that the second release could get wrong.
 ENGINES = ("simulate", "run")
 
 
@@ -52,6 +54,8 @@ def point_key(point: Point, engine: str) -> str:
     parts = [document, stamps, engine, point.planner, *([_CORRECTED] if names or scenario.radio.spread else [])]
     parts += [_CORRECTED] * (scenario.policy.name in ROUTERS)
     parts += [_CORRECTED] * (engine == "run" and _may_have_over_64_stations(scenario.network))
+    if may_be_corrected(scenario, point.planner):
+        parts.append(_CORRECTED_AGAIN)
     described = json.dumps(parts, sort_keys=True).encode()
     return hashlib.sha256(described + _code_of(policy_source(scenario.policy.name))).hexdigest()[:24]
 

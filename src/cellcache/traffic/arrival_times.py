@@ -13,7 +13,6 @@ from cellcache.traffic.source import Arrivals
 DAY = 86_400.0
 SPREAD_NOTE = "the trace's times are whole seconds, so each second's requests are spread over it at random, in order."
 _PEAK_HOUR, _MINUTES = 20, np.linspace(0, DAY, 1441)
-_MOST_IN_A_SECOND = 1 << 22
 
 
 @dataclass(frozen=True)
@@ -63,28 +62,7 @@ def never_falling(batches: Iterator[Arrivals]) -> Iterator[Arrivals]:
         yield arrivals._replace(times=times)
 
 
-def spread_over_seconds(batches: Iterator[Arrivals], seed: int) -> Iterator[Arrivals]:
-    """Give the requests of each whole second random moments in it, in their order, as a Poisson process would."""
-    held, served, latest = None, 0, 0.0
-    for arrivals in batches:
-        seconds = np.maximum.accumulate(np.maximum(arrivals.times, latest))
-        new, latest = arrivals._replace(made=seconds), seconds[-1]
-        held = new if held is None else Arrivals.joined(held, new)
-        assert held.made is not None
-        ready = int(held.made.searchsorted(latest)) if len(held.made) < _MOST_IN_A_SECOND else len(held.made)
-        if ready:
-            yield _spread(held.select(slice(ready)), seed, served)
-            held, served = held.select(slice(ready, None)), served + ready
-    if held and len(held.times):
-        yield _spread(held, seed, served)
-
-
-def _spread(arrivals: Arrivals, seed: int, first: int) -> Arrivals:
-    assert arrivals.made is not None
-    return arrivals._replace(made=within_seconds(arrivals.made, seed, first))
-
-
 def within_seconds(seconds: Floats, seed: int, first: int) -> Floats:
-    """`first` is the first request's number."""
+    """Random moments in these seconds, in order, as a Poisson process has them. `first` numbers the first request."""
     offsets = uniforms(seed, Purpose.WITHIN_SECOND, np.arange(len(seconds)) + first)
     return np.sort(seconds + offsets * (seconds == np.floor(seconds)))

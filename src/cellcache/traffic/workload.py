@@ -13,9 +13,10 @@ from cellcache.model.mobility import Mobility, Tracks
 from cellcache.model.outages import Phases
 from cellcache.model.places import Places
 from cellcache.model.requests import BATCH, MAX_REQUESTS, Requests
-from cellcache.traffic.arrival_times import never_falling, spread_over_seconds
+from cellcache.traffic.arrival_times import never_falling
 from cellcache.traffic.source import Arrivals, Remarks, Source
 from cellcache.traffic.traces.rows.skipping import UnreadableRows
+from cellcache.traffic.whole_seconds import Opening, SecondSpreader, spread_over_seconds
 from cellcache.traffic.zipf import ZipfTraffic
 
 _FIRST_UE = np.zeros(1, np.int64)  # It stands for all, where it does not matter which one asks.
@@ -41,7 +42,7 @@ class Workload:
     mobility: Mobility | None = None  # where the UEs have moved to,
     row_places: Callable[[Arrivals], Floats] | None = None  # or where the trace says.
     ttl: float | None = None  # If copies expire: after how long, unless the trace says.
-    spreads_seconds: bool = False
+    opening: Opening | None = None  # If requests that were logged in whole seconds are to be spread over them.
     next_asked: Ints | None = None  # See `Requests`.
 
     def askers(self, numbers: Ints, times: Floats, clients: Ints | None) -> Ints:
@@ -81,9 +82,12 @@ class Playback:
         if isinstance(source, ZipfTraffic):  # A trace must be read up to the first request.
             source, served = replace(source, first=self._first), self._first
         batches = source.batches(self.remarks)
+        if workload.opening:
+            spreader = SecondSpreader(workload.seed, workload.opening)
+            batches = spread_over_seconds(batches, spreader, self.remarks, workload.limit)
         if workload.mobility or workload.ttl is not None:
             batches = never_falling(batches)
-        for arrivals in spread_over_seconds(batches, workload.seed) if workload.spreads_seconds else batches:
+        for arrivals in batches:
             length = len(arrivals.files)
             if arrivals.progress:
                 estimate = round((served + length) / arrivals.progress)

@@ -16,6 +16,7 @@ from cellcache.traffic.traces.rows.urls import url_ids
 
 _USUAL_LATENESS = 60.0  # Seconds. Servers write a line when its request ends.
 _MANY_LATE = 0.05
+_YEAR_5000 = 1e11  # Seconds. A time in milliseconds that is read as seconds lies beyond it.
 _OVERSTATED = 1.1
 _ENOUGH_TO_REPEAT = 12
 
@@ -111,6 +112,11 @@ class OrderNote:
             self._earliest = min(self._earliest, times.min())
             allowed = min(max((max(self._latest, times.max()) - self._earliest) / 10, 1.0), allowed)
         late, self._latest = _late_rows(times, self._latest, allowed)
+        if self._earliest < _YEAR_5000 < self._latest:
+            self._remarks.add(
+                "some times are thousands of years after the first. All are read in the first row's unit, so if the "
+                "unit changes part-way, convert the parts one by one."
+            )
         self._rows, self._late = self._rows + len(times), self._late + late
         note = (
             f"the trace is far from time order: {self._late:,} of {self._rows:,} rows come well after a later one. "
