@@ -323,6 +323,8 @@ def commands():
     seen["compare"] = [row["figures"]["hit_ratio"] for row in points]
     follow = f"run --follow --trace /dev/stdin {LOG_READING} --policy lru-all --out followed --json"
     seen["follow"] = figures(cli(follow, text=Path("access.log").read_text()))
+    held = f"run --follow --hold-back 90s --trace /dev/stdin {LOG_READING} --policy lru-all --out held --json"
+    seen["hold back"] = figures(cli(held, text=Path("access.log").read_text()))
     cli("report swept read --out pages/all.html")
     seen["report"] = sorted(path.name for path in Path("pages").iterdir())
     claims = cli("reproduce network-aware --quick --scale 0.5 --jobs 1 --out claims --json")["claims"]

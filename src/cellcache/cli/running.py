@@ -89,6 +89,10 @@ def run(
     follow: Annotated[
         bool, Parameter(help="Take the trace's rows as they come, until Ctrl-C or a pipe's end.")
     ] = False,
+    hold_back: Annotated[
+        str | None,
+        Parameter(help='With --follow, wait so long for late rows: "90 s". Default: 5 min; 0 for one file or a pipe.'),
+    ] = None,
     out: Out = None,
     json: Json = False,
     resume: Resume = None,
@@ -99,11 +103,13 @@ def run(
 ) -> None:
     """Run a scenario on a cluster of processes over MQTT."""
     from cellcache import engines
-    from cellcache.cli.display import show_run
+    from cellcache.cli.display import show_run, tell
 
+    if hold_back is not None and not follow:
+        raise InputError("--hold-back is for a log that is being written. Add --follow, or drop it.")
     folder, options = _folder_and_options(out, resume, cluster, credentials)
     if follow:
-        from cellcache.serving.following.follower import Follower
+        from cellcache.serving.following.follower import Follower, hold_back_for
         from cellcache.serving.live_run import check_for_following, run_live
 
         if resume:
@@ -112,7 +118,11 @@ def run(
             )
         followed = changes.applied_to(scenario, is_live=True)
         check_for_following(followed.traffic)
-        start = partial(run_live, followed, Path(folder), Follower(followed.traffic), takes_asks=False, **options)
+        seconds = hold_back_for(followed.traffic, hold_back)
+        follower = Follower(followed.traffic, seconds)
+        if seconds and hold_back is None:
+            tell(f"Rows that have times wait {seconds:g} s for late files. --hold-back changes that.")
+        start = partial(run_live, followed, Path(folder), follower, takes_asks=False, **options)
     elif resume:
         is_given = scenario or changes != UNCHANGED
         given = changes.applied_to(scenario or str(Path(resume, "scenario.toml"))) if is_given else None

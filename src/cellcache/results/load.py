@@ -190,7 +190,7 @@ class LoadTally:
             cause = "requests come faster than backhaul.latency lets them go"
         return (
             f"{cause}. At {clock_time(self._now)}, {MOST_UNDER_WAY:,} transfers were under way, which is the limit. "
-            "Lower traffic.rate, or raise backhaul.rate or radio.bandwidth."
+            "Raise backhaul.rate or radio.bandwidth, or make requests more slowly."
         )
 
 

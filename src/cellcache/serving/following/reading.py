@@ -1,5 +1,6 @@
 """Turns a followed trace's new lines into requests, by the rules for any trace."""
 
+import math
 from collections.abc import Generator, Iterable, Iterator
 from pathlib import Path
 
@@ -8,9 +9,9 @@ import numpy as np
 from cellcache.errors import InputError
 from cellcache.files.compression import Content
 from cellcache.files.text import Block
-from cellcache.serving.following.tails import Piece, Pieces
+from cellcache.serving.following.holding import Batch, Rank
+from cellcache.serving.following.tails import News, Piece
 from cellcache.traffic.source import Log, Remarks
-from cellcache.traffic.traces.notes import OrderNote
 from cellcache.traffic.traces.options import TraceOptions
 from cellcache.traffic.traces.order.merging import Stream, latest_so_far, merge
 from cellcache.traffic.traces.order.sorting import KeyedLog
@@ -21,6 +22,7 @@ from cellcache.traffic.traces.sections import Section
 from cellcache.traffic.traces.trace import Pass, Trace
 
 _JUDGED_BYTES = 1 << 16  # Until so much has come, the columns are judged anew with each piece.
+_FIRST_ROWS = 3  # A file begins at the earliest of so many, as in a finished folder.
 _SIZES_SO_FAR = (
     "the log does not give objects' own sizes, so each is the largest so far, and an object that grows is a new one. A "
     "run of the finished log can differ."
@@ -37,42 +39,66 @@ class _Text(Content):
 
 
 class PieceReader:
-    def __init__(self, options: TraceOptions, remarks: Remarks, *, reads_sizes: bool) -> None:
-        self._trace, self._remarks = Trace((), options, reads_sizes), remarks
-        self._pass, self._sizes, self._order = Pass(self._trace, remarks), SizesSoFar(), OrderNote(remarks)
-        self._seen, self._names = 0, dict[str, str]()
+    def __init__(self, options: TraceOptions, remarks: Remarks, *, reads_sizes: bool, keys_by_file: bool) -> None:
+        """With `keys_by_file`, rows get the keys by which a finished folder is merged. Otherwise keys are times."""
+        self._trace = Trace((), options, reads_sizes)
+        self._remarks = remarks
+        self._keys_by_file = keys_by_file
+        self._pass = Pass(self._trace, remarks)
+        self._sizes = SizesSoFar()
+        self._seen = 0
+        self._names: dict[str, str] = {}
 
-    def logs(self, news: list[Pieces]) -> Iterator[Log]:
+    def batches(self, news: list[News]) -> Iterator[Batch]:
         """Files that have news at the same time are merged by their times."""
-        starts = [self._first_time(pieces) for pieces in news] if len(news) > 1 else []
-        if starts and self._trace.options.order != "file" and not np.isnan(starts).all():
-            streams = map(self._stream, np.nan_to_num(starts, nan=np.nanmax(starts)).tolist(), news)
-            logs = merge(sorted(streams, key=lambda stream: stream.latest))
-        else:
-            logs = (log for pieces in news for log in self._logs(pieces()))
-        for log in logs:
-            if log.times is not None:
-                self._order.see(log.times)
-            yield log
+        is_merged = self._trace.options.order != "file" and (len(news) > 1 or self._keys_by_file)
+        starts = [self._first_time(each) for each in news] if is_merged else []
+        if np.isnan(starts).all():
+            logs = (log for each in news for log in self._logs(each.pieces()))
+            return (Batch(log, log.times) for log in logs)
+        return self._merged(news, np.nan_to_num(starts, nan=np.nanmax(starts)).tolist())
 
     def finish(self) -> None:
         self._pass.skipping.judge(at_end=True)
 
-    def _first_time(self, pieces: Pieces) -> float:
+    def _first_time(self, news: News) -> float:
+        """That of the new rows, or NaN if they have none."""
         reader = self._trace.reader
-        for section in self._sections(next(pieces(), Piece("", b"", b"", 1))):
+        for section in self._sections(next(news.pieces(), Piece("", b"", b"", 1))):
             if (interpreter := reader.interpreter(section)) and "time" in interpreter.layout.names:
                 for _, times in reader.times(section):
                     if len(times):
-                        return float(times[0])
+                        return float(times[:_FIRST_ROWS].min())
         return np.nan
 
-    def _stream(self, start: float, pieces: Pieces) -> Stream:
+    def _merged(self, news: list[News], starts: list[float]) -> Iterator[Batch]:
+        tails = [each.tail for each in news]
+        for tail, start in zip(tails, starts, strict=True):
+            if math.isnan(tail.first_time):
+                tail.first_time = start
+        ranks = [Rank(tail.first_time, Path(tail.label).parts) for tail in tails]
+        latest = np.array([tail.latest_time for tail in tails])
+        streams = [self._stream(each, number, starts[number]) for number, each in enumerate(news)]
+        for numbered in merge(sorted(streams, key=lambda stream: stream.latest)):
+            files = numbered.ues
+            log = numbered._replace(ues=None)
+            assert files is not None and log.times is not None
+            if self._keys_by_file:
+                yield Batch(log, latest_so_far(log.times, files, latest), files, ranks)
+            else:
+                yield Batch(log, log.times)
+        for tail, time in zip(tails, latest.tolist(), strict=True):
+            tail.latest_time = time
+
+    def _stream(self, news: News, number: int, start: float) -> Stream:
+        """Its rows carry the file's number through the merge as their `ues`, a column that only recordings have."""
+
         def batches() -> Iterator[KeyedLog]:
             latest = np.array([start])
-            for log in self._logs(pieces()):
+            for log in self._logs(news.pieces()):
                 assert log.times is not None
-                yield KeyedLog(latest_so_far(log.times, np.zeros(len(log.ids), np.int64), latest), log)
+                keys = latest_so_far(log.times, np.zeros(len(log.ids), np.int64), latest)
+                yield KeyedLog(keys, log._replace(ues=np.full(len(log.ids), number)))
 
         return Stream(start, batches())
 

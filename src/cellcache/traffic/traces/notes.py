@@ -102,7 +102,8 @@ def _late_rows(times: Floats, latest: float, allowed: float) -> tuple[int, float
 
 
 class OrderNote:
-    def __init__(self, remarks: Remarks) -> None:
+    def __init__(self, remarks: Remarks, advice: str = "To sort them, pass --order time.") -> None:
+        self._advice = advice
         self._remarks, self._rows, self._late = remarks, 0, 0
         self._earliest, self._latest = math.inf, -math.inf
 
@@ -120,6 +121,6 @@ class OrderNote:
         self._rows, self._late = self._rows + len(times), self._late + late
         note = (
             f"the trace is far from time order: {self._late:,} of {self._rows:,} rows come well after a later one. "
-            "To sort them, pass --order time."
+            f"{self._advice}"
         )
         self._remarks.update("order", note if self._late > _MANY_LATE * self._rows else None)
