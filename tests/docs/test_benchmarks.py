@@ -1,14 +1,35 @@
 """Benchmarks take too long to run here, but a move in the package must not break them unseen."""
 
 import ast
-from importlib import import_module
+import runpy
+import sys
+from importlib.util import find_spec
+from types import ModuleType
+from unittest.mock import MagicMock
 
 import pytest
 from helpers import ROOT
 
+SCRIPTS = sorted((ROOT / "benchmarks").glob("*.py"))
 
-@pytest.mark.parametrize("script", sorted((ROOT / "benchmarks").glob("*.py")), ids=lambda path: path.name)
-def test_what_a_benchmark_imports_exists(script):
-    imports = (node for node in ast.walk(ast.parse(script.read_text())) if isinstance(node, ast.ImportFrom))
-    names = [(node.module, each.name) for node in imports if node.module.startswith("cellcache") for each in node.names]
-    assert [(module, name) for module, name in names if not hasattr(import_module(module), name)] == []
+
+@pytest.fixture
+def as_from_their_folder(monkeypatch):
+    """Benchmarks import each other. libcachesim comes only with the `bench` extra, so a mock may stand in for it."""
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    monkeypatch.setattr(sys, "argv", ["benchmark"])
+    if not find_spec("libcachesim"):
+        monkeypatch.setitem(sys.modules, "libcachesim", MagicMock())
+    yield
+    for script in SCRIPTS:
+        sys.modules.pop(script.stem, None)
+
+
+@pytest.mark.parametrize("script", SCRIPTS, ids=lambda path: path.name)
+def test_a_benchmark_loads_and_what_it_takes_from_modules_exists(as_from_their_folder, script):
+    names = runpy.run_path(str(script))
+    modules = {name: value for name, value in names.items() if isinstance(value, ModuleType)}
+    uses = (node for node in ast.walk(ast.parse(script.read_text())) if isinstance(node, ast.Attribute))
+    taken = {(use.value.id, use.attr) for use in uses if isinstance(use.value, ast.Name) and use.value.id in modules}
+    assert taken
+    assert [(module, name) for module, name in taken if not hasattr(modules[module], name)] == []
