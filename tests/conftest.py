@@ -1,13 +1,14 @@
 import os
 import shutil
 import sys
-from pathlib import Path
 
 import pytest
-from helpers import require
+from helpers import ROOT, require
 from hypothesis import HealthCheck, settings
 
 from cellcache.broker.embedded import EmbeddedBroker
+
+NO_DATA = "../shared/data lacks"
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -33,10 +34,25 @@ def no_processes_if_quick(request):
 
 @pytest.fixture(scope="session")
 def data():
-    folder = Path(__file__).parents[2] / "shared" / "data"
-    if not folder.is_dir():
-        pytest.skip("the public traces are not in ../shared/data")
-    return folder
+    """Finds a public file by its path in ../shared/data. CI may lack them, since none may be committed."""
+
+    def find(name):
+        path = ROOT.parent / "shared" / "data" / name
+        if not path.is_file():
+            pytest.skip(f"{NO_DATA} {name}")
+        return path
+
+    return find
+
+
+def pytest_terminal_summary(terminalreporter):
+    """A run that lacks the public files says so in its last lines, whatever pytest is told to report."""
+    reasons = [str(report.longrepr[-1]) for report in terminalreporter.stats.get("skipped", [])]
+    missing = [reason.partition(NO_DATA)[2].strip() for reason in reasons if NO_DATA in reason]
+    if missing:
+        terminalreporter.section(f"NOT TESTED: {len(missing)} cases that need public data", yellow=True, bold=True)
+        terminalreporter.line(f"{NO_DATA} {', '.join(sorted(set(missing)))}.")
+        terminalreporter.line('docs/development.md says how to get them, under "Public data".')
 
 
 @pytest.fixture(scope="session")

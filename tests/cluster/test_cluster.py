@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import lzma
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -40,12 +41,15 @@ def test_run_works_inside_a_running_event_loop():
     assert asyncio.run(notebook_cell()).digest == simulate(busy_scenario(requests=300)).digest
 
 
-def test_run_cluster_script_replays_a_trace_and_fills_its_folder(data):
-    options = ["--trace", data / "traces/adaptsize_request.trace.xz", "--set", "network.capacity=5 MB", "--json"]
+def test_run_cluster_script_replays_a_trace_and_fills_its_folder():
+    objects = [n * n % 1009 for n in range(20_000)]
+    lines = "".join(f"{n / 10} {number} {1000 + 50 * number}\n" for n, number in enumerate(objects))
+    Path("trace.xz").write_bytes(lzma.compress(lines.encode()))
+    options = ["--trace", "trace.xz", "--set", "network.capacity=5 MB", "--json"]
     process = subprocess.run([sys.executable, ROOT / "run_cluster.py", *options], capture_output=True, text=True)
     assert process.returncode == 0, process.stderr
     result, (folder,) = json.loads(process.stdout), Path("runs").iterdir()
-    assert result["total_requests"] == 66_987
+    assert result["total_requests"] == 20_000 and result["hits"] > 0
     assert figures(load_result(folder)) == figures(result)
     assert figures(simulate(load_scenario(folder / "scenario.toml"), out="again")) == figures(result)
     assert (folder / "timeseries.csv").read_text() == Path("again/timeseries.csv").read_text()

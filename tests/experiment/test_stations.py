@@ -66,8 +66,18 @@ def test_stations_own_settings_and_the_scenarios_defaults():
     assert [spec.capacity for spec in experiment.stations] == [(1.5e9, False), (7, True), (10**6, False)]
 
 
-def test_operator_and_nearest_on_a_real_export(data):
-    path = data / "stations/munich_opencellid.csv"
+def made_up_export():
+    """OpenCelliD's columns around Munich, with three operators and several cells at each site."""
+    random = np.random.default_rng(1)
+    sites = random.uniform([11.4, 48.05], [11.75, 48.22], (150, 2)).round(4)
+    rows = [f"{cell},{lon},{lat},262,700,{cell % 3 + 1},{cell},-70\n" for cell, (lon, lat) in enumerate([*sites] * 2)]
+    Path("export.csv").write_text(",lon,lat,mcc,range,net,cell,averageSignal\n" + "".join(rows))
+    return Path("export.csv")
+
+
+@pytest.mark.parametrize("is_real", [False, True])
+def test_operator_and_nearest_on_an_export(data, is_real):
+    path = data("stations/munich_opencellid.csv") if is_real else made_up_export()
     rows = np.loadtxt(path, delimiter=",", skiprows=1)
     sites = np.unique(rows[rows[:, 5] == 1][:, 1:3], axis=0)
     assert len(positions(network(stations=str(path), operator="262-01", radius=300))) == len(sites)

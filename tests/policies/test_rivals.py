@@ -43,7 +43,7 @@ def hits(trace, room):
 @pytest.mark.slow
 @pytest.mark.parametrize("trace", PUBLIC)
 def test_hit_counts_on_the_public_traces(data, trace):
-    assert {room: hits(data / "traces" / trace, room) for room in PUBLIC[trace]} == PUBLIC[trace]
+    assert {room: hits(data(f"traces/{trace}"), room) for room in PUBLIC[trace]} == PUBLIC[trace]
 
 
 def test_hit_counts_on_a_made_up_trace():

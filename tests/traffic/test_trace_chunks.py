@@ -70,7 +70,7 @@ def test_chunks_agree_with_a_count_byte_by_byte(rows, chunk):
 
 
 def test_the_real_video_sample(data):
-    path = data / "traces/akamai_datastream2.json.gz"
+    path = data("traces/akamai_datastream2.json.gz")
     chunked = info(None, path, chunk="1MB")
     assert (chunked.requests, chunked.objects, chunked.bytes) == (8279, 286, 8_205_866_666)
     assert ["'maxAgeSec' is not used" in note for note in chunked.notes] == [True]
@@ -78,6 +78,16 @@ def test_the_real_video_sample(data):
     scenario = load_scenario(trace=path, overrides={"traffic.chunk": "1MB", "network.capacity": "10%"})
     emulated = run(scenario)
     assert (emulated.requested_bytes, emulated.digest) == (8_205_866_666, simulate(scenario).digest)
+
+
+def test_made_up_video_in_chunks_through_the_cluster():
+    _, line = FORMS["datastream"]
+    Path("video").write_text("\n".join(line.format(*case[:3]) for case in CASES))
+    assert any("--chunk" in each for each in simulate(load_scenario(trace="video")).warnings)
+    scenario = load_scenario(trace="video", overrides={"traffic.chunk": 1000, "network.capacity": "80%"})
+    emulated = run(scenario)
+    touched = sum([1000, 1000, 500][chunk] for case in CASES for chunk in case[3])
+    assert (emulated.requested_bytes, emulated.digest) == (touched, simulate(scenario).digest)
 
 
 def test_cloudfront_ranges_are_no_hits():

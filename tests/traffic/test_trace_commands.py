@@ -1,10 +1,12 @@
+import gzip
 import json
+import struct
 from pathlib import Path
 
 import numpy as np
 import pytest
 from helpers import cli, figures
-from trace_samples import CLEAN, SAMPLES, read, trace_of
+from trace_samples import CLEAN, INPUTS, SAMPLES, read, trace_of
 
 from cellcache import InputError, load_scenario, simulate
 from cellcache.files.compression import zstd
@@ -19,8 +21,18 @@ def quiet(*_):
 
 
 def test_info_on_a_datastream_log(data):
-    info = json.loads(cli("trace", "info", data / "traces/akamai_datastream2.json.gz", "--json").stdout)
+    info = json.loads(cli("trace", "info", data("traces/akamai_datastream2.json.gz"), "--json").stdout)
     assert (info["format"], info["requests"], info["objects"], info["skipped"]) == ("datastream-json", 1000, 29, {})
+
+
+def test_info_on_a_made_up_datastream_folder():
+    folder = INPUTS / "datastream-folder"
+    rows = [
+        json.loads(line) for path in folder.glob("*.gz") for line in gzip.decompress(path.read_bytes()).splitlines()
+    ]
+    info = json.loads(cli("trace", "info", folder, "--json").stdout)
+    assert (info["format"], info["requests"], info["skipped"]) == ("datastream-json", len(rows), {})
+    assert info["objects"] == len({row["reqPath"] for row in rows})
 
 
 def test_info_figures():
@@ -49,9 +61,17 @@ def test_a_converted_trace_gives_the_same_run(name, found):
 
 
 def test_oracle_records_equal_libcachesims_own(data):
-    original = data / "traces/cloudPhysicsIO.oracleGeneral.zst"
+    original = data("traces/cloudPhysicsIO.oracleGeneral.zst")
     write_trace(trace_of(None, str(original)), Path("copy.bin"), None, quiet, synthetic=False)
     assert Path("copy.bin").read_bytes() == zstd.decompress(original.read_bytes())
+
+
+def test_oracle_records_name_each_objects_next_request():
+    """libCacheSim's records: time, id, size, and the next request's number from 1, or -1."""
+    requests = [(10, 7, 100, 3), (10, 8, 200, 5), (11, 7, 100, -1), (12, 9, 300, -1), (15, 8, 200, -1)]
+    records = b"".join(struct.pack("<IQIq", *request) for request in requests)
+    write_trace(trace_of(records, "made.oracleGeneral"), Path("copy.bin"), None, quiet, synthetic=False)
+    assert Path("copy.bin").read_bytes() == records
 
 
 def test_a_failed_conversion_leaves_nothing_and_replaces_nothing():

@@ -34,7 +34,23 @@ def replay(content, capacity="60 B"):
 )
 def test_lru_hit_counts_on_public_traces_through_the_cluster(data, trace, capacity, hits):
     keys = plain_lru(capacity) | ({"traffic.size_unit": "kB"} if "tragen" in trace else {})
-    assert run(load_scenario(trace=data / "traces" / trace, overrides=keys)).hits == hits
+    assert run(load_scenario(trace=data(f"traces/{trace}"), overrides=keys)).hits == hits
+
+
+def test_lru_hit_counts_on_a_made_up_trace_through_the_cluster():
+    """As in the public traces, some ids change their size, and some objects are larger than the cache."""
+    objects = [(n * n % 211 % (1 + n % 40), n // 2000) for n in range(6000)]
+    requests = [(number, 1200 if number == 7 else 20 + 5 * number + era * (number % 2)) for number, era in objects]
+    cache = {}  # Sizes, by id and size, with the least recently used first.
+    hits = 0
+    for number, size in requests:
+        hits += cache.pop((number, size), None) is not None
+        if size <= 1000:
+            cache[number, size] = size
+        while sum(cache.values()) > 1000:
+            del cache[next(iter(cache))]
+    Path("trace").write_text("".join(f"{time} {number} {size}\n" for time, (number, size) in enumerate(requests)))
+    assert 1000 < hits < 5000 and run(load_scenario(trace="trace", overrides=plain_lru("1000 B"))).hits == hits
 
 
 @pytest.mark.parametrize("compress", COMPRESSORS)
