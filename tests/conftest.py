@@ -45,8 +45,10 @@ def data():
     return find
 
 
+@pytest.hookimpl(hookwrapper=True, tryfirst=True)
 def pytest_terminal_summary(terminalreporter):
     """A run that lacks the public files says so in its last lines, whatever pytest is told to report."""
+    yield
     reasons = [str(report.longrepr[-1]) for report in terminalreporter.stats.get("skipped", [])]
     missing = [reason.partition(NO_DATA)[2].strip() for reason in reasons if NO_DATA in reason]
     if missing:

@@ -8,7 +8,7 @@ from random import Random
 
 import pytest
 from followed_logs import KEYS, Reader, append, following, recorded
-from helpers import cli, settings
+from helpers import cli, live_run, plain_lru, settings
 from live_clients import LOADED, stopped
 from trace_samples import START, trace_of
 
@@ -16,6 +16,16 @@ from cellcache import InputError, load_scenario, simulate
 from cellcache.serving.following import follower, holding
 from cellcache.serving.following.follower import hold_back_for
 from cellcache.traffic.source import Log, Remarks
+
+SLOW_POLICY = """
+import time
+from cellcache import policy
+
+@policy("slow")
+class Slow:
+    def react(self, station, request):
+        time.sleep(0.011)
+"""
 
 
 def deliveries(decimals=3, disorder=0):
@@ -73,6 +83,20 @@ def test_with_no_option_overlapping_uploads_give_the_finished_folders_delay(deci
     assert (result["total_requests"], result["digest"]) == (960, finished.digest)
     assert result["mean_delay_s"] == pytest.approx(finished.mean_delay_s, rel=1e-6)
     assert sorted(result["warnings"]) == sorted(finished.warnings)
+
+
+@pytest.mark.long
+def test_a_stop_serves_the_held_rows_however_long_that_takes():
+    """They take over 20 s, and a stop that makes no progress is given 15."""
+    Path("slow.py").write_text(SLOW_POLICY)
+    append("in/a", "".join(f"{number / 100} {number} 5\n" for number in range(2000)) + "300.5 0 5\n")
+    keys = plain_lru("1 MB")
+    options = settings({key: value for key, value in keys.items() if key.startswith("network")})
+    with live_run("--trace", "in", "--follow", "--policy", "slow.py", "--window", 20, *options) as live:
+        recorded(1)
+        live.process.terminate()
+        status, result, errors = live.end(seconds=120)
+    assert (status, result["state"], result["total_requests"]) == (0, "done", 2001), errors
 
 
 @pytest.mark.parametrize("disorder", [0, 5])

@@ -130,8 +130,11 @@ class _Follower:
                     self._pipe.send(POLL)
             silence += _TICK
             if self._pipe.poll(_TICK):
+                served = self.outcome.result.total_requests
                 if self._take(self._pipe.recv()):
                     return self.outcome
+                if stopped_at < math.inf and self.outcome.result.total_requests > served:
+                    stopped_at = time.monotonic()  # A live run is serving what it had held back, so it is not stuck.
                 silence = 0.0
                 self._pipe.poll(_TICK)
 

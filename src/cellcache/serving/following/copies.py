@@ -121,9 +121,9 @@ def _belongs_to_another(path: Path, original: Path) -> bool:
     """Whether a log with the original's name is in the file's folder, or in one above it that lacks the original."""
     if path.parent == original.parent:
         return False
-    own_folders = [path.parent, *(folder for folder in path.parents if not original.is_relative_to(folder))]
-    if original.name.startswith(path.name):  # Rotation never shortens a name, or leaves it as it is.
+    if original.name.startswith(path.name):  # A rotated copy's name has something added.
         return True
+    own_folders = [path.parent, *(folder for folder in path.parents if not original.is_relative_to(folder))]
     return any((folder / original.name).exists() for folder in own_folders)
 
 

@@ -31,7 +31,7 @@ _LONGEST_PAUSE = 5.0
 _LAST_SECOND_WAITS = 2.0
 _MOST_AHEAD = 500_000  # Requests. So a stop has little left to serve.
 _TO_SORT_ONE_LOG = "To sort them, pass --hold-back with the longest time by which a row is late."
-_TO_SORT_FILES = "--hold-back merges files but keeps each one's own order. To sort all rows, run the finished log."
+_TO_SORT_FILES = "A longer --hold-back merges late files. To sort the rows within a file, run the finished log."
 
 
 def hold_back_for(traffic: Traffic, option: str | None) -> float:
