@@ -155,6 +155,10 @@ SCENARIOS = {
         policy = { name = "gain2" }
         traffic = { files = 90, size = "1 MB", requests = 900, rate = 2, arrivals = "poisson", peak = 2, ttl = "1 min" }
     """,
+    "gamma": """
+        traffic = { files = 90, requests = 900 }
+        policy = { name = "2lru-dd", gamma_share = 0.3 }
+    """,
     "plain policy": """
         traffic = { synthetic = "shot-noise", days = 1, files = 200, requests = 900, lifetimes = ["5 min", "1 h"] }
         policy = { name = "plain.py", threshold = 3 }

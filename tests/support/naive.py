@@ -95,8 +95,9 @@ class Station:
         elif (fill and self.cache.free() >= self.cache.cost(size)) or coin() < q * (1 if constant_q else sigma):
             self.cache.insert(file, size)
 
-    def two_lru_dd(self, file, size, gain, coin, context):
-        rho = sigma = self.times_beta(gain)
+    def two_lru_dd(self, file, size, gain, coin, context, gamma_share):
+        rho = self.times_beta(gain)
+        sigma = gamma_share * rho
         if file in self.virtual:
             self.virtual.move_to_end(file)
             if file in self.cache:

@@ -44,6 +44,8 @@ def scenarios(
         policy["q"] = draw(st.sampled_from([0.05, 0.5, 1]))
     if policy["name"] == "qlru-dd":
         policy["constant_q"], policy["fill"] = draw(st.booleans()), draw(st.booleans())
+    if policy["name"] == "2lru-dd":
+        policy["gamma_share"] = draw(st.sampled_from([1, 0.3]))
     if policy["name"].endswith(("hs", "dd")):
         policy["beta"] = draw(st.sampled_from(["exact", "online", 3.0]))
     if policy["name"].startswith("2") and draw(st.booleans()):

@@ -18,10 +18,21 @@ _BY_TYPE: dict[type, Callable[[object], object]] = {
 }
 _BY_TYPE[str] = lambda value: value if value == "" else values.text(value)
 
+# Stored runs and sweep points are known by their keys, and those of earlier releases lack these. So each is left out of
+# a scenario while it has its default.
+_ADDED_LATER = {"qlru-dd": "fill", "2lru-dd": "gamma_share"}
+
 
 def policy_source(name: str) -> PolicySource:
     """Under a planner or a router, stations decide nothing themselves."""
     return find_policy("static" if name in PLACERS + ROUTERS else name, PLACERS + ROUTERS)
+
+
+def _gamma_share(value: object) -> float:
+    share = values.real(0, 1)(value)
+    if share == 0:
+        raise ValueError("with 0, no file would ever be cached. Use a number above 0, up to 1.")
+    return share
 
 
 def policy_keys(name: str) -> dict[str, Codec]:
@@ -29,6 +40,8 @@ def policy_keys(name: str) -> dict[str, Codec]:
     keys = {key: Codec(_BY_TYPE.get(type(default), _BY_TYPE[float])) for key, default in policy.defaults.items()}
     if "q" in keys:
         keys["q"] = Codec(values.real(0, 1))
+    if name == "2lru-dd":
+        keys["gamma_share"] = Codec(_gamma_share)
     if policy.beta:
         keys["beta"] = Codec(values.beta)
     if policy.virtual:
@@ -44,7 +57,8 @@ def check_policy(choice: PolicyChoice, document: Document) -> PolicyChoice:
         keys = policy_keys(choice.name)
     except InputError as error:
         raise document.error("policy.name", str(error)) from None
-    settings: dict[str, object] = dict(policy_source(choice.name).policy.defaults)
+    defaults = policy_source(choice.name).policy.defaults
+    settings: dict[str, object] = dict(defaults)
     for name, value in (choice.model_extra or {}).items():
         if name not in keys:
             raise document.error(
@@ -54,8 +68,9 @@ def check_policy(choice: PolicyChoice, document: Document) -> PolicyChoice:
             settings[name] = keys[name].write(keys[name].parse(value))
         except ValueError as error:
             raise document.error(f"policy.{name}", str(error)) from None
-    if choice.name == "qlru-dd" and not settings["fill"]:  # Stored runs are known by their keys, and may lack this.
-        del settings["fill"]
+    added_key = _ADDED_LATER.get(choice.name)
+    if added_key and settings[added_key] == defaults[added_key]:
+        del settings[added_key]
     if "plan" in keys and "plan" not in settings:
         raise document.error("policy.plan", "static needs a plan. Name the folder that `cellcache plan` wrote.")
     return PolicyChoice.model_validate({"name": choice.name} | settings)

@@ -5,8 +5,11 @@ from cellcache.policies.station_and_request import Request, Station
 
 
 @policy("2lru-dd", beta="gain", virtual=True)
-def two_lru_dd(station: Station, request: Request) -> None:
-    """Ricardo, Tuholukova, Neglia and Spyropoulos, ToN 2021, Algorithm 3."""
+def two_lru_dd(station: Station, request: Request, gamma_share: float = 1.0) -> None:
+    """Ricardo, Tuholukova, Neglia and Spyropoulos, ToN 2021, Algorithm 3.
+
+    The paper's gamma (equation 13) is `gamma_share` times its beta. A smaller share admits fewer ids.
+    """
     worth = station.scaled(request.gain)
     if station.virtual.holds(request.file):
         station.virtual.move_to_front(request.file)
@@ -14,5 +17,5 @@ def two_lru_dd(station: Station, request: Request) -> None:
             station.cache.insert(request.file, request.size)
         elif station.chance(worth):
             station.cache.move_to_front(request.file)
-    elif station.chance(worth):
+    elif station.chance(gamma_share * worth):
         station.virtual.insert(request.file, request.size)
