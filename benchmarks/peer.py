@@ -19,7 +19,7 @@ from pathlib import Path
 import duckdb
 import libcachesim
 import numpy as np
-from measuring import best_time, race, run_with_peak_memory
+from measuring import best_time, peak_memory, race, timed_run
 from traces import read_all
 
 import cellcache
@@ -202,7 +202,8 @@ def extremes(trace: Path) -> None:
     show("run, caches of 10^6 objects", f"{large:,.0f}/s = {small / large:.1f} × the time with 100", "3")
     keys = ["network.stations=poisson", "network.count=200", "traffic.requests=2e6", "traffic.warmup=0"]
     options = ["qlru-hs", *(f"--set={key}" for key in keys)]
-    result, memory, wall = run_with_peak_memory("run", *options, folder=trace.with_name("processes"))
+    result, wall = timed_run("run", *options, folder=trace.with_name("processes"))
+    memory = peak_memory("run", *options, folder=trace.with_name("processes-weighed"))
     speed, overhead = result["total_requests"] / result["elapsed_s"], wall - result["elapsed_s"]
     figure = f"{speed:,.0f}/s = P / {p / speed:.1f}, {memory / 1e9:.1f} GB, up in {overhead:.1f} s"
     show("run, 200 station processes", figure, "6 GB, 20 s")

@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from measuring import race, run_with_peak_memory
+from measuring import peak_memory, race, timed_run
 
 import cellcache
 from cellcache.scenarios.loading import open_trace
@@ -74,13 +74,11 @@ def merging_memory(folder: Path) -> None:
             with tempfile.TemporaryDirectory(dir=folder) as scratch:
                 logs = deliver(Path(scratch, "logs"), digits_line, rows, servers, 1)
                 options = ["--trace", logs, "--order", order, "--set", "network.capacity=1 MB"]
-                peaks.append(
-                    run_with_peak_memory("simulate", *options, folder=Path(scratch, "run"), interval=0.05)[1] / 1e6
-                )
+                peaks.append(peak_memory("simulate", *options, folder=Path(scratch, "run")) / 1e6)
         print(f"{servers} files, --order {order}: {peaks[0]:.0f} MB for 4 million rows, {peaks[1]:.0f} MB for 40")
 
 
-def text_and_replay(folder: Path) -> None:
+def reading_text(folder: Path) -> None:
     text, rows = folder / "text.tr", 5_000_000
     generate(text, rows)
     (ours, our_bytes), (theirs, their_bytes) = race(
@@ -91,16 +89,22 @@ def text_and_replay(folder: Path) -> None:
         f"reading text: {rows / ours:,.0f} rows/s; loadtxt {rows / theirs:,.0f}; ratio {theirs / ours:.1f} (target 3)"
     )
 
+
+def replay(folder: Path) -> None:
     for requests in (1_700_000, 17_000_000):
         generate(path := folder / f"{requests}.parquet", requests)
         options = ["--trace", path, "--set", "network.capacity=1 GB"]
-        result, memory, _ = run_with_peak_memory("run", *options, folder=folder / f"run-{requests}")
+        result, _ = timed_run("run", *options, folder=folder / f"run-{requests}")  # It also compiles what is needed.
         rate = result["total_requests"] / result["elapsed_s"]
-        print(f"replay of {result['total_requests']:,}: {rate:,.0f} requests/s, peak memory {memory / 1e6:,.0f} MB")
+        peaks = [peak_memory("run", *options, folder=folder / f"weighed-{requests}-{n}") / 1e6 for n in range(3)]
+        print(
+            f"replay of {result['total_requests']:,}: {rate:,.0f} requests/s, "
+            f"peak memory {min(peaks):,.0f} to {max(peaks):,.0f} MB in {len(peaks)} runs"
+        )
 
 
 if __name__ == "__main__":
-    for part in (merging, merging_memory, text_and_replay):
+    for part in (merging, merging_memory, reading_text, replay):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             with tempfile.TemporaryDirectory() as scratch:
                 part(Path(scratch))

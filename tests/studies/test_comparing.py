@@ -78,6 +78,28 @@ def test_a_lead_within_its_interval_may_be_chance():
     assert "may be chance" in in_words(close) and "may be chance" not in in_words(clear)
 
 
+MISLEADING = [{"name": "bound", "label": "floor"}, {"name": "greedy-ad", "label": "plan"}]
+MISLEADING += [{"name": "lru-all", "label": "bound"}, {"name": "fifo-all", "label": "iga"}]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("is_of_an_earlier_release", [False, True])
+def test_a_bound_and_a_planner_are_known_whatever_their_labels(is_of_an_earlier_release):
+    keys = {"set": {"traffic.requests": 5000, "traffic.files": 100}, "policies": MISLEADING, "seeds": 1}
+    table = compare(Sweep.load(None, keys), Path("out"), Workers(jobs=1), Observer())
+    assert min(table.summary, key=lambda mean: mean.figures["mean_delay_s"]).policy == "floor"
+    assert [(lead.policy, lead.next_policy) for lead in table.best] == [("plan", "bound")]
+    if is_of_an_earlier_release:
+        stored = json.loads(Path("out/results.json").read_text())
+        del stored["policy_names"]
+        stored["best"][0]["policy"] = "floor"
+        Path("out/results.json").write_text(json.dumps(stored))
+    (section,) = stored_sections([Path("out")])
+    assert section.findings == [in_words(table.best[0])]
+    colours = [curve.lines[0].get_color() for curve in section.figures[0].axes[0].containers]
+    assert [colour in ("#000000", "#777777") for colour in colours] == [True, True, False, False]
+
+
 def test_the_capacities_give_one_lru_cache_those_shares_of_the_hits():
     keys = {"network.stations": [[0, 0]], "traffic.size": None, "traffic.synthetic": "shot-noise"}
     keys |= {"traffic.files": 3000, "traffic.zipf": 0.9, "traffic.days": 1, "traffic.requests": 20_000}

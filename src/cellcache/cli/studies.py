@@ -189,4 +189,6 @@ def reproduce(
         for claim in findings.claims:
             print(f"{claim.verdict:<18} {claim.claim}" + (f" [{claim.reading}]" if claim.reading else ""))
             print(f"{'':<18} paper: {claim.paper}; here: {claim.measured or claim.note}")
+            if claim.measured and claim.note:
+                print(f"{'':<18} note: {claim.note}")
     tell(f"Figures: {folder / 'report.html'}")

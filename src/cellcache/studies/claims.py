@@ -42,6 +42,10 @@ def judged(claim: str, paper: str, measured: object, *verdicts: Verdict) -> Clai
     return Claim(claim=claim, paper=paper, measured=str(measured), verdict=all_of(*verdicts))
 
 
+def explained(claim: Claim, note: str) -> Claim:
+    return claim.model_copy(update={"note": note})
+
+
 def untestable(claim: str, paper: str, why: str) -> Claim:
     return Claim(claim=claim, paper=paper, measured=None, verdict=UNTESTABLE, note=why)
 

@@ -34,6 +34,10 @@ def magnitude(value: object) -> float | None:
     return None
 
 
+def _is_reference(table: Table, label: str) -> bool:
+    return table.name_of(label) in _REFERENCES
+
+
 def _axis(metric: str, largest: float) -> tuple[str, float]:
     """A metric's label, and the factor for its unit."""
     if metric.endswith("_s"):
@@ -85,7 +89,7 @@ def _panel(table: Table, means: list[Mean], key: str | None, metric: str) -> Pan
         )
         if points:
             x, y, errors = zip(*points, strict=True)
-            curves.append(Curve(policy, x, y, errors if any(errors) else None, policy in _REFERENCES))
+            curves.append(Curve(policy, x, y, errors if any(errors) else None, _is_reference(table, policy)))
     names = table.plot.x_ticks if len(table.plot.x_ticks or []) == len(choices) else None
     ticks = dict(zip(places, names or map(as_text, choices), strict=True))
     log_x = is_numeric and min(places) > 0 and max(places) >= max(20 * min(places), 2 * float(np.median(places)))
@@ -142,7 +146,7 @@ def _over_time(table: Table) -> Figure:
             name = _run_name(row, drawn)
             steps = [step for step in row.series if step["total_requests"] >= row.series[-1]["total_requests"] / 1e4]
             x, y = [step["total_requests"] for step in steps], [step[metric] * factor for step in steps]
-            curves.setdefault(name, Curve(name, x, y, None, row.policy in _REFERENCES))
+            curves.setdefault(name, Curve(name, x, y, None, _is_reference(table, row.policy)))
         panels.append(Panel("Requests", label, list(curves.values()), log_x=True, markers=False))
     return chart(table.title if table.plot.over_time else f"{table.title}: over time", panels)
 

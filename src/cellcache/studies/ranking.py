@@ -11,14 +11,14 @@ _DELAY = "mean_delay_s"
 
 
 def leads(table: Table) -> Iterator[Lead]:
-    """Seeds are paired. A policy that failed on one has no part at that setting."""
+    """Seeds are paired. A policy that failed on one has no part at that setting, and a bound has none at all."""
     delays: dict[str, list[float]] = {}
     for row in table.points:
         if (delay := row.figures.get(_DELAY)) is not None:
             delays.setdefault(as_text([row.policy, row.settings]), []).append(delay)
     seeds, groups = len({row.seed for row in table.points}), dict[str, list[Mean]]()
     for mean in table.summary:
-        if _DELAY in mean.figures and mean.seeds == seeds and mean.policy != BOUND:
+        if _DELAY in mean.figures and mean.seeds == seeds and table.name_of(mean.policy) != BOUND:
             groups.setdefault(as_text(mean.settings), []).append(mean)
     for group in groups.values():
         best, *rest = sorted(group, key=lambda mean: mean.figures[_DELAY])

@@ -21,7 +21,7 @@ from cellcache.results.result import load_result
 from cellcache.studies.claims import Claim, Findings
 from cellcache.studies.plots import sweep_figures
 from cellcache.studies.point import PointResult
-from cellcache.studies.ranking import in_words
+from cellcache.studies.ranking import in_words, leads
 from cellcache.studies.summary_rows import summary_cells
 from cellcache.studies.table import Row, Table, summarise
 
@@ -46,7 +46,9 @@ def sweep_section(name: str, table: Table) -> Section:
     figures = list(sweep_figures(table))
     tables = list(in_parts(summary_cells(table), 1 + len(table.vary), _PAGE_WIDTH))
     remarks = list(dict.fromkeys(remarks))[:50]
-    return Section(name, table.title, figures, tables, remarks, table.description, list(map(in_words, table.best)))
+    # A comparison is ranked anew, because the ranking that an earlier release stored may call a bound the best policy.
+    findings = [in_words(lead) for lead in leads(table)] if table.best else []
+    return Section(name, table.title, figures, tables, remarks, table.description, findings)
 
 
 def _names(folders: Sequence[Path]) -> list[str]:

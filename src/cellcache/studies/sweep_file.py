@@ -162,7 +162,7 @@ class Sweep(Section):
         count = len(entries) * len(self.seeds or [1]) * math.prod(map(len, self.vary.values()))
         if count > _MAX_POINTS:
             raise InputError(f"the sweep has {count:,} points, more than {_MAX_POINTS:,}. Vary fewer values.")
-        labels = [_label(entry) for entry in entries] if self.policies else [Path(base.policy.name).name]
+        labels = [label_of(entry) for entry in entries] if self.policies else [Path(base.policy.name).name]
         if repeated := {label for label in labels if labels.count(label) > 1}:
             raise InputError(f"policies: {repeated.pop()!r} is there twice. Drop one, or give each a label.")
         if self.plot.relative_to not in (None, *labels):
@@ -204,7 +204,7 @@ def _parameters_for(name: str, scenario: Scenario) -> dict[str, Any]:
     return {f"policy.{k}": v for k, v in own if k != "name" and (k != "beta" or same_unit or isinstance(v, str))}
 
 
-def _label(entry: dict[str, Any]) -> str:
+def label_of(entry: dict[str, Any]) -> str:
     parameters = ", ".join(f"{key}={as_text(value)}" for key, value in entry.items() if key != "name")
     name = Path(entry["name"]).name
     return as_text(entry["label"]) if "label" in entry else f"{name} ({parameters})" if parameters else name

@@ -1,6 +1,7 @@
 """A sweep's results: a row for each point, and their means over seeds."""
 
 import statistics
+import tomllib
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -12,10 +13,10 @@ from cellcache.files.writing import write_text
 from cellcache.results.result import Period
 from cellcache.results.small_q import SMALL_Q
 from cellcache.studies.point import PointResult
-from cellcache.studies.sweep_file import METRICS, Plot, Point, Sweep, as_text
+from cellcache.studies.sweep_file import METRICS, Plot, Point, Sweep, as_text, label_of
 
 FORMAT = 1
-_CONFIDENCE = 0.95
+CONFIDENCE = 0.95
 
 
 class Row(BaseModel):
@@ -69,12 +70,12 @@ class Estimate(NamedTuple):
     ci95: float | None  # Half the width of Student's interval; none from one seed.
 
 
-def estimate(samples: list[float]) -> Estimate:
+def estimate(samples: list[float], confidence: float = CONFIDENCE) -> Estimate:
     if len(samples) < 2:
         return Estimate(samples[0], None)
     from scipy.special import stdtrit
 
-    quantile = float(stdtrit(len(samples) - 1, (1 + _CONFIDENCE) / 2))
+    quantile = float(stdtrit(len(samples) - 1, (1 + confidence) / 2))
     return Estimate(statistics.fmean(samples), quantile * statistics.stdev(samples) / len(samples) ** 0.5)
 
 
@@ -105,6 +106,7 @@ class Table(BaseModel):
     format: int = Field(default=FORMAT, le=FORMAT)
     title: str
     description: str = ""  # The sweep, as TOML.
+    policy_names: dict[str, str] = {}  # The policy, planner or bound behind each label.
     vary: dict[str, list[Any]] = {}
     plot: Plot = Plot()
     notes: list[str] = []  # Of a comparison: from the reading of its trace,
@@ -119,14 +121,21 @@ class Table(BaseModel):
         ]
         title = sweep.title or f"A sweep of {Path(sweep.scenario).name}"
         described = {"description": sweep.to_toml(), "vary": sweep.vary, "plot": sweep.plot}
+        described["policy_names"] = {point.label: point.planner or point.scenario.policy.name for point in points}
         return cls.model_validate({"title": title, "summary": summarise(rows), "points": rows} | described)
 
     @classmethod
     def load(cls, file: Path) -> Self:
         try:
-            return cls.model_validate_json(file.read_bytes())
-        except ValidationError:
+            table = cls.model_validate_json(file.read_bytes())
+            table.policy_names = table.policy_names or _names_in(table.description)
+        except (ValidationError, tomllib.TOMLDecodeError, KeyError, TypeError):
             raise InputError(f"{file}: these are no sweep results of format {FORMAT}. Upgrade cellcache.") from None
+        return table
+
+    def name_of(self, label: str) -> str:
+        """What a row's `policy` is. That is only a label, and a sweep may give any label to any policy."""
+        return self.policy_names.get(label, label)
 
     @property
     def policies(self) -> list[str]:
@@ -161,6 +170,11 @@ class Table(BaseModel):
         columns = [name for metric in METRICS for name in (metric, f"{metric}_ci95")]
         write_text(folder / "summary.csv", to_csv(["policy", *self.vary, "seeds", *columns], means))
         write_text(folder / "results.json", self.model_dump_json(indent=1) + "\n")
+
+
+def _names_in(description: str) -> dict[str, str]:
+    """Earlier releases stored no `policy_names`, but their description of the sweep lists the policies."""
+    return {label_of(entry): entry["name"] for entry in tomllib.loads(description).get("policies", [])}
 
 
 def _attributed(warning: str, rows: list[Row]) -> str:

@@ -1,14 +1,15 @@
 """Figures with 95% intervals over paired seeds, and the rules that judge them."""
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Final, Literal, Self
 
 import numpy as np
 
-from cellcache.jit.arrays import Floats
+from cellcache.jit.arrays import Flags, Floats, Ints
 from cellcache.results.formatting import percent, with_interval
-from cellcache.studies.table import Table, estimate
+from cellcache.studies.table import CONFIDENCE, Table, estimate
 
 Verdict = Literal["reproduced", "not reproduced", "inconclusive", "not testable here"]
 REPRODUCED: Final = "reproduced"
@@ -19,6 +20,8 @@ UNTESTABLE: Final = "not testable here"
 CLOSE = 0.05  # Of the reference's saving: what "close to" and "a little worse" are taken to mean.
 _ABOUT, _MOST_POINTS = 0.25, 0.05
 _RESAMPLES = 2000
+_FEWEST_TO_RESAMPLE = 5  # Seeds.
+_TAIL = (1 - CONFIDENCE) / 2  # The chance that an interval misses on one side.
 
 
 def all_of(*verdicts: Verdict) -> Verdict:
@@ -28,6 +31,15 @@ def all_of(*verdicts: Verdict) -> Verdict:
 def exactly(holds: object) -> Verdict:
     """For what no seed affects."""
     return REPRODUCED if holds else NOT_REPRODUCED
+
+
+def _estimates(samples: Floats, sharing: int = 1) -> tuple[Floats, Floats]:
+    """The means over the first axis, and half their intervals if this many columns share the chance of an error."""
+    confidence = 1 - (1 - CONFIDENCE) / sharing
+    estimates = [estimate(column, confidence) for column in samples.reshape(len(samples), -1).T.tolist()]
+    means = [each.mean for each in estimates]
+    widths = [np.inf if each.ci95 is None else each.ci95 for each in estimates]
+    return np.reshape(means, samples.shape[1:]), np.reshape(widths, samples.shape[1:])
 
 
 @dataclass(frozen=True)
@@ -42,22 +54,69 @@ class Figures:
     @classmethod
     def of(cls, samples: Floats, wording: Callable[[float], str] = percent) -> Self:
         """From a row for each seed. One seed leaves the interval endless."""
-        estimates = [estimate(column) for column in samples.reshape(len(samples), -1).T.tolist()]
-        means, widths = np.array([(mean, np.inf if width is None else width) for mean, width in estimates]).T
+        means, widths = _estimates(samples.reshape(len(samples), -1))
         return cls(means, means - widths, means + widths, wording)
 
     @classmethod
-    def pooled(cls, samples: Floats, statistic: Callable[[Floats], Any]) -> Self:
-        """A statistic of all seeds' rows together, with an interval from resampling the seeds."""
+    def largest(cls, samples: Floats) -> Self:
+        """The largest mean along the last axis."""
+        return cls.ranked(samples[..., :, np.newaxis])
+
+    @classmethod
+    def least(cls, samples: Floats) -> Self:
+        """The least mean along the last axis."""
+        return cls.ranked(samples[..., np.newaxis, :])
+
+    @classmethod
+    def ranked(cls, samples: Floats, rank: int = 1) -> Self:
+        """Takes the least mean along the last axis. Of those along the axis before, it is the one of this rank from the
+        top: the largest, by default.
+
+        An extreme that is taken seed by seed picks each seed's noise, so its mean is off however many seeds there are.
+        Here the choice is made among the means, and likewise among the lower and the upper ends of their intervals.
+        A chosen end can be wrong through any of several columns. Those share its chance of error (Bonferroni's rule),
+        so that the interval holds in 95% of experiments even where columns tie.
+        """
+        groups, columns_in_group = samples.shape[-2:]
+
+        def choose(values: Floats) -> Floats:
+            return np.sort(values.min(axis=-1), axis=-1)[..., -rank].ravel()
+
+        means, widths_below = _estimates(samples, sharing=groups - rank + 1)
+        _, widths_above = _estimates(samples, sharing=rank * columns_in_group)
+        return cls(choose(means), choose(means - widths_below), choose(means + widths_above))
+
+    @classmethod
+    def quantile(cls, samples: Floats, level: float) -> Self:
+        """Of all seeds' instances together, with an interval from resampling the seeds.
+
+        A resample holds nothing beyond the instances at hand. So the interval is endless where the true quantile may
+        well lie beyond them all, which is always so for the maximum.
+        """
+        value = np.quantile(samples, [level])
+        chance_beyond_all = max(level, 1 - level) ** samples.size
+        if len(samples) < _FEWEST_TO_RESAMPLE or chance_beyond_all > _TAIL:
+            return cls(value, value - np.inf, value + np.inf)
         picks = np.random.default_rng(1).integers(len(samples), size=(_RESAMPLES, len(samples)))
-        lows, highs = np.quantile([np.atleast_1d(statistic(samples[each])) for each in picks], [0.025, 0.975], axis=0)
-        unknown = 0 if len(samples) > 1 else np.inf
-        return cls(np.atleast_1d(statistic(samples)), lows - unknown, highs + unknown)
+        resampled = [np.quantile(samples[seeds], level) for seeds in picks]
+        return cls(value, np.quantile(resampled, [_TAIL]), np.quantile(resampled, [1 - _TAIL]))
+
+    def or_more(self, where: Flags) -> Self:
+        """These figures come from samples that were cut off above, so their intervals have no upper end."""
+        return replace(self, highs=np.where(where, np.inf, self.highs))
+
+    def or_less(self, where: Flags) -> Self:
+        return replace(self, lows=np.where(where, -np.inf, self.lows))
 
     def __str__(self) -> str:
-        widths = np.maximum(self.highs - self.means, self.means - self.lows).tolist()
-        pairs = zip(self.means.tolist(), widths, strict=True)
-        return ", ".join(with_interval(self.wording, mean, width if width < np.inf else None) for mean, width in pairs)
+        return ", ".join(map(self._in_words, self.means.tolist(), self.lows.tolist(), self.highs.tolist()))
+
+    def _in_words(self, mean: float, low: float, high: float) -> str:
+        if math.isinf(high - low):
+            return self.wording(mean)
+        if math.isclose(high - mean, mean - low, abs_tol=1e-12):
+            return with_interval(self.wording, mean, high - mean)
+        return f"{self.wording(mean)} ({self.wording(low)} to {self.wording(high)})"
 
     def above(self, limit: Any = 0.0) -> Verdict:
         return (
@@ -76,6 +135,11 @@ class Figures:
         return self.within(stated - slack, stated + slack)
 
 
+def difference_of_largest(first: Floats, second: Floats) -> Figures:
+    """The largest mean along the last axis of `first`, less that of `second`."""
+    return Figures.ranked(first[..., :, np.newaxis] - second[..., np.newaxis, :])
+
+
 def falls(samples: Floats) -> Verdict:
     """Along the last axis: from first to last, and with no step that clearly rises."""
     rises = Figures.of(np.diff(samples)).below() == NOT_REPRODUCED
@@ -88,12 +152,15 @@ def by_seed(table: Table, policy: str, metric: str = "mean_delay_s") -> Floats:
     return np.moveaxis(values.reshape(*(map(len, table.vary.values()) if table.vary else [1]), -1), -1, 0)
 
 
-def lead(table: Table, policy: str, *rivals: str) -> Floats:
-    """By what share a policy's delay is below that of the rival that is best on average at each setting."""
-    theirs = np.array([by_seed(table, rival) for rival in rivals])
-    best = np.take_along_axis(theirs, theirs.mean(axis=1, keepdims=True).argmin(axis=0, keepdims=True), axis=0)[0]
-    leads: Floats = 1 - by_seed(table, policy) / best
+def lead(table: Table, policy: str, rival: str) -> Floats:
+    """By what share a policy's delay is below its rival's."""
+    leads: Floats = 1 - by_seed(table, policy) / by_seed(table, rival)
     return leads
+
+
+def lead_over_each(table: Table, policy: str, *rivals: str) -> Floats:
+    """With a last axis for the rivals."""
+    return np.stack([lead(table, policy, rival) for rival in rivals], axis=-1)
 
 
 def excess(table: Table, policy: str, reference: str) -> Floats:
@@ -106,26 +173,38 @@ def saving_share(table: Table, policy: str, reference: str) -> Floats:
     return by_seed(table, policy, "delay_saving") / by_seed(table, reference, "delay_saving")
 
 
-def convergence(table: Table, policy: str) -> tuple[Floats, str, bool]:
-    """The decimal logarithms of `converged_after`, those in words, and whether every run had one.
+@dataclass(frozen=True)
+class Convergence:
+    """A policy's `converged_after`, with a row for each seed and a column for each setting.
 
-    A run that had none counts with the most that it could have shown.
+    A run that has none had not converged by `longest`. It counts with that number, which is less than its true one.
     """
-    counts, length = by_seed(table, policy, "converged_after"), table.points[0].total_requests or 1
-    logs = np.log10(np.where(np.isnan(counts), length / 8, counts))
-    figures, texts = Figures.of(logs), []
-    for mean, low, high, missing in zip(
-        figures.means, figures.lows, figures.highs, np.isnan(counts).sum(0), strict=True
-    ):
+
+    logs: Floats  # Decimal logarithms.
+    longest: int  # The most requests that a run could have shown.
+    unconverged: Ints  # How many seeds of each column have none.
+
+    @classmethod
+    def of(cls, table: Table, policy: str) -> Self:
+        counts = by_seed(table, policy, "converged_after")
+        longest = (table.points[0].total_requests or 1) / 8
+        is_missing = np.isnan(counts)
+        return cls(np.log10(np.where(is_missing, longest, counts)), int(longest), is_missing.sum(axis=0))
+
+    def near(self, exponent: float) -> Verdict:
+        """A power of ten is met within half a decade."""
+        return Figures.of(self.logs).or_more(self.unconverged > 0).within(exponent - 0.5, exponent + 0.5)
+
+    def sooner_than(self, other: Self) -> Verdict:
+        gaps = Figures.of(other.logs - self.logs)
+        return gaps.or_more(other.unconverged > 0).or_less(self.unconverged > 0).above()
+
+    def __str__(self) -> str:
+        figures = Figures.of(self.logs)
+        return "; ".join(map(self._in_words, figures.means, figures.lows, figures.highs, self.unconverged))
+
+    def _in_words(self, mean: float, low: float, high: float, unconverged: int) -> str:
+        if unconverged:
+            return f"over {self.longest:,} in {unconverged} of {len(self.logs)} seeds"
         rounded = [f"{float(f'{10**each:.2g}'):,.0f}" for each in (mean, max(low, 0), min(high, 15))]
-        texts.append(
-            f"over {length // 8:,} in {missing} of {len(logs)} seeds" if missing else "{} ({} to {})".format(*rounded)
-        )
-    return logs, "; ".join(texts), not np.isnan(counts).any()
-
-
-def converges_after(table: Table, policy: str, exponent: float) -> tuple[str, Verdict]:
-    """A power of ten is met within half a decade."""
-    logs, text, is_known = convergence(table, policy)
-    early, late = Figures.of(logs).above(exponent - 0.5), Figures.of(logs).below(exponent + 0.5)
-    return text, all_of(early, late) if is_known else all_of(late, INCONCLUSIVE)
+        return "{} ({} to {})".format(*rounded)

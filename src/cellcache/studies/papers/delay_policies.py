@@ -9,19 +9,17 @@ from cellcache.experiment.network_and_traffic import set_up
 from cellcache.planning.full_coverage import DIVERSITY, MIXED, REPLICATION, regions
 from cellcache.planning.problem import Problem
 from cellcache.scenarios.loading import load_scenario
-from cellcache.studies.claims import Claim, judged, untestable
+from cellcache.studies.claims import Claim, explained, judged, untestable
 from cellcache.studies.table import Table
 from cellcache.studies.verdicts import (
     CLOSE,
-    INCONCLUSIVE,
+    Convergence,
     Figures,
     by_seed,
-    convergence,
-    converges_after,
     exactly,
     excess,
     falls,
-    lead,
+    lead_over_each,
     saving_share,
 )
 
@@ -82,14 +80,27 @@ def _convergence(tables: Mapping[str, Table]) -> Iterator[Claim]:
     measured = f"of its saving, by Zipf exponent {by_zipf}; by latency {by_latency}"
     claim = "Observation 2: with q = 0.001 it is close to GreedyAD throughout"
     yield judged(claim, "close", measured, by_zipf.above(1 - CLOSE), by_latency.above(1 - CLOSE))
-    table = tables["figure-4-long"]
-    yield judged("Fig. 4: requests until qLRU-Δd converges", "10⁷", *converges_after(table, DD, 7))
-    (slow, _, _), (quick, text, is_known) = convergence(table, DD), convergence(table, TWO)
-    sooner = Figures.of(slow - quick).above() if is_known else INCONCLUSIVE
-    yield judged("Observation 3: 2LRU-Δd converges sooner", "it does", f"after {text}", sooner)
+    yield from _over_time(tables["figure-4-long"], tables["figure-4-gamma"])
+
+
+def _over_time(table: Table, by_gamma: Table) -> Iterator[Claim]:
+    slow = Convergence.of(table, DD)
+    yield judged("Fig. 4: requests until qLRU-Δd converges", "10⁷", slow, slow.near(7))
+    quick = Convergence.of(table, TWO)
+    yield judged("Observation 3: 2LRU-Δd converges sooner", "it does", f"after {quick}", quick.sooner_than(slow))
     share = Figures.of(saving_share(table, TWO, DD))
     measured = f"{share} of qLRU-Δd's saving; a delay {Figures.of(excess(table, TWO, DD))} higher"
-    yield judged("Observation 3: and it ends a little worse", "a little", measured, share.within(1 - CLOSE, 1))
+    claim = judged("Observation 3: and it ends a little worse", "a little", measured, share.within(1 - CLOSE, 1))
+    yield explained(claim, _with_smaller_gamma(by_gamma))
+
+
+def _with_smaller_gamma(table: Table) -> str:
+    gammas = ", ".join(map(str, table.vary["policy.gamma_share"]))
+    return (
+        f"The paper gives no gamma, and the verdict is for the largest. In shorter runs with gamma_share = {gammas}, "
+        f"2LRU-Δd gets {Figures.of(saving_share(table, TWO, DD))} of qLRU-Δd's saving, "
+        f"and converges after {Convergence.of(table, TWO)}."
+    )
 
 
 def _full_overlap(seeds: int, reading: str) -> Claim:
@@ -104,7 +115,8 @@ def _full_overlap(seeds: int, reading: str) -> Claim:
 
 
 def _density(table: Table) -> Iterator[Claim]:
-    leads, shares = Figures.of(lead(table, DD, TWO, *BASELINES)), Figures.of(saving_share(table, DD, AD))
+    leads = Figures.least(lead_over_each(table, DD, TWO, *BASELINES))
+    shares = Figures.of(saving_share(table, DD, AD))
     yield judged("Observation 4: qLRU-Δd beats the other policies", "it does", f"by {leads}", leads.above())
     measured = f"{shares} of GreedyAD's saving"
     yield judged("Observation 4: and it is close to optimal", "it is", measured, shares.above(1 - CLOSE))
@@ -112,7 +124,8 @@ def _density(table: Table) -> Iterator[Claim]:
         ((HR, *LAZY), "GreedyHR and the lazy policies", 0.2),
         (SIMPLE, "LRU-ALL and LRU-ONE", 0.27),
     ):
-        most = Figures.of(np.hstack([lead(table, DD, rival) for rival in rivals]).max(axis=1))
+        gains = lead_over_each(table, DD, *rivals)
+        most = Figures.largest(gains.reshape(len(gains), -1))
         yield judged(f"Fig. 5: its largest gain over {name}", f"{stated:.0%}", most, most.about(stated))
     more_hits = Figures.of((by_seed(table, LAZY[0], "hit_ratio") - by_seed(table, DD, "hit_ratio")).mean(axis=1))
     more_delay = Figures.of(excess(table, LAZY[0], DD).mean(axis=1))

@@ -2,12 +2,24 @@
 
 from collections.abc import Iterator, Mapping
 from functools import partial
+from itertools import permutations
 
 import numpy as np
 
 from cellcache.studies.claims import Claim, judged, under_each, untestable
 from cellcache.studies.table import Table
-from cellcache.studies.verdicts import CLOSE, Figures, by_seed, converges_after, excess, falls, lead, saving_share
+from cellcache.studies.verdicts import (
+    CLOSE,
+    Convergence,
+    Figures,
+    by_seed,
+    difference_of_largest,
+    excess,
+    falls,
+    lead,
+    lead_over_each,
+    saving_share,
+)
 
 HS, IGA = "qlru-hs", "iga"
 Rivals = tuple[str, str]  # What the paper calls qLRU-Δd and GDSIZE-ALL.
@@ -50,27 +62,32 @@ def by_q(table: Table, rivals: Rivals) -> Iterator[Claim]:
 def _over_time(table: Table, rivals: Rivals) -> Iterator[Claim]:
     for policy, name in ((HS, "qLRU-HS"), (rivals[0], "qLRU-Δd")):
         claim = f"Fig. 2: requests until {name}'s delay is at its least (q = 0.001; 0.0001)"
-        yield judged(claim, "about 10⁶", *converges_after(table, policy, 6))
+        convergence = Convergence.of(table, policy)
+        yield judged(claim, "about 10⁶", convergence, convergence.near(6))
 
 
 def by_capacity(table: Table, rivals: Rivals) -> Iterator[Claim]:
     """The last capacity holds the whole catalogue."""
-    leads, shares = Figures.of(lead(table, HS, *rivals)[:, :-1]), Figures.of(saving_share(table, HS, IGA))
+    leads = Figures.least(lead_over_each(table, HS, *rivals)[:, :-1])
+    shares = Figures.of(saving_share(table, HS, IGA))
     claim = "Fig. 3: qLRU-HS beats the other policies, while the catalogue does not fit"
     yield judged(claim, "it does", f"by {leads}", leads.above())
     yield judged("Fig. 3: qLRU-HS is close to IGA", "close", f"{shares} of its saving", shares.above(1 - CLOSE))
     first = Figures.of(lead(table, HS, rivals[1])[:, 0])
     yield judged("Fig. 3: at 10 GB, qLRU-HS is below GDSIZE-ALL by", "about 20%", first, first.about(0.2))
-    delays = np.array([by_seed(table, policy) for policy in (HS, *rivals)])
-    spreads = delays.max(axis=0) / delays.min(axis=0) - 1
-    claim, margins = "Fig. 3: delays differ most at the least capacity", Figures.of(spreads[:, :1] - spreads[:, 1:])
-    yield judged(claim, "they do", Figures.of(spreads), margins.above())
-    claim, last = f"Fig. 3: all are equal once the catalogue fits (within {_EQUAL:.0%})", Figures.of(spreads[:, -1])
+    # The spread of the delays is the largest excess of any policy over any other.
+    excesses = np.stack([excess(table, *pair) for pair in permutations((HS, *rivals), 2)], axis=-1)
+    margins = difference_of_largest(excesses[:, :1], excesses[:, 1:])
+    claim = "Fig. 3: delays differ most at the least capacity"
+    yield judged(claim, "they do", Figures.largest(excesses), margins.above())
+    last = Figures.largest(excesses[:, -1])
+    claim = f"Fig. 3: all are equal once the catalogue fits (within {_EQUAL:.0%})"
     yield judged(claim, "equal", f"{last} apart", last.below(_EQUAL))
 
 
 def _by_density(table: Table, rivals: Rivals) -> Iterator[Claim]:
-    leads, shares = Figures.of(lead(table, HS, *rivals)), Figures.of(saving_share(table, HS, IGA))
+    leads = Figures.least(lead_over_each(table, HS, *rivals))
+    shares = Figures.of(saving_share(table, HS, IGA))
     yield judged("Fig. 4: qLRU-HS is best at each density", "it is", f"by {leads}", leads.above())
     yield judged("Fig. 4: it is close to IGA at each", "close", f"{shares} of its saving", shares.above(1 - CLOSE))
     delays = np.stack([by_seed(table, policy) for policy in (HS, *rivals)], axis=1)
@@ -86,12 +103,14 @@ def _by_sizes(table: Table, rivals: Rivals) -> Iterator[Claim]:
     claim = "Fig. 5: with equal sizes, both qLRU policies are close to IGA"
     yield judged(claim, "close", f"{shares} of its saving", shares.above(1 - CLOSE))
     yield _gaps_grow(table, rivals, "size variability")
-    leads, behind = Figures.of(lead(table, HS, *rivals)), [lead(table, policy, rivals[1]) for policy in (HS, rivals[0])]
+    leads = Figures.least(lead_over_each(table, HS, *rivals))
     yield judged("Fig. 5: qLRU-HS is always closest to IGA", "it is", f"it leads by {leads}", leads.above())
-    worst = Figures.of(np.minimum(*behind))
+    worst = Figures.least(np.stack([lead(table, policy, rivals[1]) for policy in (HS, rivals[0])], axis=-1))
     yield judged("Fig. 5: GDSIZE-ALL is worst", "it is", f"by {worst}", worst.above())
-    changes = np.abs(_growth(table, rivals))
-    margin = Figures.of(changes[:, :2] - changes[:, 2:])
+    # The size of a change is the larger of it and its negative.
+    growth = _growth(table, rivals)
+    changes = np.stack([growth, -growth], axis=-1)
+    margin = difference_of_largest(changes[:, :2], changes[:, 2:])
     yield judged("Fig. 5: but it is the least sensitive to sizes", "it is", f"by {margin}", margin.above())
 
 
