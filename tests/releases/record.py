@@ -111,6 +111,11 @@ def unused_names(surface, program):
     return [name for each in surface.values() for name in each if re.split("[ .]", name)[-1] not in words]
 
 
+def stored_version(archive_path):
+    with tarfile.open(archive_path) as archive:
+        return json.load(archive.extractfile("result/result.json")).get("version")
+
+
 def pack(folder, target):
     """Leaves out what tells of this machine, and what is drawn again from the rest."""
     with tarfile.open(target, "w:xz") as archive:
@@ -133,5 +138,8 @@ if __name__ == "__main__":
         release = Release(sys.argv[1], Path(temporary).resolve())
         if unused := unused_names(release.output(HERE / "surface.py"), (HERE / "program.py").read_text()):
             sys.exit(f"program.py must first use: {', '.join(unused)}")
+        version = release.output("-c", "from cellcache.version import VERSION; print(f'\"{VERSION}\"')")
+        if version in map(stored_version, HERE.glob("*.tar.xz")):
+            sys.exit(f"{version} is recorded already. Raise the number in src/cellcache/version.py.")
         release.store()
         pack(release.folder, HERE / f"{sys.argv[1]}.tar.xz")

@@ -6,13 +6,15 @@ import shlex
 import subprocess
 import sys
 import tarfile
+from importlib import metadata
 from pathlib import Path
 
 import pytest
 from helpers import cli, figures
-from releases.record import FOLDER, HERE, UNFINISHED, unused_names
+from releases.record import FOLDER, HERE, UNFINISHED, stored_version, unused_names
 
-from cellcache import load_result, load_scenario, resume, simulate
+from cellcache import load_result, load_scenario, plan, resume, simulate, sweep
+from cellcache.version import VERSION
 
 ARCHIVES = sorted(HERE.glob("*.tar.xz"))
 FIRST = "e4a7682"  # Each release's tests take two minutes, so later ones are left to `make test-long`.
@@ -48,7 +50,7 @@ def assert_kept(now, then, place="it"):
 
 
 def assert_same_run(result, then):
-    assert_kept(figures(result), figures(then) | {"warnings": result.warnings})
+    assert_kept(figures(result), figures(then) | {"warnings": result.warnings, "version": VERSION})
 
 
 def output_of(script):
@@ -116,6 +118,21 @@ def test_claims_and_tables_make_a_report(expected):
     page = Path("claims/report.html").read_text()
     claims = json.loads(Path("claims/claims.json").read_text())["claims"]
     assert claims and all(claim["measured"] in page for claim in claims)
+
+
+def test_each_kind_of_result_stores_the_version_that_is_installed():
+    keys = {"traffic.requests": 500, "traffic.files": 50}
+    simulate(load_scenario(overrides=keys), out="run")
+    plan(load_scenario(overrides=keys), out="plan")
+    plan(load_scenario("association"), out="association")
+    sweep(overrides=keys, vary={"traffic.zipf": [1]}, seeds=1, jobs=1, out="sweep")
+    files = ["run/result.json", "plan/plan.json", "association/plan.json", "sweep/results.json"]
+    assert {json.loads(Path(file).read_text())["version"] for file in files} == {metadata.version("cellcache")}
+
+
+def test_each_release_has_a_version_of_its_own():
+    versions = [version for version in map(stored_version, ARCHIVES) if version]
+    assert len(set(versions)) == len(versions) == len(ARCHIVES) - 2  # The first two releases stored none.
 
 
 @pytest.mark.parametrize("path", ARCHIVES, ids=lambda path: path.name)

@@ -16,5 +16,5 @@ def test_only_a_share_other_than_the_default_makes_a_new_point():
 
 @pytest.mark.parametrize("share", [0, -0.1, 1.5, "nan", "exact"])
 def test_a_share_outside_the_papers_range_is_refused(share):
-    with pytest.raises(InputError, match="policy.gamma_share"):
+    with pytest.raises(InputError, match=r"policy\.gamma_share"):
         load_scenario(policy="2lru-dd", overrides={"policy.gamma_share": share})

@@ -15,6 +15,7 @@ from cellcache.studies.papers import delay_policies_on_traces, qlru_hs
 from cellcache.studies.sweep_file import Sweep
 from cellcache.studies.table import Row, Table
 from cellcache.studies.verdicts import Convergence, Figures, difference_of_largest, falls
+from cellcache.version import VERSION
 
 NOISE = np.array([[-1], [1], [0], [0.5], [-0.5]])  # Its interval is ± 0.98.
 
@@ -210,6 +211,7 @@ def reproduce_quickly(name, figure):
     assert process.returncode == 0, process.stderr
     assert Path(f"out/report-figures/{figure}.png").exists()
     assert len(Sweep.load(f"out/{figure}/sweep.toml").points()) == len(stored_rows(figure))
+    assert json.loads(Path("out/claims.json").read_text())["version"] == VERSION
     return json.loads(process.stdout)["claims"]
 
 

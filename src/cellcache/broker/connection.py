@@ -55,6 +55,16 @@ class Publication(NamedTuple):
 Handler = Callable[[Publication], None]
 
 
+def _queue_that_delivers_to(deliver: Callable[[aiomqtt.Message], None]) -> type[asyncio.Queue[aiomqtt.Message]]:
+    """A `queue_type` for aiomqtt that keeps nothing. Iterating over `Client.messages` would start a task a message."""
+
+    class DeliveringQueue(asyncio.Queue[aiomqtt.Message]):
+        def put_nowait(self, item: aiomqtt.Message) -> None:
+            deliver(item)
+
+    return DeliveringQueue
+
+
 class Connection:
     """It gives each message on `topics` to `handler`, and reconnects for as long as `run` runs."""
 
@@ -110,6 +120,7 @@ class Connection:
             tls_context=self._address.tls_context(),
             timeout=_TIMEOUT,
             keepalive=_KEEPALIVE,
+            queue_type=_queue_that_delivers_to(self._deliver),
             socket_options=_SOCKET_OPTIONS,
         )
         client.pending_calls_threshold = _MESSAGES_AT_ONCE  # aiomqtt logs a warning for each call past this.
@@ -145,13 +156,18 @@ class Connection:
             writing.cancel()
 
     async def _read(self, client: aiomqtt.Client) -> None:
+        """Nothing is ever queued for this loop, but aiomqtt tells of a lost connection only by raising from it."""
         async for message in client.messages:
-            try:
-                self._handler(Publication(message.topic.value, message.payload, message.retain))
-            except Exception as error:
-                # Raised from here, the error could give way to one of aiomqtt's while that disconnects.
-                self._failure.set_exception(error)
-                return
+            self._deliver(message)
+
+    def _deliver(self, message: aiomqtt.Message) -> None:
+        if self._failure.done():
+            return
+        try:
+            self._handler(Publication(message.topic.value, message.payload, message.retain))
+        except Exception as error:
+            # Raised from here, the error would reach aiomqtt, which takes any error for a lost connection.
+            self._failure.set_exception(error)
 
     async def _write(self, client: aiomqtt.Client) -> None:
         while True:

@@ -19,6 +19,7 @@ from cellcache.planning.association.search import search
 from cellcache.planning.plan import Plan, gap_warnings
 from cellcache.planning.problem import Audience, Problem
 from cellcache.traffic.workload import Tastes
+from cellcache.version import VERSION
 
 _MOST_DEMANDS = 20_000_000
 _HEURISTICS = {
@@ -82,6 +83,7 @@ def plan_association(setting: Setting, planner: str, time_limit: float) -> Plan:
     elapsed, sizes = time.perf_counter() - started, setting.catalogue.sizes
     delay, no_cache = _delays(setting, instance, cell_of, caches)
     return Plan(
+        version=VERSION,
         planner=planner,
         mean_delay_s=delay,
         hit_ratio=instance.hit_ratio(cell_of, caches),

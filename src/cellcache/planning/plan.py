@@ -14,6 +14,7 @@ from cellcache.planning.greedy import greedy
 from cellcache.planning.integer_program import DEFAULT_TIME_LIMIT, Solution
 from cellcache.planning.optimal import optimal
 from cellcache.planning.problem import Problem
+from cellcache.version import VERSION
 
 FORMAT = 1
 ASSOCIATORS = ("assoc-iterative", "assoc-greedy", "assoc-decoupled", "assoc-optimal", "assoc-search")
@@ -25,6 +26,7 @@ class Plan(BaseModel):
     model_config = ConfigDict(frozen=True, extra="allow")
 
     format: int = Field(default=FORMAT, le=FORMAT)
+    version: str | None = None  # Of the cellcache that made it. Releases before 0.2.0 stored none.
     planner: str
     mean_delay_s: float
     hit_ratio: float | None = None
@@ -84,7 +86,8 @@ def make_plan(
     no_cache = float((measured.popularity * measured.miss_delays()).sum())
     figures = {"mean_delay_s": delay, "no_cache_delay_s": no_cache, "delay_saving": 1 - delay / no_cache}
     timing = {"elapsed_s": time.perf_counter() - started}
-    return Plan.model_validate({"planner": planner, "warnings": warnings} | figures | details | timing)
+    heading = {"version": VERSION, "planner": planner, "warnings": warnings}
+    return Plan.model_validate(heading | figures | details | timing)
 
 
 def load_plan(path: Path) -> Plan:

@@ -25,6 +25,7 @@ class Claim(BaseModel):
 
 class Findings(BaseModel):
     format: int = Field(default=FORMAT, le=FORMAT)
+    version: str | None = None  # Of the cellcache that made it. Releases before 0.2.0 stored none.
     name: str
     title: str
     note: str

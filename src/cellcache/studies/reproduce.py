@@ -16,6 +16,7 @@ from cellcache.studies.report import Section, sweep_section, write_report
 from cellcache.studies.sweep_file import Sweep
 from cellcache.studies.sweep_runner import Workers, run_sweeps
 from cellcache.studies.table import Table
+from cellcache.version import VERSION
 
 _SWEEPS = Path(__file__).parent / "papers"
 _QUICK_REQUESTS, _QUICK_FILES, _QUICK_UES, _QUICK_SEEDS = 40_000, 3000, 300, 2
@@ -140,7 +141,7 @@ def reproduce(name: str, request: Request) -> Findings:
     notes = ["A quick run: too small for its verdicts to say much."] * request.quick + [_size(tables), paper.note]
     note = " ".join(notes + [trace] * bool(paper.trace_claims))
     claims = [*paper.claims(tables), *(paper.trace_claims(tables) if paper.trace_claims else [])]
-    findings = Findings(name=name, title=paper.title, note=note, claims=claims)
+    findings = Findings(version=VERSION, name=name, title=paper.title, note=note, claims=claims)
     write_text(request.folder / "claims.json", findings.model_dump_json(indent=2) + "\n")
     sections = paper.own_sections(tables) + [sweep_section(*entry) for entry in tables.items()]
     write_report(request.folder / "report.html", paper.title, sections, findings.claims, note)

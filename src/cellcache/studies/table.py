@@ -14,6 +14,7 @@ from cellcache.results.result import Period
 from cellcache.results.small_q import SMALL_Q
 from cellcache.studies.point import PointResult
 from cellcache.studies.sweep_file import METRICS, Plot, Point, Sweep, as_text, label_of
+from cellcache.version import VERSION
 
 FORMAT = 1
 CONFIDENCE = 0.95
@@ -104,6 +105,7 @@ class Table(BaseModel):
     """The content of a sweep's `results.json`."""
 
     format: int = Field(default=FORMAT, le=FORMAT)
+    version: str | None = None  # Of the cellcache that made it. Releases before 0.2.0 stored none.
     title: str
     description: str = ""  # The sweep, as TOML.
     policy_names: dict[str, str] = {}  # The policy, planner or bound behind each label.
@@ -120,7 +122,7 @@ class Table(BaseModel):
             Row.of(p.label, p.settings, p.scenario.seed, outcome) for p, outcome in zip(points, outcomes, strict=True)
         ]
         title = sweep.title or f"A sweep of {Path(sweep.scenario).name}"
-        described = {"description": sweep.to_toml(), "vary": sweep.vary, "plot": sweep.plot}
+        described = {"version": VERSION, "description": sweep.to_toml(), "vary": sweep.vary, "plot": sweep.plot}
         described["policy_names"] = {point.label: point.planner or point.scenario.policy.name for point in points}
         return cls.model_validate({"title": title, "summary": summarise(rows), "points": rows} | described)
 

@@ -20,9 +20,9 @@ from cellcache.policies.request_loop import Flips
 MAX_WINDOW = 16 * BATCH  # A flip has too few bits for more than twice that.
 _PLACE_MASK, _NUMBER_MASK = (1 << PLACE_BITS) - 1, (1 << 32 - PLACE_BITS) - 1
 _NARROWEST, _WIDEST = 64, 4 * BATCH
-_WIDEST_PER_STATION = 5000  # A small network gains little from more, and each of its stations hears most of it.
+_WIDEST_PER_STATION = 10_000  # A small network gains little from more, and each of its stations hears most of it.
 # Commits grow as about the root of the width, so a round pays best when the policies take as long as the messages.
-_SECONDS_PER_AGENT = 0.0004
+_SECONDS_PER_AGENT = 0.0008
 _FIRST_WIDTH, _WIDTH_PER_COMMIT = 4096, 4
 _SMOOTHING = 0.2
 
