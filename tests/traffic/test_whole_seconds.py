@@ -8,7 +8,11 @@ from helpers import all_requests
 
 from cellcache import load_scenario, simulate
 from cellcache.experiment.preparing import prepare
+from cellcache.scenarios.loading import open_trace
+from cellcache.serving.following.writer import Writer
 from cellcache.traffic.arrival_times import SPREAD_NOTE, within_seconds
+from cellcache.traffic.recording import Recorder, RecordingFile
+from cellcache.traffic.source import Log, Remarks
 from cellcache.traffic.whole_seconds import Opening, SecondSpreader
 
 LOADED = {"delay.model": "loaded", "network.stations": [[0, 0]], "network.ues": 1, "network.capacity": "1 files"}
@@ -74,9 +78,67 @@ def test_batches_change_no_requests_time(seed):
     assert (in_batches(np.unique(random.integers(1, 1000, 30))) == at_once).all()
 
 
-def test_a_spreader_that_does_not_look_ahead_holds_back_one_second():
-    spreader = SecondSpreader(1, Opening(), looks_ahead=False)
-    assert (spreader.add(WHOLE[:100]).made == SPREAD[: WHOLE.searchsorted(WHOLE[99])]).all()
+def followed(times, keys=None, rows_at_once=7, pause_after=None):
+    """The times in a followed log's recording, and the notes."""
+    scenario = scenario_of(times, keys=keys)
+    recording = RecordingFile(Path("requests.recording"))
+    recording.create()
+    remarks = Remarks()
+    writer = Writer(prepare(scenario), Recorder(recording), scenario.traffic, remarks)
+    log = Log.joined(list(open_trace(scenario.traffic).logs(Remarks())))
+    for first in range(0, len(times), rows_at_once):
+        writer.add(log.select(slice(first, first + rows_at_once)))
+        if first + rows_at_once == pause_after:
+            writer.flush(after=0)
+            assert writer.recorded == pause_after
+        if writer.is_full:
+            break
+    writer.flush()
+    return recording.read(0)["time"], list(remarks.notes.values())
+
+
+def with_stray(row, step=0.5):
+    times = WHOLE.copy()
+    times[row] += step
+    return times
+
+
+QUIET_START = np.concatenate([np.arange(100.0), 100 + WHOLE])
+FOLLOWED = {
+    "whole": (WHOLE, None),
+    "fine": (FINE, None),
+    "coarse first": (COARSE_FIRST, None),
+    "fine first": (FINE_FIRST, None),
+    "first row stray": (with_stray(0), None),
+    "early stray": (with_stray(5), None),
+    "late row": (with_stray(MIDDLE + 3, -4), None),
+    "quiet start": (QUIET_START, None),
+    "lone requests": (np.arange(100.0), None),
+    "limit within a second": (WHOLE, {"traffic.requests": MIDDLE + 3}),
+}
+
+
+@pytest.mark.parametrize(("times", "keys"), FOLLOWED.values(), ids=FOLLOWED)
+def test_a_followed_log_has_the_times_and_the_note_of_the_finished_one(times, keys):
+    recorded, notes = followed(times, keys)
+    finished = np.maximum.accumulate(made(times, keys=keys))
+    assert recorded - recorded[0] == pytest.approx(finished - finished[0], abs=1e-9)
+    assert notes == [each for each in simulate(scenario_of(times, keys=keys)).warnings if "whole seconds" in each]
+
+
+def test_a_pause_in_a_quiet_start_changes_no_requests_time():
+    recorded, _ = followed(QUIET_START, pause_after=7)
+    assert recorded - 1000 == pytest.approx(made(QUIET_START), abs=1e-9)
+
+
+def test_a_log_that_never_shares_a_second_is_not_held_back_for_good(monkeypatch):
+    monkeypatch.setattr("cellcache.serving.following.writer._OPENING_WAITS", 0)
+    scenario = scenario_of(np.arange(100.0))
+    recording = RecordingFile(Path("requests.recording"))
+    recording.create()
+    writer = Writer(prepare(scenario), Recorder(recording), scenario.traffic, Remarks())
+    writer.add(next(open_trace(scenario.traffic).logs(Remarks())))
+    assert recording.length == 99
 
 
 def test_a_note_says_what_was_spread():

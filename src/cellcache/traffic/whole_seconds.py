@@ -39,27 +39,48 @@ class Opening(NamedTuple):
     shares_seconds: bool = True  # Whether to spread from the start, and not wait for two requests with the same time.
 
 
+class OpeningFinder:
+    """Sees a trace's first times for as long as all are whole seconds apart, until two are seen to share a second."""
+
+    def __init__(self) -> None:
+        self.is_certain = False  # Whether later times can change nothing.
+        self._times = np.empty(0)
+        self._shares_seconds = False
+
+    def see(self, times: Floats) -> None:
+        """They count from the first request."""
+        self._times = np.concatenate([self._times, times])[:_OPENING_ROWS]
+        whole = self._times[np.logical_and.accumulate(self._times == np.floor(self._times))]
+        self._shares_seconds = bool((np.diff(whole) == 0).any())
+        if self._shares_seconds and len(np.unique(whole)) >= _STRETCH:
+            self.is_certain = True
+        elif len(whole) < len(self._times):
+            self._shares_seconds = False
+            self.is_certain = True
+        else:
+            self.is_certain = len(self._times) == _OPENING_ROWS
+
+    def opening(self, start: float) -> Opening:
+        """If the trace has no more times than were seen. `start` is the first one, as logged."""
+        if self._shares_seconds:
+            return Opening()
+        # Times count from the first request, which may itself be a stray one with a fraction.
+        return Opening(phase=start % 1, shares_seconds=False)
+
+    def likely_opening(self, start: float) -> Opening:
+        """If more times are to come. Nearly every real log that begins in whole seconds comes to share one."""
+        return Opening() if not self.is_certain and start % 1 == 0 else self.opening(start)
+
+
 def opening_of(source: Source) -> Opening:
-    """Read on for as long as all requests are whole seconds apart, until two are seen to share a second."""
     remarks = Remarks()
-    times = np.empty(0)
-    shares_seconds = False
+    finder = OpeningFinder()
     with suppress(InputError):  # A bad row is reported by the run, if the run gets so far.
         for arrivals in source.batches(remarks):
-            times = np.concatenate([times, arrivals.times])[:_OPENING_ROWS]
-            whole = times[np.logical_and.accumulate(times == np.floor(times))]
-            shares_seconds = bool((np.diff(whole) == 0).any())
-            if shares_seconds and len(np.unique(whole)) >= _STRETCH:
+            finder.see(arrivals.times)
+            if finder.is_certain:
                 break
-            if len(whole) < len(times):
-                shares_seconds = False
-                break
-            if len(times) == _OPENING_ROWS:
-                break
-    if shares_seconds:
-        return Opening()
-    # Times count from the first request, which may itself be a stray one with a fraction.
-    return Opening(phase=(remarks.start or 0.0) % 1, shares_seconds=False)
+    return finder.opening(remarks.start or 0.0)
 
 
 class Moments(NamedTuple):
@@ -73,15 +94,13 @@ class Moments(NamedTuple):
 class SecondSpreader:
     """Takes a trace's times in pieces, and gives back when each request is made, as soon as that is certain.
 
-    One that `looks_ahead` may hold back the requests of 32 seconds. One that does not, as for a log that is still being
-    written, holds back only the last second's, and judges each second by those that have ended.
+    It holds back the last second's requests, and those of up to 32 seconds while a whole second is in doubt.
     """
 
-    def __init__(self, seed: int, opening: Opening, *, looks_ahead: bool = True) -> None:
+    def __init__(self, seed: int, opening: Opening) -> None:
         self._seed = seed
         self._phase = opening.phase
         self._has_shared = opening.shares_seconds
-        self._looks_ahead = looks_ahead
         self._held = np.empty(0)  # Times as logged, from the start of a second.
         self._given = 0
         self._latest_second = -np.inf  # Of the requests given back.
@@ -94,7 +113,7 @@ class SecondSpreader:
         return self._release(has_ended=False)
 
     def flush(self) -> Moments:
-        """The moments of all requests that are held back."""
+        """The moments of all requests that are held back, as if the trace ended here. More may still be added."""
         return self._release(has_ended=True)
 
     def _release(self, *, has_ended: bool) -> Moments:
@@ -107,7 +126,7 @@ class SecondSpreader:
         is_whole = np.add.reduceat(has_fraction, starts) <= _STRAY_ROWS * counts
         is_shared = np.logical_or.reduceat(np.diff(times, prepend=np.nan) == 0, starts)
         has_ended = has_ended or counts[-1] >= _MOST_IN_A_SECOND
-        is_coarse = self._judge(is_whole if has_ended else is_whole[:-1], waits=self._looks_ahead and not has_ended)
+        is_coarse = self._judge(is_whole if has_ended else is_whole[:-1], waits=not has_ended)
 
         ready = len(is_coarse)
         has_shared = self._has_shared | np.logical_or.accumulate(is_coarse & is_shared[:ready])

@@ -156,13 +156,13 @@ class Follower:
         traffic = self._traffic
         remarks = self._remarks
         sized: Logs = Resized(self, seed, traffic.size) if traffic.size else self
-        while not self._source.has_ended:
+        while not self._source.has_ended and not writer.is_full:
             is_last = self._closing.is_set()
             began = time.monotonic()
             given_before = writer.given
             for log in cut_up(sized, traffic.chunk).logs(remarks):
                 writer.add(log)
-                self._given = writer.given
+                self._given = writer.recorded  # Held requests cannot be served, so they are not waited for.
                 if writer.is_full:
                     return
                 while self._is_far_ahead and not self._closing.wait(_PAUSE):
