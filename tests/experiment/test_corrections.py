@@ -49,6 +49,8 @@ def test_which_sweep_points_run_again(trace, policy, keys, planner, runs_again, 
     ("trace", "policy", "keys", "refusal"),
     [
         ("stray.csv", "lru-all", LOADED, "whole seconds"),
+        ("stray.csv", "lru-all", LOADED | {"traffic.requests": 50}, "whole seconds"),
+        ("whole.csv", "lru-all", LOADED | {"traffic.requests": 50}, None),
         ("whole.csv", "greedy-ad", BY_CLIENT, "other demand"),
         (None, "lru-all", ASSOCIATION | OUTAGE, "uncovered"),
         ("whole.csv", "lru-all", LOADED, None),

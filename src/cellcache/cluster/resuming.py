@@ -10,7 +10,7 @@ import numpy as np
 
 from cellcache.broker.topics import Topics, check_run_id
 from cellcache.errors import InputError
-from cellcache.experiment.corrections import falls_back_to_macro_cell, has_other_placement, spreads_some_seconds_only
+from cellcache.experiment.corrections import falls_back_to_macro_cell, has_other_placement, has_other_times
 from cellcache.experiment.preparing import Experiment
 from cellcache.policies.imported_code import imported_code
 from cellcache.results.folder import Identity, RunFolder
@@ -98,6 +98,6 @@ def _corrected_fault(scenario: Scenario, now: Mapping[str, str], then: Mapping[s
         return "left the users of a cell that is off the air uncovered"
     if has_other_placement(scenario) and then.get(_PLAN) != now.get(_PLAN):
         return "planned for other demand or room than the run has"
-    if spreads_some_seconds_only(scenario):
+    if has_other_times(scenario):
         return "misjudged which of this trace's times are whole seconds"
     return None

@@ -3,6 +3,8 @@
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from cellcache.experiment.network_and_traffic import set_up
 from cellcache.experiment.timing import timing_of
 from cellcache.planning.plan import PLACERS
@@ -10,6 +12,7 @@ from cellcache.scenarios.schema import Scenario
 from cellcache.state.cache import Capacity
 from cellcache.traffic.arrival_times import SPREAD_NOTE
 from cellcache.traffic.recording import header_of
+from cellcache.traffic.source import Remarks, Source
 from cellcache.traffic.whole_seconds import TOPIC
 from cellcache.traffic.workload import Playback
 
@@ -44,7 +47,7 @@ def has_other_placement(scenario: Scenario) -> bool:
     return "optimal" in named and _is_replayed(scenario) and traffic.warmup > 0
 
 
-def spreads_some_seconds_only(scenario: Scenario) -> bool:
+def has_other_times(scenario: Scenario) -> bool:
     """Earlier releases spread all of a trace's seconds, or none. Finding out takes a pass over the trace."""
     if not _may_spread_seconds(scenario):
         return False
@@ -52,7 +55,24 @@ def spreads_some_seconds_only(scenario: Scenario) -> bool:
     playback = Playback(replace(setting.workload(None), opening=timing_of(setting, is_live=False).opening))
     for _ in playback:
         pass
-    return playback.remarks.notes.get(TOPIC, SPREAD_NOTE) != SPREAD_NOTE
+    note = playback.remarks.notes.get(TOPIC)
+    if note == SPREAD_NOTE and scenario.traffic.requests:
+        return not _was_spread(setting.source, scenario.traffic.requests)
+    return note not in (None, SPREAD_NOTE)
+
+
+def _was_spread(source: Source, limit: int) -> bool:
+    """Earlier releases judged by all of the batch in which the limit falls, and by nothing after it."""
+    seen = 0
+    shares_seconds = False
+    for arrivals in source.batches(Remarks()):
+        if (arrivals.times != np.floor(arrivals.times)).any():
+            return False
+        shares_seconds = shares_seconds or bool((np.diff(arrivals.times) == 0).any())
+        seen += len(arrivals.times)
+        if seen >= limit:
+            break
+    return shares_seconds
 
 
 def _may_spread_seconds(scenario: Scenario) -> bool:
