@@ -22,6 +22,7 @@ def scenario_of(trace, policy, keys):
     rows = "time,object,size,client\n" + "".join(f"{n // 9},f{n % 7},10,c{n % 3}\n" for n in range(90))
     Path("whole.csv").write_text(rows)
     Path("stray.csv").write_text(rows + "9.5,f0,10,c0\n")
+    Path("m.csv").write_text("time,ue,x,y\n0,a,0,0\n")
     return load_scenario(trace=trace, policy=policy, overrides=keys)
 
 
@@ -33,6 +34,8 @@ def scenario_of(trace, policy, keys):
         ("whole.csv", "greedy-ad", {}, "bound", True),
         (None, "iga", {"network.capacity": ["3 files", "1 B"] * 5}, None, True),
         (None, "lru-all", ASSOCIATION | OUTAGE, None, True),
+        (None, "greedy-ad", {"network.mobility": "m.csv"}, None, True),
+        (None, "greedy-ad", {"network.mobility": "waypoint"}, None, False),
         ("whole.csv", "lru-all", BY_CLIENT, None, False),
         ("whole.csv", "greedy-ad", {}, None, False),
         (None, "greedy-ad", LOADED | OUTAGE, None, False),

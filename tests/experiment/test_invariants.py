@@ -55,7 +55,7 @@ def test_both_engines_agree_over_a_broker(seed):
 
 def test_a_plans_prediction_equals_its_run(case):
     # Where UEs are drawn at random, a prediction is a mean over that draw. Here there is then only one UE to draw.
-    is_drawn = not {"clients", "places", "movement", "outage", "lost cache"} & set(case.names)
+    is_drawn = not {"clients", "places", "movement", "tracks", "outage", "lost cache"} & set(case.names)
     keys = {"network.ues": [[60, 0]]} if is_drawn else {}
     planner = Random(case.seed).choice(["greedy-ad", "greedy-hr", "iga"])
     scenario = case.scenario(planner, keys)

@@ -38,6 +38,19 @@ def test_each_place_gets_the_file_that_is_asked_for_there(planner):
     assert simulate(scenario).hit_ratio == 1
 
 
+@pytest.mark.parametrize("trace", [None, "t.csv"])
+@pytest.mark.parametrize("start", [0, -500])  # No station covers the second.
+def test_a_plan_follows_a_file_of_movements_past_its_start(start, trace):
+    Path("m.csv").write_text(f"time,ue,x,y\n0,a,{start},0\n1,a,3000,0\n")
+    Path("t.csv").write_text("object,size\n" + "a,10\n" * 100)
+    keys = CELLS | {"network.mobility": "m.csv", "traffic.rate": 1, "traffic.requests": 100, "traffic.warmup": 10}
+    keys |= {} if trace else {"traffic.files": 1}
+    scenario = load_scenario(trace=trace, policy="greedy-ad", overrides=keys)
+    served = simulate(scenario)
+    assert served.hit_ratio == plan(scenario).hit_ratio == 1
+    assert plan(scenario, "bound").mean_delay_s == pytest.approx(served.mean_delay_s)
+
+
 def test_the_density_is_that_of_all_rows():
     rows = [("a", 10, 0, 0)] * 5000 + [("a", 10, 50, 0)] * 5000
     keys = {"network.stations": [[0, 0], [100, 0]], "network.radius": 60} | BY_PLACE

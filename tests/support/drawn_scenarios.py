@@ -37,12 +37,23 @@ def outage(random, cache):
     return {"outages": [{"station": random.randrange(4), "start": start, "end": start + 250, "cache": cache}]}
 
 
+def tracks(random):
+    """All UEs start at one station, and then scatter."""
+    lines = ["time,ue,x,y"]
+    for ue in range(5):
+        lines.append(f"0,ue{ue},0,0")
+        lines += [f"{time},ue{ue},{random.randrange(150)},{random.randrange(150)}" for time in (20, 80, 200)]
+    Path("tracks.csv").write_text("\n".join(lines) + "\n")
+    return {"network.mobility": "tracks.csv"}
+
+
 FEATURES = {
     "warm-up": Feature(lambda random: {"traffic.warmup": random.randrange(100, 700)}),
     "limit": Feature(lambda random: {"traffic.requests": random.randrange(900, 1000)}),
     "clients": Feature(lambda random: {"traffic.by_client": True}),
-    "places": Feature(lambda random: {"traffic.by_place": True}, clashes=("movement",)),
+    "places": Feature(lambda random: {"traffic.by_place": True}, clashes=("movement", "tracks")),
     "movement": Feature(lambda random: {"network.mobility": "waypoint", "network.speed": "10 m/s"}),
+    "tracks": Feature(tracks, clashes=("movement",)),
     "chunks": Feature(lambda random: {"traffic.chunk": "60 kB"}),
     "sizes": Feature(lambda random: {"traffic.size": {"min": "20 kB", "max": "250 kB"}}),
     "mixed units": Feature(lambda random: {"network.capacity": random.sample(["3 files", "1 B", "250 kB", "5%"], 4)}),

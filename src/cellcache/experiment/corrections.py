@@ -44,6 +44,8 @@ def has_other_placement(scenario: Scenario) -> bool:
     traffic = scenario.traffic
     if traffic.by_client or traffic.by_place or _is_recording(scenario) or _mixes_units(scenario):
         return True
+    if "mobility" in scenario.network.user_files:
+        return True
     return "optimal" in named and _is_replayed(scenario) and traffic.warmup > 0
 
 

@@ -2,7 +2,8 @@
 
 Zipf traffic is a law, and plans for it are in expectation. Any other traffic is a fixed list of requests, which is
 played here just as a run plays it. If the list does not say who makes a request, a run draws a UE for it. A placer must
-not foresee that draw, so it takes every UE to ask for the files by their popularity.
+not foresee that draw, so it takes every UE to ask for the files by their popularity. Where a file of movements has its
+UEs start says little of where they go, so those count wherever they make a measured request.
 """
 
 from dataclasses import replace
@@ -14,11 +15,14 @@ from cellcache.experiment.network_and_traffic import Setting
 from cellcache.experiment.outages import outages_of
 from cellcache.jit.arrays import Ints
 from cellcache.model.coverage import Coverage
+from cellcache.model.mobility import Tracks
 from cellcache.model.outages import Phases, with_outages
 from cellcache.planning.problem import Audience, Demand, Problem, groups_of
 from cellcache.traffic.folding_by_key import Keyed
 from cellcache.traffic.workload import Playback
 from cellcache.traffic.zipf import ZipfTraffic
+
+_NOBODY = "network: no station hears any request after the warm-up, so there is nobody to plan for."
 
 
 def is_in_expectation(setting: Setting) -> bool:
@@ -28,7 +32,7 @@ def is_in_expectation(setting: Setting) -> bool:
 def measured_problem(setting: Setting) -> Problem:
     """The requests that a run measures: those after the warm-up that a station hears, each where it is made."""
     if is_in_expectation(setting):
-        return setting.problem()
+        return _problem_asked_alike(setting)
     outages = outages_of(setting.scenario, setting.deployment.stations)
     return _played_problem(setting, *with_outages(setting.deployment.radio.coverage, outages))
 
@@ -45,7 +49,7 @@ def problem_to_solve(setting: Setting, planner: str) -> Problem:
     if _ties_requests(setting):
         return _played_problem(setting, setting.deployment.radio.coverage, None)
     # For the greedy placers, a file's popularity is its share of the whole trace. That is no basis for an optimum.
-    return _problem_after_warmup(setting) if planner == "optimal" else setting.problem()
+    return _problem_after_warmup(setting) if planner == "optimal" else _problem_asked_alike(setting)
 
 
 def _ties_requests(setting: Setting) -> bool:
@@ -56,12 +60,32 @@ def _ties_requests(setting: Setting) -> bool:
     return deployment.places is not None or bool(groups_of(deployment.radio.coverage, deployment.ue_zones).any())
 
 
+def _problem_asked_alike(setting: Setting) -> Problem:
+    """Every UE asks alike, by the files' shares of all requests."""
+    if not isinstance(setting.deployment.mobility, Tracks):
+        return setting.problem()
+    setting.check_warmup()
+    radio = setting.deployment.radio
+    is_covered = radio.coverage.neighbour_counts > 0
+    visits = np.zeros(len(is_covered), np.int64)
+    for requests in Playback(setting.workload(None), first=setting.scenario.traffic.warmup):
+        visits += np.bincount(requests.zones, minlength=len(visits))
+    zones = np.flatnonzero(visits * is_covered)
+    if not len(zones):
+        raise InputError(_NOBODY)
+    groups = groups_of(radio.coverage, zones)
+    over_spread = setting.scenario.radio.plans == "spread"
+    audience = Audience.of_groups(radio, zones, groups, visits[zones], over_spread=over_spread)
+    catalogue = setting.catalogue
+    return Problem(audience, setting.capacities(), catalogue.files, catalogue.sizes, catalogue.popularity)
+
+
 def _problem_after_warmup(setting: Setting) -> Problem:
     """Every UE asks alike, by the files' shares of the measured requests."""
     if is_in_expectation(setting) or not setting.scenario.traffic.warmup:
-        return setting.problem()
+        return _problem_asked_alike(setting)
     played = _played_problem(setting, setting.deployment.radio.coverage, None)
-    return replace(setting.problem(), popularity=played.popularity)
+    return replace(_problem_asked_alike(setting), popularity=played.popularity)
 
 
 def _played_problem(setting: Setting, coverage: Coverage, phases: Phases | None) -> Problem:
@@ -69,7 +93,7 @@ def _played_problem(setting: Setting, coverage: Coverage, phases: Phases | None)
     catalogue = setting.catalogue
     files, zones, counts = _count_requests(setting, coverage, phases)
     if not len(files):
-        raise InputError("network: no station hears any request after the warm-up, so there is nobody to plan for.")
+        raise InputError(_NOBODY)
     groups = groups_of(coverage, zones)
     radio = setting.deployment.radio._replace(coverage=coverage)
     audience = Audience.of_groups(radio, zones, groups, counts, over_spread=setting.scenario.radio.plans == "spread")

@@ -11,6 +11,7 @@ from cellcache.experiment.demand import is_in_expectation, measured_problem, pre
 from cellcache.experiment.network_and_traffic import Setting
 from cellcache.experiment.outages import emptied_stations, lost_plan_warnings
 from cellcache.jit.arrays import Ints
+from cellcache.model.mobility import Waypoints
 from cellcache.planning.integer_program import DEFAULT_TIME_LIMIT
 from cellcache.planning.plan import ASSOCIATORS, PLACERS, Plan, load_plan, make_plan
 from cellcache.traffic.catalogue_survey import Survey
@@ -78,7 +79,7 @@ def _assumptions(setting: Setting, plan: Plan) -> list[str]:
     assumed = []
     if scenario.delay.model == "loaded":
         assumed.append("an idle network")
-    if is_in_expectation(setting) and setting.deployment.mobility:
+    if is_in_expectation(setting) and isinstance(setting.deployment.mobility, Waypoints):
         assumed.append("the UEs' first places")
     if is_in_expectation(setting) and scenario.outages:
         assumed.append("no outages")
