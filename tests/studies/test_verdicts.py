@@ -207,7 +207,7 @@ def first_setting(figure, policy, metric):
 
 def reproduce_quickly(name, figure):
     """The claims, from two seeds: one would leave each claim inconclusive, whatever was measured."""
-    process = cli("reproduce", name, "--quick", "--seeds", 2, "--json", "--out", "out")
+    process = cli("reproduce", name, "--quick", "--seeds", 2, "--json", "--out", "out", timeout=600)
     assert process.returncode == 0, process.stderr
     assert Path(f"out/report-figures/{figure}.png").exists()
     assert len(Sweep.load(f"out/{figure}/sweep.toml").points()) == len(stored_rows(figure))

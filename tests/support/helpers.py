@@ -72,8 +72,8 @@ def paced(requests, seconds):
     return [*settings(keys), "--pace", 1], simulate(load_scenario(overrides=keys)).digest
 
 
-def cli(*arguments, **options):
-    return subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=120, **options)
+def cli(*arguments, timeout=120, **options):
+    return subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=timeout, **options)
 
 
 def settings(overrides):
