@@ -1,7 +1,9 @@
 """An agent's connection, against real brokers, and against servers that are mute or refuse it."""
 
 import asyncio
+import os
 import socket
+import struct
 from pathlib import Path
 
 import aiomqtt
@@ -11,10 +13,14 @@ from cellcache.broker import connection
 from cellcache.broker.address import Address
 from cellcache.broker.connection import Connection
 from cellcache.broker.embedded import EmbeddedBroker
+from cellcache.broker.event_loop import EventLoop
 from cellcache.errors import ClusterError
 
 SIZES = [0, 1, 16_380, 600_000, 2_200_000]
 PING = b"\xc0\0"
+CONNECTED = b"\x20\x02\0\0"
+SUBSCRIBED = b"\x90\x03\0\1\0"
+MESSAGE = b"\x30\x04\0\1ax"  # An "x" on the topic "a".
 
 
 @pytest.mark.parametrize("kind", ["mosquitto", "nats"])
@@ -50,7 +56,7 @@ async def test_a_broker_that_falls_silent_is_given_up_and_tried_again(monkeypatc
     heard, connections = bytearray(), asyncio.Queue()
 
     async def accept_and_fall_silent(reader, writer):
-        for answer in (b"\x20\x02\0\0", b"\x90\x03\0\1\0"):
+        for answer in (CONNECTED, SUBSCRIBED):
             await reader.read(999)
             writer.write(answer)
         while data := await reader.read(999):
@@ -64,6 +70,63 @@ async def test_a_broker_that_falls_silent_is_given_up_and_tried_again(monkeypatc
         await connections.get()
         running.cancel()
     assert heard.startswith(PING)
+
+
+def run_as_an_agent(coroutine):
+    with asyncio.Runner(loop_factory=EventLoop) as runner:
+        runner.run(asyncio.wait_for(coroutine, 20))
+
+
+async def admit(server, behind_subscription=b""):
+    """Plays the broker for the next client, and returns its socket."""
+    loop = asyncio.get_running_loop()
+    server.setblocking(False)
+    link, _ = await loop.sock_accept(server)
+    link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    for answer in (CONNECTED, SUBSCRIBED + behind_subscription):
+        await loop.sock_recv(link, 999)
+        link.send(answer)
+    return link
+
+
+def test_a_reset_behind_unread_messages_is_noticed_before_the_keep_alive():
+    async def reset_and_admit_again(server):
+        ready = asyncio.Event()
+        running = asyncio.create_task(Connection(Address(*server.getsockname()), ["a"], print).run(ready.set))
+        with await admit(server) as link:
+            await ready.wait()
+            link.send(5 * MESSAGE)
+            link.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))  # Closing now resets.
+        ready.clear()
+        with await admit(server):
+            await ready.wait()
+        running.cancel()
+
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        run_as_an_agent(reset_and_admit_again(server))
+
+
+def test_a_message_right_behind_the_subscription_is_answered():
+    async def await_answer(server):
+        echo = Connection(Address(*server.getsockname()), ["a"], lambda message: echo.send("a", message.payload))
+        running = asyncio.create_task(echo.run(print))
+        with await admit(server, behind_subscription=MESSAGE) as link:
+            assert await asyncio.get_running_loop().sock_recv(link, 999) == MESSAGE
+        running.cancel()
+
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        run_as_an_agent(await_answer(server))
+
+
+def test_a_pipe_that_the_loop_watches_still_blocks():
+    async def watch(pipe):
+        asyncio.get_running_loop().add_reader(pipe.fileno(), print)
+        assert os.get_blocking(pipe.fileno())
+        asyncio.get_running_loop().remove_reader(pipe.fileno())
+
+    near, far = socket.socketpair()
+    with near, far:
+        run_as_an_agent(watch(near))
 
 
 async def test_a_burst_arrives_whole_and_in_order(mosquitto):

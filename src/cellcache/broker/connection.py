@@ -11,7 +11,8 @@ import logging
 import math
 import socket
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import NamedTuple, NoReturn
 
 import aiomqtt
@@ -100,9 +101,11 @@ class Connection:
         while True:
             try:
                 async with self._new_client(*next(servers)) as client:
-                    await self._subscribe(client)
-                    pause = _FIRST_RETRY
-                    await self._exchange_messages(client, on_connect)
+                    # A message can be delivered before `subscribe` returns, and its answer must not be lost.
+                    with self._accepting_messages():
+                        await self._subscribe(client)
+                        pause = _FIRST_RETRY
+                        await self._exchange_messages(client, on_connect)
             except aiomqtt.MqttError as error:
                 _log.warning("no connection to %s: %s", self._address, error)
                 if isinstance(error, MqttConnectError):
@@ -126,6 +129,15 @@ class Connection:
         client.pending_calls_threshold = _MESSAGES_AT_ONCE  # aiomqtt logs a warning for each call past this.
         return client
 
+    @contextmanager
+    def _accepting_messages(self) -> Iterator[None]:
+        self._is_connected = True
+        try:
+            yield
+        finally:
+            self._is_connected = False
+            self._unsent.clear()
+
     async def _subscribe(self, client: aiomqtt.Client) -> None:
         answers = await client.subscribe([(topic, 0) for topic in self._topics])
         if any(isinstance(answer, ReasonCode) and answer.is_failure for answer in answers):
@@ -145,13 +157,10 @@ class Connection:
         """Ends by raising: an `MqttError` if the connection is lost."""
         reading = asyncio.create_task(self._read(client))
         writing = asyncio.create_task(self._write(client))
-        self._is_connected = True
         try:
             on_connect()
             await asyncio.gather(reading, writing)
         finally:
-            self._is_connected = False
-            self._unsent.clear()
             reading.cancel()
             writing.cancel()
 

@@ -18,9 +18,8 @@ from multiprocessing.connection import Connection as Pipe
 from multiprocessing.process import BaseProcess
 from pathlib import Path
 
-import uvloop
-
 from cellcache.broker.child_processes import describe_exit, die_with, process_state
+from cellcache.broker.event_loop import EventLoop
 from cellcache.cluster.job import FROZEN_AFTER, Shell
 from cellcache.cluster.pipe_messages import PULSE, Failure, Setback
 from cellcache.errors import ClusterError, InputError
@@ -134,8 +133,7 @@ def _main(name: str, shell: Shell, pipe: Pipe, log: Path, inherited: list[int], 
             os.dup2(file.fileno(), 1)
             os.dup2(file.fileno(), 2)
         logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s", force=True)
-        # A message costs aiomqtt several turns of the event loop, and uvloop's turns are the quickest.
-        uvloop.new_event_loop().run_until_complete(_live(shell, pipe))
+        EventLoop().run_until_complete(_live(shell, pipe))
     except (InputError, ClusterError) as error:
         logging.error("%s", error)
         pipe.send(Failure(str(error), bad_input=isinstance(error, InputError)))
