@@ -118,6 +118,23 @@ def test_a_message_right_behind_the_subscription_is_answered():
         run_as_an_agent(await_answer(server))
 
 
+async def test_a_cancelled_connection_ends_though_it_cannot_say_goodbye(monkeypatch):
+    monkeypatch.setattr(connection, "_TIMEOUT", 1)
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        ready = asyncio.Event()
+        clogged = Connection(Address(*server.getsockname()), ["a"], print)
+        running = asyncio.create_task(clogged.run(ready.set))
+        with await admit(server) as link:
+            await ready.wait()
+            clogged.send("a", bytes(30 << 20))
+            await asyncio.get_running_loop().sock_recv(link, 1)
+            tasks = asyncio.all_tasks()
+            [reconnecting] = [task for task in tasks if task.get_coro().__name__ == "_stay_connected"]
+            running.cancel()
+            await asyncio.wait([reconnecting], timeout=10)
+            assert reconnecting.cancelled()
+
+
 def test_a_pipe_that_the_loop_watches_still_blocks():
     async def watch(pipe):
         asyncio.get_running_loop().add_reader(pipe.fileno(), print)

@@ -66,6 +66,11 @@ def _queue_that_delivers_to(deliver: Callable[[aiomqtt.Message], None]) -> type[
     return DeliveringQueue
 
 
+def _is_being_cancelled() -> bool:
+    task = asyncio.current_task()
+    return task is not None and task.cancelling() > 0
+
+
 class Connection:
     """It gives each message on `topics` to `handler`, and reconnects for as long as `run` runs."""
 
@@ -107,6 +112,8 @@ class Connection:
                         pause = _FIRST_RETRY
                         await self._exchange_messages(client, on_connect)
             except aiomqtt.MqttError as error:
+                if _is_being_cancelled():  # A failure to disconnect has taken the place of the cancellation.
+                    raise asyncio.CancelledError from error
                 _log.warning("no connection to %s: %s", self._address, error)
                 if isinstance(error, MqttConnectError):
                     self._count_refusal(str(error.rc))
