@@ -7,8 +7,8 @@ from collections import Counter
 from contextlib import closing
 from pathlib import Path
 
-from cellcache.broker.embedded import EmbeddedBroker
 from cellcache.broker.polled import PolledClient
+from cellcache.cluster.embedded_broker import EmbeddedBroker
 
 REQUESTS = 1_000_000
 RUNS = {"qlru-hs": ["qlru-hs"], "2lru-dd": ["delay-policies", "--policy=2lru-dd"], "city": ["city"]}

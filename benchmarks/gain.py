@@ -14,13 +14,13 @@ from cellcache import load_scenario
 from cellcache.experiment.traffic import open_shot_noise
 from cellcache.observer import Observer
 from cellcache.policies.finding import built_in_policies
+from cellcache.readers.traces.writers import write_trace
 from cellcache.scenarios.loading import open_trace
 from cellcache.studies.sweep_file import Sweep
 from cellcache.studies.sweep_runner import Workers, run_sweeps
 from cellcache.studies.table import Table, estimate
 from cellcache.traffic.replay import Resized
 from cellcache.traffic.source import Remarks
-from cellcache.traffic.traces.writers import write_trace
 
 FOLDER = Path("runs/gain")
 OURS = ["gain", "gain2"]

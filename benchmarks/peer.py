@@ -23,7 +23,7 @@ from measuring import best_time, peak_memory, race, timed_run
 from traces import read_all
 
 import cellcache
-from cellcache.traffic.traces.formats.binary import RECORDS
+from cellcache.readers.traces.formats.binary import RECORDS
 
 REQUESTS, LOG_LINES = 10_000_000, 800_000
 PLAIN_LRU = {"network.stations": [[0, 0]], "network.ues": 1}

@@ -15,8 +15,8 @@ from peer import PLAIN_LRU, REQUESTS, write_trace
 
 import cellcache
 from cellcache.experiment.preparing import prepare
+from cellcache.readers.traces.formats.binary import RECORDS
 from cellcache.traffic.folding_by_key import next_rows
-from cellcache.traffic.traces.formats.binary import RECORDS
 from cellcache.traffic.workload import Playback
 
 PEERS = {"fifo-all": "FIFO", "sieve-all": "Sieve", "belady": "Belady", "s3fifo-all": "S3FIFO", "arc-all": "ARC"}

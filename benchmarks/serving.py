@@ -23,9 +23,9 @@ import paho.mqtt.client as mqtt
 from aiohttp import ClientSession, web
 
 from cellcache import load_scenario
-from cellcache.agents.answers import answers_for
 from cellcache.broker.address import Address
 from cellcache.broker.connection import Connection
+from cellcache.delays.choosing import answerer_for
 from cellcache.experiment.preparing import prepare
 from cellcache.policies.hosting import host_stations
 from cellcache.traffic.recording import RecordingFile
@@ -147,7 +147,7 @@ async def download(url: str) -> list[list[float]]:
 def modelled_delays(folder: Path) -> list[list[float]]:
     """Each UE's, from a replay of the recording."""
     experiment = prepare(load_scenario(folder / "scenario.toml"))
-    (requests,), answers = Playback(experiment.workload), answers_for(experiment, None)
+    (requests,), answers = Playback(experiment.workload), answerer_for(experiment)
     findings = host_stations(experiment.stations, experiment.radio, experiment.policy, experiment.tuning).serve(
         requests
     )

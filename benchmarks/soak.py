@@ -21,8 +21,8 @@ import psutil
 
 import cellcache
 from cellcache.broker.address import Address
-from cellcache.broker.embedded import EmbeddedBroker
 from cellcache.broker.polled import PolledClient
+from cellcache.cluster.embedded_broker import EmbeddedBroker
 
 KILLS = int(sys.argv[1]) if len(sys.argv) > 1 else 200
 SMALL = ["--set=traffic.files=1000", "--set=traffic.requests=unlimited", "--set=traffic.rate=5000", "--pace=1"]

@@ -6,7 +6,7 @@ import pytest
 from helpers import ROOT, require
 from hypothesis import HealthCheck, settings
 
-from cellcache.broker.embedded import EmbeddedBroker
+from cellcache.cluster.embedded_broker import EmbeddedBroker
 
 NO_DATA = "../shared/data lacks"
 

@@ -19,10 +19,11 @@ from cellcache.experiment.plans import plan_to_show
 from cellcache.observer import Observer
 from cellcache.planning.integer_program import DEFAULT_TIME_LIMIT
 from cellcache.planning.plan import Plan, check_planner
-from cellcache.results.checkpoint import Checkpoints
-from cellcache.results.dashboard_data import Map
-from cellcache.results.folder import Outcome, RunFolder, conclude, new_run_id
+from cellcache.results.outcome import Outcome
+from cellcache.results.presenting.dashboard_data import Map
 from cellcache.results.result import Result, load_result
+from cellcache.results.storing.checkpoint import Checkpoints
+from cellcache.results.storing.folder import RunFolder, conclude, new_run_id
 from cellcache.run_kinds import Run, prepare_run
 from cellcache.scenarios.loading import load_scenario
 from cellcache.scenarios.schema import Scenario

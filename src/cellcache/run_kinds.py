@@ -13,7 +13,7 @@ from cellcache.errors import InputError
 from cellcache.experiment.network import Deployment
 from cellcache.experiment.preparing import Experiment, prepare
 from cellcache.observer import Observer
-from cellcache.results.folder import Outcome
+from cellcache.results.outcome import Outcome
 from cellcache.routing.experiment import prepare_routing
 from cellcache.routing.on_cluster import roles as routing_roles
 from cellcache.routing.run import RoutingRun

@@ -18,11 +18,11 @@ from cellcache.agents.protocol.window import Window
 from cellcache.agents.ue import Epoch
 from cellcache.broker.fragments import Reassembler, fragments
 from cellcache.experiment.preparing import prepare
-from cellcache.model.coverage import PLACE_BITS
+from cellcache.model.coverage import RANK_BITS
 from cellcache.model.requests import RequestQueue, Requests
 from cellcache.observer import Observer
 from cellcache.policies.station_group import Report
-from cellcache.results.checkpoint import Checkpoints
+from cellcache.results.storing.checkpoint import Checkpoints
 from cellcache.simulation.simulator import run_sequentially
 from cellcache.traffic.workload import Playback
 
@@ -89,7 +89,7 @@ def spoilings(message):
         yield message._replace(new=table_of(*[far] * COLUMNS))
         yield message._replace(new=message.new[:-1] or b"?")
     if isinstance(message, Offer):
-        yield message._replace(flips=np.uint32(10**6 << PLACE_BITS).tobytes())
+        yield message._replace(flips=np.uint32(10**6 << RANK_BITS).tobytes())
         yield message._replace(flips=b"odd")
         yield message._replace(busy=float("nan"))
     if isinstance(message, Commit):
@@ -170,11 +170,11 @@ def test_the_bytes_of_huge_files_are_summed_whole_or_refused():
 def test_what_the_first_release_stored_of_such_a_network_is_not_built_on():
     experiment, store, notices = prepare(town_and_village("lru-all")), Checkpoints(Path()), []
     run_in_memory(experiment, 7, interrupt_at=100, per_process=72, store=store)
-    checkpoint = store.latest("", notices.append, holder_words=2)
+    checkpoint = store.latest("", notices.append, experiment.radio)
     store.clear()
-    store.save(checkpoint._replace(record=checkpoint.record.model_copy(update={"format": 1})))
-    assert store.latest("", notices.append) and not notices
-    assert store.latest("", notices.append, holder_words=2) is None and "over 64 neighbours" in notices[0]
+    store.save(checkpoint._replace(record=checkpoint.record._replace(format=1)))
+    assert store.latest("", notices.append, prepare(busy_scenario()).radio) and not notices
+    assert store.latest("", notices.append, experiment.radio) is None and "over 64 neighbours" in notices[0]
 
 
 @pytest.mark.parametrize("policy", PAPER_POLICIES)

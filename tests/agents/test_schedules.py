@@ -14,7 +14,7 @@ from memory_cluster import run_in_memory
 from strategies import scenarios
 
 from cellcache import load_scenario
-from cellcache.agents.answers import answers_for
+from cellcache.delays.choosing import answerer_for
 from cellcache.experiment.preparing import prepare
 from cellcache.observer import Observer
 from cellcache.policies.hosting import host_stations
@@ -29,7 +29,7 @@ KINDS = ["run"] * 6 + ["serve"] * 2 + ["plain", "plain serve"]
 
 def true_answers(experiment):
     group = host_stations(experiment.stations, experiment.radio, experiment.policy, experiment.tuning)
-    source = answers_for(experiment, None)
+    source = answerer_for(experiment)
     news = [each for batch in Playback(experiment.workload) for each in source.take(batch, *group.serve(batch))]
     return {each.number: each for each in news + source.pass_time(math.inf) if each.is_final}
 
@@ -37,7 +37,9 @@ def true_answers(experiment):
 @pytest.mark.slow
 @pytest.mark.parametrize(("part", "kind"), list(enumerate(KINDS)))
 def test_schedules(part, kind, monkeypatch):
-    monkeypatch.setattr("cellcache.results.load._FIRST_PERIOD", 1.0)  # Or most of the time goes on empty periods.
+    monkeypatch.setattr(
+        "cellcache.delays.loaded.periods._FIRST_LENGTH", 1.0
+    )  # Or most of the time goes on empty periods.
     Path("plain.py").write_text(PLAIN_POLICY)
     serves, wanted, done = "serve" in kind, SCHEDULES // len(KINDS), []
 

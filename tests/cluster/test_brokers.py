@@ -23,13 +23,13 @@ from proxy import Proxy
 
 from cellcache import InputError, load_scenario, run, simulate
 from cellcache.broker.address import Access, Address
-from cellcache.broker.embedded import EmbeddedBroker
 from cellcache.broker.topics import Topics
+from cellcache.cluster.embedded_broker import EmbeddedBroker
 from cellcache.cluster.job import Wiring
 from cellcache.cluster.run_id_claim import RunIdClaim
-from cellcache.live.feed import BrokerFeed
-from cellcache.live.finding_runs import broker_runs
 from cellcache.observer import Observer
+from cellcache.viewers.feed import BrokerFeed
+from cellcache.viewers.finding_runs import broker_runs
 
 ELSEWHERE = os.environ | {"TMPDIR": "."}  # A viewer that cannot see the run's processes, as on another host.
 

@@ -12,8 +12,8 @@ import pytest
 from cellcache.broker import connection
 from cellcache.broker.address import Address
 from cellcache.broker.connection import Connection
-from cellcache.broker.embedded import EmbeddedBroker
 from cellcache.broker.event_loop import EventLoop
+from cellcache.cluster.embedded_broker import EmbeddedBroker
 from cellcache.errors import ClusterError
 
 SIZES = [0, 1, 16_380, 600_000, 2_200_000]

@@ -27,8 +27,8 @@ from helpers import (
 
 from cellcache import InputError, run
 from cellcache.broker.address import Access, Address
-from cellcache.broker.embedded import EmbeddedBroker, _find_program
 from cellcache.broker.polled import PolledClient
+from cellcache.cluster.embedded_broker import EmbeddedBroker, _find_program
 from cellcache.cluster.host_messages import Invitation
 from cellcache.cluster.options import parse_stations
 from cellcache.cluster.remote_host import Host

@@ -8,7 +8,7 @@ from cellcache import InputError, load_scenario
 from cellcache.broker.topics import Topics
 from cellcache.cluster.resuming import check_unchanged, identify, other_inputs
 from cellcache.experiment.preparing import prepare
-from cellcache.results.folder import RunFolder
+from cellcache.results.storing.folder import RunFolder
 from cellcache.studies.point import point_key
 from cellcache.studies.sweep_file import Point
 

@@ -27,7 +27,7 @@ CASES += [pytest.param((seed, None), id=str(seed), marks=pytest.mark.long) for s
 def small_samples(monkeypatch):
     monkeypatch.setattr("cellcache.traffic.catalogue_survey._SAMPLE", SAMPLE)
     monkeypatch.setattr("cellcache.experiment.request_places._SAMPLE", SAMPLE)
-    monkeypatch.setattr("cellcache.traffic.traces.trace._SMALL_FILES", 0)  # Each file is then a batch of its own.
+    monkeypatch.setattr("cellcache.readers.traces.trace._SMALL_FILES", 0)  # Each file is then a batch of its own.
 
 
 @pytest.fixture(params=CASES)

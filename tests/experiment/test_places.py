@@ -10,8 +10,8 @@ from helpers import all_requests, cli, figures
 from trace_samples import INPUTS
 
 from cellcache import InputError, load_scenario, run, simulate
-from cellcache.experiment.movements.samples import hashed
 from cellcache.experiment.preparing import prepare
+from cellcache.readers.movements.samples import hashed
 
 # Station 0 covers x from -100 to 100, and station 1 from 100 to 300.
 ROAD = {"network.stations": [[0, 0], [200, 0]], "network.radius": 100, "network.names": ["west", "east"]}

@@ -16,10 +16,10 @@ from helpers import COMMAND, background, examples, free_port, live_run, paced, w
 
 from cellcache import load_result, load_scenario, run, simulate
 from cellcache.broker.address import Access, Address
-from cellcache.broker.embedded import EmbeddedBroker, _find_program
 from cellcache.broker.polled import PolledClient
+from cellcache.cluster.embedded_broker import EmbeddedBroker, _find_program
 from cellcache.errors import ClusterError
-from cellcache.live.finding_runs import broker_runs
+from cellcache.viewers.finding_runs import broker_runs
 
 PATH = f"{Path(sys.executable).parent}:{os.environ['PATH']}:/usr/sbin"
 

@@ -13,10 +13,10 @@ from hypothesis import settings as examples
 from hypothesis import strategies as st
 
 from cellcache import InputError, load_scenario, resume, run, simulate
+from cellcache.metrics.series import Interval, coarsened
+from cellcache.metrics.table import Totals
 from cellcache.observer import Observer
-from cellcache.results.dashboard_data import Detail
-from cellcache.results.series import Interval, coarsened
-from cellcache.results.totals import Totals
+from cellcache.results.presenting.dashboard_data import Detail
 from cellcache.routing.experiment import prepare_routing
 from cellcache.routing.messages import Tick
 from cellcache.routing.network import ORIGIN, Laws, Router, Sample

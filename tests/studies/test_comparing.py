@@ -10,8 +10,8 @@ from helpers import COMMAND, ROOT, cli, require
 from playwright.sync_api import sync_playwright
 
 from cellcache import load_scenario, simulate, sweep
+from cellcache.metrics.formatting import in_parts, percent, seconds, size, with_interval
 from cellcache.observer import Observer
-from cellcache.results.formatting import in_parts, percent, seconds, size, with_interval
 from cellcache.studies.comparing import compare
 from cellcache.studies.ranking import in_words
 from cellcache.studies.report import stored_sections, write_report

@@ -7,9 +7,10 @@ import pytest
 from helpers import cli
 
 from cellcache import load_scenario, plan, simulate, sweep
-from cellcache.results.formatting import percent, with_interval
-from cellcache.results.series import Interval, converged_after, settled_after
-from cellcache.results.totals import Totals
+from cellcache.metrics.convergence import converged_after, settled_after
+from cellcache.metrics.formatting import percent, with_interval
+from cellcache.metrics.series import Interval
+from cellcache.metrics.table import Totals
 from cellcache.studies.claims import judged, under_each
 from cellcache.studies.papers import delay_policies_on_traces, qlru_hs
 from cellcache.studies.sweep_file import Sweep

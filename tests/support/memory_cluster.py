@@ -7,13 +7,13 @@ import numba
 import numpy as np
 from helpers import all_requests
 
-from cellcache.agents.answers import answers_for
 from cellcache.agents.precompiling import state_machines
 from cellcache.agents.protocol.encoding import encode
 from cellcache.agents.protocol.messages import COLLECTOR, UE, decode
 from cellcache.agents.protocol.tables import DAMAGED, most_rows, pack_tables, unpack_table
 from cellcache.agents.station import StationAgent
 from cellcache.agents.ue import Epoch
+from cellcache.delays.choosing import answerer_for
 
 
 def table_of(*columns):
@@ -49,7 +49,10 @@ class MemoryCluster:
         self.in_flight += self.agents[UE].start()
         length = 97
         if self.answers is not None:  # As under `serve`: requests come a few at a time, and are answered when proved.
-            length, self.source = 1 + self.epoch % 3, answers_for(self.experiment, checkpoint)
+            length, self.source = (
+                1 + self.epoch % 3,
+                answerer_for(self.experiment, epoch.served, checkpoint and checkpoint.delay_model),
+            )
             self.agents[UE].listener = lambda *proved: self.answers.extend(self.source.take(*proved))
         starts = range(epoch.served, self.requests.length, length)
         self.pieces = (self.requests.select(slice(start, start + length)) for start in starts)
@@ -57,7 +60,7 @@ class MemoryCluster:
     def keep(self, checkpoint):
         if self.store:
             self.store.save(checkpoint)
-            checkpoint = self.store.latest("", print)
+            checkpoint = self.store.latest("", print, self.experiment.radio)
         self.checkpoints.append(checkpoint)
 
     def crash(self, random):

@@ -10,11 +10,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from cellcache import load_scenario
+from cellcache.readers.traces.summary import summarise
 from cellcache.scenarios.loading import open_trace
 from cellcache.traffic.chunks import cut_up
 from cellcache.traffic.replay import Replay
 from cellcache.traffic.source import Remarks
-from cellcache.traffic.traces.summary import summarise
 
 INPUTS = Path(__file__).parents[1] / "inputs"
 START = 1_700_000_000

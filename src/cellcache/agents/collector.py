@@ -9,11 +9,11 @@ from cellcache.agents.protocol.messages import UE, Commit, Message, Outbox, Rece
 from cellcache.agents.protocol.validation import check_report, check_requests, is_array, require
 from cellcache.agents.ue import Epoch
 from cellcache.experiment.preparing import Experiment
+from cellcache.metrics.quantiles import Histogram
 from cellcache.policies.saved_state import SavedStates
-from cellcache.results.checkpoint import Checkpoint, Record
-from cellcache.results.folder import Outcome
-from cellcache.results.quantiles import Histogram
-from cellcache.results.tally import Tally
+from cellcache.results.counting.tally import Tally
+from cellcache.results.outcome import Outcome
+from cellcache.results.storing.checkpoint import Checkpoint, Record
 from cellcache.traffic.source import Remarks
 
 
@@ -79,6 +79,5 @@ class Collector:
 
     def outcome(self) -> Outcome:
         status = self.status
-        return Outcome.of(
-            self.tally, status.state, status.elapsed, Remarks(Counter(status.skipped), status.notes), self.silent
-        )
+        remarks = Remarks(Counter(status.skipped), status.notes)
+        return self.tally.outcome(status.state, status.elapsed, remarks, self.silent)

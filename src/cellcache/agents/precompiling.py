@@ -20,10 +20,11 @@ from cellcache.model.coverage import differing_rows
 from cellcache.model.requests import Requests
 from cellcache.policies.finding import PolicySource
 from cellcache.policies.plain.formulas import Formulas
-from cellcache.results.checkpoint import Checkpoint
-from cellcache.results.counting import count_hits
-from cellcache.results.tally import Tally
+from cellcache.results.counting.hits import count_hits
+from cellcache.results.counting.tally import Tally
+from cellcache.results.storing.checkpoint import Checkpoint
 from cellcache.state.cache import Capacity
+from cellcache.traffic.source import Remarks
 from cellcache.traffic.workload import Playback
 from cellcache.traffic.zipf import ZipfTraffic
 
@@ -51,7 +52,8 @@ def precompile_engine(experiment: Experiment, on_cluster: bool) -> None:
     ones, nobody = np.ones(1, np.int64), experiment.radio.coverage.no_holders(1)
     requests, tally = Requests(ones - 1, np.zeros(1), ones, ones, ones - 1), Tally(experiment)
     tally.add(requests, nobody, nobody)
-    tally.station_columns()
+    tally.outcome("starting", 0.0, Remarks())
+    tally.close()
     if isinstance(experiment.workload.source, ZipfTraffic):
         next(iter(Playback(experiment.workload)))
     if on_cluster:

@@ -11,7 +11,7 @@ from cellcache.agents.protocol.messages import UE, Briefing, Inquiry, Lost, Mess
 from cellcache.agents.protocol.pending import Pending
 from cellcache.agents.protocol.validation import check_briefing
 from cellcache.errors import InputError
-from cellcache.model.delay import make_radio
+from cellcache.model.radio import make_radio
 from cellcache.policies.definition import Policy
 from cellcache.policies.hosting import host_stations
 from cellcache.policies.station_group import Fault, Report

@@ -38,7 +38,7 @@ from cellcache.jit.arrays import Floats, Ints
 from cellcache.model.requests import Requests
 from cellcache.policies.compiling import Compiler
 from cellcache.policies.station_group import Asked, Report
-from cellcache.results.checkpoint import Checkpoint
+from cellcache.results.storing.checkpoint import Checkpoint
 
 _FOR_UE_AGENT = (Offer, Receipt, Lost)
 _BACKLOG = 16

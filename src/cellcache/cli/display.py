@@ -14,14 +14,14 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 
 from cellcache.cli.options import Credentials
 from cellcache.errors import ClusterError, InputError, printable
+from cellcache.metrics.formatting import in_parts, percent, seconds, size
 from cellcache.observer import Observer
-from cellcache.results.formatting import in_parts, percent, seconds, size
+from cellcache.readers.traces.summary import Summary
+from cellcache.results.presenting.summary import summary_lines
 from cellcache.results.result import Interrupted, Result, RunFailed
-from cellcache.results.summary import summary_lines
-from cellcache.traffic.traces.summary import Summary
 
 if TYPE_CHECKING:
-    from cellcache.live.server import Dashboard
+    from cellcache.viewers.server import Dashboard
 
 _DRAW_EVERY, _LINE_EVERY = 0.1, 5.0
 
@@ -76,7 +76,7 @@ class RunBar(ProgressBar):
         ]
         self.tell(f"To attach: {shlex.join(['cellcache', 'watch', '--broker', broker, '--run-id', run_id, *files])}")
         if self._dashboard:
-            from cellcache.live.finding_runs import open_feed
+            from cellcache.viewers.finding_runs import open_feed
 
             try:
                 self._dashboard.feed = open_feed(run_id, broker, self._credentials.access(), self)

@@ -24,8 +24,8 @@ def plan(
     """Compute a static placement, or a bound on any."""
     from cellcache import engines
     from cellcache.cli.display import Plain, print_pairs
-    from cellcache.results.folder import new_run_id
-    from cellcache.results.formatting import percent, seconds
+    from cellcache.metrics.formatting import percent, seconds
+    from cellcache.results.storing.folder import new_run_id
 
     folder = out or f"runs/{new_run_id()}"
     made = engines.plan(changes.applied_to(scenario), planner, time_limit=time_limit, out=folder, _observer=Plain())

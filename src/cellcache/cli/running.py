@@ -58,7 +58,7 @@ def _introduce_demo(scenario: str | None, changes: Changes) -> None:
 def _folder_and_options(
     out: Out, resume: Resume, cluster: Cluster, credentials: Credentials
 ) -> tuple[str, dict[str, Any]]:
-    from cellcache.results.folder import new_run_id
+    from cellcache.results.storing.folder import new_run_id
 
     if resume and out and Path(out).resolve() != Path(resume).resolve():
         raise InputError("--out: a resumed run stays in its own folder. Drop --out.")
@@ -73,7 +73,7 @@ def _run_bar(dashboard: bool, port: Port, credentials: Credentials) -> Iterator[
     with ExitStack() as cleanup:
         server = None
         if dashboard:
-            from cellcache.live.server import Dashboard
+            from cellcache.viewers.server import Dashboard
 
             server = Dashboard("127.0.0.1", port)
             cleanup.callback(server.close)
@@ -184,7 +184,7 @@ def simulate(
     """Run a scenario in one process, with the same result."""
     from cellcache import engines
     from cellcache.cli.display import ProgressBar, show_run
-    from cellcache.results.folder import new_run_id
+    from cellcache.results.storing.folder import new_run_id
 
     loaded, folder, bar = changes.applied_to(scenario), out or f"runs/{new_run_id()}", ProgressBar()
     _introduce_demo(scenario, changes)

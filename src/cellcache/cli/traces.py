@@ -12,8 +12,8 @@ from cellcache.cli.options import AS_FOUND, Json, Reading
 from cellcache.errors import InputError
 
 if TYPE_CHECKING:
+    from cellcache.readers.traces.trace import Trace
     from cellcache.traffic.source import Logs
-    from cellcache.traffic.traces.trace import Trace
 
 app = App(name="trace", help="Inspect, convert and make traces.")
 
@@ -33,7 +33,7 @@ def _open(names: list[str], reading: Reading) -> "Trace":
 def info(trace: Source, /, *more: str, reading: Reading = AS_FOUND, json: Json = False) -> None:
     """Say what a trace holds, and how it was read."""
     from cellcache.cli.display import ProgressBar, print_summary
-    from cellcache.traffic.traces.summary import summarise
+    from cellcache.readers.traces.summary import summarise
 
     opened = _open([trace, *more], reading)
     with closing(ProgressBar()) as bar:
@@ -56,10 +56,10 @@ def convert(
     reading: Reading = AS_FOUND,
 ) -> None:
     """Write a trace in a compact form for quick replay, or in a form for other tools."""
+    from cellcache.readers.traces.writers import choose_form
     from cellcache.scenarios.loading import load_scenario
     from cellcache.traffic.chunks import cut_up
     from cellcache.traffic.replay import Resized
-    from cellcache.traffic.traces.writers import choose_form
 
     opened = _open([trace], reading)
     if any(Path(target).exists() and file.path.samefile(target) for file in opened.files):
@@ -96,7 +96,7 @@ def generate(
 def _write(logs: "Logs", target: str, form: str | None, force: bool, *, synthetic: bool) -> None:
     from cellcache.cli.display import ProgressBar, print_skipped
     from cellcache.errors import printable
-    from cellcache.traffic.traces.writers import write_trace
+    from cellcache.readers.traces.writers import write_trace
 
     path = Path(target)
     if path.exists() and not (force and path.is_file()):

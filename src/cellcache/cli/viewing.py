@@ -27,8 +27,8 @@ def watch(
     """Follow a run in the terminal, or list a broker's runs."""
     from cellcache.broker.address import Address
     from cellcache.cli.display import Plain, print_table
-    from cellcache.live.finding_runs import broker_runs, open_feed
-    from cellcache.live.terminal import watch_as_json, watch_in_terminal
+    from cellcache.viewers.finding_runs import broker_runs, open_feed
+    from cellcache.viewers.terminal import watch_as_json, watch_in_terminal
 
     as_json = json or not sys.stdout.isatty()
     if broker and not run:
@@ -56,8 +56,8 @@ def dashboard(
 ) -> None:
     """Serve a web page of a live or finished run, and Prometheus metrics, until Ctrl-C."""
     from cellcache.cli.display import Plain
-    from cellcache.live.finding_runs import open_feed
-    from cellcache.live.server import Dashboard
+    from cellcache.viewers.finding_runs import open_feed
+    from cellcache.viewers.server import Dashboard
 
     feed = open_feed(run, broker, credentials.access(), Plain())
     with closing(Dashboard(host, port)) as server:

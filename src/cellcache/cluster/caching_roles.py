@@ -18,9 +18,10 @@ from cellcache.cluster.shells.station import run_station
 from cellcache.cluster.shells.ue import UeShell
 from cellcache.errors import InputError
 from cellcache.experiment.preparing import Experiment
-from cellcache.results.checkpoint import Checkpoints
-from cellcache.results.folder import Outcome, RunFolder
-from cellcache.results.tally import Tally
+from cellcache.results.counting.tally import Tally
+from cellcache.results.outcome import Outcome
+from cellcache.results.storing.checkpoint import Checkpoints
+from cellcache.results.storing.folder import RunFolder
 from cellcache.traffic.source import Remarks
 
 MAX_PROCESSES = 2000
@@ -64,7 +65,7 @@ class CachingRoles:
             precompile_pacing()
 
     def before_start(self) -> Outcome:
-        return Outcome.of(Tally(self.experiment), "starting", 0.0, Remarks())
+        return Tally(self.experiment).outcome("starting", 0.0, Remarks())
 
     def stations(self, wiring: Wiring) -> Mapping[str, tuple[range, Shell]]:
         groups = local_groups(len(self.experiment.stations), self.options).items()
@@ -91,8 +92,8 @@ class CachingRoles:
         experiment = self.experiment
         if experiment.policy.is_class:
             warn(_FROM_THE_START if attempt.restarts or (folder.path / "agents.json").exists() else _NO_SPECULATION)
-        fingerprint, words = folder.identity().fingerprint, experiment.radio.coverage.holder_words
-        epoch = Epoch(attempt.epoch, Checkpoints(folder.path).latest(fingerprint, warn, words))
+        fingerprint = folder.identity().fingerprint
+        epoch = Epoch(attempt.epoch, Checkpoints(folder.path).latest(fingerprint, warn, experiment.radio))
         elapsed = max(attempt.elapsed, epoch.checkpoint.record.elapsed if epoch.checkpoint else 0.0)
 
         async def collector(pipe: Pipe) -> None:

@@ -6,7 +6,7 @@ import signal
 from pathlib import Path
 
 from cellcache.agents.precompiling import is_engine_compiled, precompile_engine
-from cellcache.broker.child_processes import die_with
+from cellcache.cluster.child_processes import die_with
 from cellcache.experiment.preparing import Experiment
 from cellcache.jit.notices import notices
 from cellcache.policies.hosting import host_stations

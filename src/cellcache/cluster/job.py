@@ -10,7 +10,8 @@ from cellcache.broker.fragments import ROOM_FOR_TOPIC
 from cellcache.broker.topics import Topics
 from cellcache.cluster.host_messages import Invitation
 from cellcache.cluster.options import ClusterOptions
-from cellcache.results.folder import Outcome, RunFolder
+from cellcache.results.outcome import Outcome
+from cellcache.results.storing.folder import RunFolder
 
 FROZEN_AFTER = 8.0  # Seconds of silence.
 

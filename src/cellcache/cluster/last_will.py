@@ -6,7 +6,7 @@ from cellcache.broker.allowance import Allowance
 from cellcache.broker.polled import PolledClient, Will
 from cellcache.cluster.host_messages import Invitation
 from cellcache.cluster.job import Wiring
-from cellcache.results.folder import Outcome
+from cellcache.results.outcome import Outcome
 
 _WILL_BYTES = 60_000  # MQTT allows 65,535.
 _LONGEST_TRY = 8.0

@@ -14,12 +14,12 @@ from pathlib import Path
 from typing import BinaryIO
 
 from cellcache.broker.address import PASSWORD_VARIABLE
-from cellcache.broker.child_processes import describe_exit
+from cellcache.cluster.child_processes import describe_exit
 from cellcache.cluster.first_compile import is_alone
 from cellcache.cluster.job import Job
 from cellcache.cluster.pipe_messages import POLL, STOP, News
 from cellcache.observer import Observer, stop_requests
-from cellcache.results.folder import Outcome
+from cellcache.results.outcome import Outcome
 
 _TICK = 0.1
 _TIME_TO_STOP = 15.0

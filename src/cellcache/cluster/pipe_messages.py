@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from cellcache.results.folder import Outcome
+from cellcache.results.outcome import Outcome
 
 POLL, STOP = "poll", "stop"  # From the launcher. The supervisor passes the first STOP on to the leading agent.
 PULSE = "pulse"  # From an agent: its event loop turns.

@@ -18,8 +18,8 @@ from multiprocessing.connection import Connection as Pipe
 from multiprocessing.process import BaseProcess
 from pathlib import Path
 
-from cellcache.broker.child_processes import describe_exit, die_with, process_state
 from cellcache.broker.event_loop import EventLoop
+from cellcache.cluster.child_processes import describe_exit, die_with, process_state
 from cellcache.cluster.job import FROZEN_AFTER, Shell
 from cellcache.cluster.pipe_messages import PULSE, Failure, Setback
 from cellcache.errors import ClusterError, InputError

@@ -13,7 +13,7 @@ from cellcache.errors import InputError
 from cellcache.experiment.corrections import falls_back_to_macro_cell, has_other_placement, has_other_times
 from cellcache.experiment.preparing import Experiment
 from cellcache.policies.imported_code import imported_code
-from cellcache.results.folder import Identity, RunFolder
+from cellcache.results.storing.folder import Identity, RunFolder
 from cellcache.scenarios.loading import open_trace
 from cellcache.scenarios.schema import Scenario
 from cellcache.traffic.recording import header_of

@@ -14,16 +14,16 @@ from contextlib import ExitStack, suppress
 from multiprocessing.connection import Connection as Pipe
 
 from cellcache.broker.allowance import Allowance, find_allowance
-from cellcache.broker.child_processes import describe_exit, die_with
-from cellcache.broker.embedded import EmbeddedBroker
-from cellcache.broker.local_runs import LocalRun, registered
+from cellcache.cluster.child_processes import describe_exit, die_with
+from cellcache.cluster.embedded_broker import EmbeddedBroker
 from cellcache.cluster.job import Attempt, Job, Wiring
 from cellcache.cluster.last_will import EndAnnouncer
+from cellcache.cluster.local_runs import LocalRun, registered
 from cellcache.cluster.pipe_messages import STOP, Failure, News, Notice, Setback, Snapshot
 from cellcache.cluster.processes import AgentProcesses
 from cellcache.cluster.run_id_claim import RunIdClaim
 from cellcache.errors import ClusterError, InputError
-from cellcache.results.folder import Outcome
+from cellcache.results.outcome import Outcome
 
 _TICK = 0.05
 _LINGER = 0.15  # For viewers to get the last message before an embedded broker goes.

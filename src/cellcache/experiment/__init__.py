@@ -1,1 +1,1 @@
-"""A checked scenario worked out: its sites, network, traffic and plans."""
+"""A checked scenario, worked out into the network, traffic and plans that a run needs."""

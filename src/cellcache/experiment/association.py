@@ -10,8 +10,8 @@ from cellcache.experiment.network import Deployment
 from cellcache.experiment.network_and_traffic import Setting
 from cellcache.jit.arrays import Flags, Ints
 from cellcache.model.coverage import Coverage
-from cellcache.model.delay import make_radio
 from cellcache.model.draws import Purpose, uniforms
+from cellcache.model.radio import make_radio
 from cellcache.planning.association import heuristics
 from cellcache.planning.association.exact import exact
 from cellcache.planning.association.instance import MACRO, Instance

@@ -8,14 +8,14 @@ from typing import TypeVar
 import numpy as np
 
 from cellcache.errors import InputError
-from cellcache.experiment.movements.tracks import read_tracks
 from cellcache.experiment.request_places import RowPlaces, survey_places
-from cellcache.experiment.sites.positions import may_be_degrees, read_ues
 from cellcache.jit.arrays import Floats, Ints
-from cellcache.model.delay import Channel, Radio, make_radio
 from cellcache.model.mobility import Mobility, Waypoints
 from cellcache.model.places import NOWHERE, Lattice, Places, Spots
+from cellcache.model.radio import Channel, Radio, make_radio
 from cellcache.model.topology import Cells, PathLoss, cover, radius_for_density
+from cellcache.readers.movements.tracks import read_tracks
+from cellcache.readers.sites.positions import may_be_degrees, read_ues
 from cellcache.scenarios.schema import WAYPOINT, Network, Scenario
 from cellcache.scenarios.values import Points
 from cellcache.traffic.source import Source

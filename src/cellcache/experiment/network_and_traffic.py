@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 from cellcache.errors import InputError
 from cellcache.experiment.network import Deployment, deploy, each_station
-from cellcache.experiment.sites.selection import place_stations
 from cellcache.experiment.traffic import open_source, recording_of, with_defaults
 from cellcache.model.outages import Phases
 from cellcache.planning.problem import Audience, Problem
+from cellcache.readers.sites.selection import place_stations
 from cellcache.scenarios.schema import Scenario
 from cellcache.scenarios.values import MAX_CAPACITY, Share
 from cellcache.state.cache import Capacity

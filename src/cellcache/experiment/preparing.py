@@ -16,8 +16,8 @@ from cellcache.experiment.plans import placement_for, plan_for
 from cellcache.experiment.timing import timing_of
 from cellcache.files.units import SIZE
 from cellcache.jit.arrays import Floats, Ints
-from cellcache.model.delay import Radio, largest_gain
 from cellcache.model.outages import Outage, with_outages
+from cellcache.model.radio import Radio, largest_gain
 from cellcache.planning.plan import PLACERS
 from cellcache.policies.definition import Policy
 from cellcache.policies.finding import PolicySource

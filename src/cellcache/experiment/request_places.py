@@ -7,11 +7,11 @@ from typing import Self
 import numpy as np
 
 from cellcache.errors import InputError, quoted
-from cellcache.experiment.movements.samples import hashed
-from cellcache.experiment.sites.positions import on_the_map
 from cellcache.jit.arrays import Floats, Ints
 from cellcache.model.places import NOWHERE
 from cellcache.model.topology import Cells
+from cellcache.readers.movements.samples import hashed
+from cellcache.readers.sites.positions import on_the_map
 from cellcache.scenarios.schema import Network
 from cellcache.traffic.source import Arrivals, Remarks, Source
 

@@ -20,7 +20,10 @@ from cellcache.jit.disk_cache import DiskCache
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-_CALLED_FROM_ANYWHERE = [Path(__file__).parents[1] / name for name in ("jit", "model", "state")]
+_PACKAGE = Path(__file__).parents[1]
+_CALLED_FROM_ANYWHERE = ("jit", "model", "state")
+# The other layers whose compiled code or constants a layer's kernels use.
+_ALSO_CALLED = {"delays": ("metrics",), "results": ("metrics",), "readers": ("files",)}
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 INLINE = _OPTIONS | {"forceinline": True, "pipeline_class": pipelines.HELPER}
 USERS_INLINE = _OPTIONS | {"forceinline": True, "boundscheck": True}
@@ -28,7 +31,16 @@ USERS_INLINE = _OPTIONS | {"forceinline": True, "boundscheck": True}
 
 @cache
 def _folder_hash(folder: Path) -> str:
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))).hexdigest()
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(folder.rglob("*.py")))).hexdigest()
+
+
+def _folders_called_by(function: Callable[..., Any]) -> list[Path]:
+    """The folders whose code can end up in this kernel."""
+    own = Path(inspect.getfile(function)).parent
+    if not own.is_relative_to(_PACKAGE):
+        return [_PACKAGE / name for name in _CALLED_FROM_ANYWHERE]
+    layer = own.relative_to(_PACKAGE).parts[0]
+    return [_PACKAGE / name for name in (layer, *_ALSO_CALLED.get(layer, ()), *_CALLED_FROM_ANYWHERE)]
 
 
 def _rename(function: Callable[..., Any], key: str) -> None:
@@ -46,9 +58,9 @@ def kernel(function: _Function, subject: str | None = None, **options: object) -
     """Compile on first use, and keep the result on disk. The user may be told that `subject` is being compiled.
 
     Numba's cache notices edits only to the kernel's own file. So the kernel's name, which names the cache
-    file, carries a hash of the other sources that it can call: its own folder, and those that hold shared inline code.
+    file, carries a hash of the other sources that it can call: its own layer, and those that hold shared inline code.
     """
-    _rename(function, "".join(map(_folder_hash, [Path(inspect.getfile(function)).parent, *_CALLED_FROM_ANYWHERE])))
+    _rename(function, "".join(map(_folder_hash, _folders_called_by(function))))
     dispatcher: Any = numba.njit(nogil=True, **_OPTIONS, **options)(function)
     with suppress(RuntimeError):  # No folder is writable, so every process compiles.
         dispatcher._cache = DiskCache(function)

@@ -44,9 +44,8 @@ def struct(cls: type[_Class]) -> type[_Class]:
     annotations = inspect.get_annotations(cls)
     # Numba refuses a member whose name starts with an underscore.
     fields = [(name.lstrip("_"), _NUMBA_TYPES[kind]) for name, kind in annotations.items()]
-    type_class = type(f"{cls.__name__}Type", (types.Type,), {"__module__": __name__})
-    globals()[type_class.__name__] = type_class  # Numba's cache pickles types by name.
-    numba_type = _NUMBA_TYPES[cls] = type_class(cls.__name__)
+    numba_type = new_numba_type(cls)
+    type_class = type(numba_type)
     extending.register_model(type_class)(lambda dmm, kind: extending.models.StructModel(dmm, kind, fields))
 
     def construct(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -64,12 +63,30 @@ def struct(cls: type[_Class]) -> type[_Class]:
     extending.lower_builtin(cls, types.VarArg(types.Any))(construct)
     for name in annotations:
         extending.make_attribute_wrapper(type_class, name.lstrip("_"), name)
+    overload_members(cls, type_class)
+    return cls
+
+
+def new_numba_type(cls: type) -> Any:
+    """Make the type by which Numba knows instances of this class."""
+    name = f"{cls.__module__}.{cls.__name__}".replace(".", "_")
+    type_class = type(name, (types.Type,), {"__module__": __name__})
+    globals()[name] = type_class  # Numba's cache pickles types by name.
+    _NUMBA_TYPES[cls] = type_class(cls.__name__)
+    return _NUMBA_TYPES[cls]
+
+
+def numba_type_of(annotation: type) -> Any:
+    return _NUMBA_TYPES[annotation]
+
+
+def overload_members(cls: type, type_class: type) -> None:
+    """Let kernels use the class's own properties and methods."""
     for name, member in vars(cls).items():
         if isinstance(member, property):
             _overload(extending.overload_attribute, type_class, name, member.fget)
         elif inspect.isfunction(member) and not name.startswith("__"):
             _overload(extending.overload_method, type_class, name, member)
-    return cls
 
 
 def struct_members(name: str) -> list[str]:

@@ -13,7 +13,7 @@ from cellcache.jit.instructions import count_ones, int_pointer
 from cellcache.jit.kernels import inline, kernel
 from cellcache.jit.structs import IntPointer, struct
 
-PLACE_BITS = 11  # Enough for a holder's place, or past those, an inserter's.
+RANK_BITS = 11  # Enough for a holder's place, or past those, an inserter's.
 
 
 class Coverage(NamedTuple):
@@ -37,6 +37,15 @@ class Coverage(NamedTuple):
 
     def no_holders(self, requests: int) -> Ints:
         return np.zeros((requests, self.holder_words), np.int64)
+
+    def holding_stations(self, zones: Ints, holders: Ints) -> list[list[int] | None]:
+        """For each request, the stations that its mask names, in rising order. None where no station is in range."""
+        found: list[list[int] | None] = []
+        for zone, words in zip(zones.tolist(), holders.tolist(), strict=True):
+            neighbours = self.stations[self.starts[zone] : self.starts[zone + 1]].tolist()
+            holding = [station for rank, station in enumerate(neighbours) if words[rank // 64] >> (rank % 64) & 1]
+            found.append(sorted(holding) if neighbours else None)
+        return found
 
     def only(self, zones: Ints) -> Self:
         """The given zones, numbered from 0 in the given order."""

@@ -47,6 +47,25 @@ class Requests(NamedTuple):
         return Requests(*self[:5])
 
 
+class Committed(NamedTuple):
+    """Requests that are final, with what the stations made of them. Both masks have a row for each request."""
+
+    requests: Requests
+    holders: Ints  # The neighbours that held the file.
+    inserted: Ints  # The neighbours that took it in because of this request.
+
+    @property
+    def length(self) -> int:
+        return self.requests.length
+
+    def select(self, rows: slice) -> "Committed":
+        return Committed(self.requests.select(rows), self.holders[rows], self.inserted[rows])
+
+    @property
+    def for_kernels(self) -> "Committed":
+        return self._replace(requests=self.requests.for_kernels)
+
+
 class RequestQueue:
     """Storage for requests that leave at the front and join at the back, so that few are ever copied."""
 

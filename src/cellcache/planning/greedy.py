@@ -9,7 +9,7 @@ import heapq
 import numpy as np
 
 from cellcache.jit.arrays import Floats
-from cellcache.model.delay import largest_gain
+from cellcache.model.radio import largest_gain
 from cellcache.planning.problem import Placement, Problem, add_copy_gains
 
 

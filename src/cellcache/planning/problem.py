@@ -11,7 +11,7 @@ from cellcache.jit.arrays import Flags, Floats, Ints
 from cellcache.jit.instructions import int_pointer
 from cellcache.jit.kernels import bare_kernel, inline
 from cellcache.model.coverage import Coverage, Holders, read_holders, set_holder
-from cellcache.model.delay import NOBODY, Radio, deliver, make_radio, request_links
+from cellcache.model.radio import NOBODY, Radio, deliver, make_radio, request_links
 from cellcache.state.cache import Capacity
 
 Placement = list[Ints]  # For each station, its files' places in the problem's catalogue.

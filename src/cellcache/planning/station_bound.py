@@ -19,7 +19,7 @@ from cellcache.jit.arrays import Floats, Ints
 from cellcache.jit.instructions import int_pointer
 from cellcache.jit.kernels import bare_kernel
 from cellcache.model.coverage import Holders
-from cellcache.model.delay import request_links
+from cellcache.model.radio import request_links
 from cellcache.planning.problem import Audience, Demand, Problem
 
 _MOST_ROUNDS = 100

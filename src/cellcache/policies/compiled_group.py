@@ -7,8 +7,8 @@ from numba.core.errors import NumbaError, UnsupportedBytecodeError
 
 from cellcache.jit.arrays import Flags, Ints
 from cellcache.jit.kernels import compiled_for
-from cellcache.model.coverage import PLACE_BITS
-from cellcache.model.delay import Radio
+from cellcache.model.coverage import RANK_BITS
+from cellcache.model.radio import Radio
 from cellcache.model.requests import Requests
 from cellcache.model.topology import MAX_NEIGHBOURS
 from cellcache.policies.compiling import explain
@@ -96,7 +96,7 @@ class CompiledGroup(StationGroup):
         offsets[list(self._offsets)] = self.arena.stations
         links = np.flatnonzero(offsets[coverage.stations])
         places = links - coverage.starts[coverage.link_zones[links]]
-        return Hosted(np.searchsorted(links, coverage.starts), offsets[coverage.stations[links]] << PLACE_BITS | places)
+        return Hosted(np.searchsorted(links, coverage.starts), offsets[coverage.stations[links]] << RANK_BITS | places)
 
     def _arguments(self, requests: Requests, findings: Findings, revised: Flags) -> tuple[object, ...]:
         ttls = _NO_TIMES if requests.ttls is None else requests.ttls

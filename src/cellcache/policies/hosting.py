@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from cellcache.model.delay import Radio
+from cellcache.model.radio import Radio
 from cellcache.policies.compiled_group import CompiledGroup
 from cellcache.policies.definition import Policy
 from cellcache.policies.plain.group import PlainGroup

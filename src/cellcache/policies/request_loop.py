@@ -11,9 +11,9 @@ from cellcache.jit.arrays import Flags, Floats, Ints
 from cellcache.jit.instructions import float_pointer, int_pointer, local_word, prefetch
 from cellcache.jit.kernels import inline, rare, scalar_kernel, specialise
 from cellcache.jit.structs import IntPointer
-from cellcache.model.coverage import PLACE_BITS, Holders, flip_holder, read_holders
-from cellcache.model.delay import Radio, request_links
+from cellcache.model.coverage import RANK_BITS, Holders, flip_holder, read_holders
 from cellcache.model.draws import Purpose, branch, stream
+from cellcache.model.radio import Radio, request_links
 from cellcache.model.requests import Requests
 from cellcache.model.topology import MAX_NEIGHBOURS
 from cellcache.policies.compiling import Compiler
@@ -72,7 +72,7 @@ def unqueue_if_stale(station: Station, request: Request) -> None:
 @inline
 def _note_flip(state: IntPointer, flips: Flips, number: int, place: int) -> None:
     if state[MODE] == SPECULATING:
-        flips[np.uint64(state[FLIPS])] = number << PLACE_BITS | place
+        flips[np.uint64(state[FLIPS])] = number << RANK_BITS | place
         state[FLIPS] += 1
 
 
@@ -113,7 +113,7 @@ def _serve(
                 prefetch(hosted_links, starts[zones[row + 2 * _AHEAD]])
             link, end = starts[zones[row + _AHEAD]], starts[zones[row + _AHEAD] + 1]
             while link < end:
-                at, link = hosted_links[link] >> PLACE_BITS, link + 1
+                at, link = hosted_links[link] >> RANK_BITS, link + 1
                 if words[at + UNDECIDED] <= row + _AHEAD:
                     Index(Memory(words, at, NO_JOURNAL), at + CACHE).expect(files[row + _AHEAD])
 
@@ -121,7 +121,7 @@ def _serve(
         file, zone, bits = files[row], zones[row], int_pointer(findings.holders, row * width)
         link, end, is_revised = starts[zone], starts[zone + 1], journals and revised[np.uint64(row)]
         while link < end:
-            at, place, link = hosted_links[link] >> PLACE_BITS, hosted_links[link] & place_mask, link + 1
+            at, place, link = hosted_links[link] >> RANK_BITS, hosted_links[link] & place_mask, link + 1
             if words[at + UNDECIDED] <= row:
                 cache = Cache(Memory(words, at, NO_JOURNAL), at + CACHE)
                 holds = cache._holds_fresh(file, time) if expires else cache.holds(file)  # noqa: F821
@@ -138,7 +138,7 @@ def _serve(
         again, link = int_pointer(next_asked, row)[0] if len(next_asked) else 0, starts[zone]
         was_taken = read_holders(taken, width).count > 0
         while link < end:
-            at, place, link = hosted_links[link] >> PLACE_BITS, hosted_links[link] & place_mask, link + 1
+            at, place, link = hosted_links[link] >> RANK_BITS, hosted_links[link] & place_mask, link + 1
             memory = Memory(words, at, row if journals else NO_JOURNAL)
             if journals:
                 if words[at + UNDECIDED] > row:

@@ -2,8 +2,8 @@
 
 from cellcache.jit.structs import IntPointer, struct
 from cellcache.model.coverage import Holders
-from cellcache.model.delay import RadioLinks
 from cellcache.model.draws import branch, uniform
+from cellcache.model.radio import RadioLinks
 from cellcache.state.cache import CACHE_WORDS, Cache
 from cellcache.state.index import Index
 from cellcache.state.memory import MEMORY_WORDS, Memory

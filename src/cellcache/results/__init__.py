@@ -1,1 +1,1 @@
-"""Metrics and result files."""
+"""The `Result` of a run. The subfolders count it, store it and present it."""

@@ -5,22 +5,20 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
-from pydantic import BaseModel, ConfigDict, PrivateAttr, ValidationError
+from pydantic import PrivateAttr, ValidationError, model_validator
 
 from cellcache.errors import InputError
-from cellcache.results.formatting import html_table
-from cellcache.results.summary import summary_lines
+from cellcache.metrics.formatting import html_table
+from cellcache.metrics.load_figures import LoadFigures
+from cellcache.metrics.record import ResultRecord
+from cellcache.metrics.table import METRICS, Totals, figure_of
+from cellcache.results.presenting.summary import summary_lines
 from cellcache.results.timeseries import Timeseries
-from cellcache.results.totals import Totals, ratio
 
 FORMAT = 1
 
 
-class _Record(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="allow")
-
-
-class StationRecord(_Record):
+class StationRecord(ResultRecord):
     id: int
     name: str | None = None
     # After the warm-up:
@@ -42,7 +40,7 @@ class StationRecord(_Record):
     latest_utilisation: tuple[float, float] | None = None  # Backhaul and air.
 
 
-class LastInterval(_Record):
+class LastInterval(ResultRecord):
     """The half second before a message of the stream, during the warm-up too."""
 
     seconds: float
@@ -59,14 +57,14 @@ class LastInterval(_Record):
             seconds=seconds,
             requests=totals.requests,
             requests_per_s=totals.requests / seconds,
-            hit_ratio=ratio(totals.hits, totals.requests),
-            mean_delay_s=ratio(totals.delay, totals.requests),
+            hit_ratio=figure_of("hit_ratio", totals),
+            mean_delay_s=figure_of("mean_delay_s", totals),
             backhaul_bytes=totals.backhaul_bytes,
             station_requests=station_requests,
         )
 
 
-class RoutingFigures(_Record):
+class RoutingFigures(ResultRecord):
     events: int
     storage_use: float | None
     storage_use_by_event: list[float]  # Of the latest events.
@@ -89,37 +87,13 @@ class RoutingFigures(_Record):
     sampled_delay_histogram: list[tuple[float, float, int]] = []
 
 
-class Overload(_Record):
-    station: int
-    link: str
-    since_s: float
-
-
-class Period(_Record):
-    """A span of the traffic's own clock. Its utilisations are those of the busiest station."""
-
-    start_s: float
-    requests: int
-    mean_delay_s: float | None
-    backhaul_utilisation: float
-    air_utilisation: float
-
-
-class LoadFigures(_Record):
-    clock_s: float
-    backhaul_utilisation: float | None  # Of the busiest station.
-    air_utilisation: float | None
-    overloads: list[Overload]
-    periods: list[Period]
-
-
-class GatewayFigures(_Record):
+class GatewayFigures(ResultRecord):
     responses: int
     late_responses: int
     lateness_s: dict[str, float | None]
 
 
-class Result(_Record):
+class Result(ResultRecord):
     """A run's figures. Counts, ratios and delays leave out the warm-up."""
 
     format: int = FORMAT
@@ -170,6 +144,15 @@ class Result(_Record):
     stations_omitted: int = 0
     stations: list[StationRecord]
     _timeseries: Timeseries = PrivateAttr(Timeseries())
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_every_metric(cls, keys: Any) -> Any:
+        """A metric with a formula needs no field here. In a result from before it was added, it is None."""
+        if not isinstance(keys, dict):
+            return keys
+        undeclared = [name for name, metric in METRICS.items() if metric.formula and name not in cls.model_fields]
+        return dict.fromkeys(undeclared) | keys
 
     @property
     def timeseries(self) -> Any:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from cellcache.errors import InputError
-from cellcache.results.series import SERIES_COLUMNS, Interval, series_rows
+from cellcache.metrics.series import SERIES_COLUMNS, Interval, series_rows
 
 _COUNTS = ("total_requests", "requests")
 

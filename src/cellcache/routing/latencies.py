@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from cellcache.jit.arrays import Floats
-from cellcache.results.quantiles import Histogram
-from cellcache.results.totals import ratio
+from cellcache.metrics.quantiles import Histogram
+from cellcache.metrics.table import ratio
 
 _LOW_LATENCY = 0.01
 

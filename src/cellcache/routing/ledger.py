@@ -6,10 +6,10 @@ from collections import Counter, deque
 import numpy as np
 
 from cellcache.files.units import SIZE
-from cellcache.results.folder import Outcome
+from cellcache.metrics.series import Interval
+from cellcache.metrics.table import UNKNOWN, Totals, figures_of, ratio
+from cellcache.results.outcome import Outcome
 from cellcache.results.result import Result, StationRecord
-from cellcache.results.series import Interval
-from cellcache.results.totals import Totals, ratio
 from cellcache.routing.controller import Start, wired_latencies
 from cellcache.routing.experiment import RoutingExperiment
 from cellcache.routing.latencies import Latencies
@@ -19,13 +19,14 @@ from cellcache.version import VERSION
 
 _EVENTS_SHOWN = 500
 _FEW_LEFT_OUT = 0.05
+_NOTHING_YET = Totals()._replace(delayed_hits=UNKNOWN)
 
 
 class Ledger:
     def __init__(self, experiment: RoutingExperiment) -> None:
         self._experiment, self._digest = experiment, hashlib.sha256()
         self._loaded, self._sampled = Latencies(), Latencies()
-        self.totals, self._intervals, self._storage = Totals(), list[Interval](), list[float]()
+        self.totals, self._intervals, self._storage = _NOTHING_YET, list[Interval](), list[float]()
         self._held: list[list[tuple[int, int]]] = [[] for _ in experiment.room]
         self.counts: Counter[tuple[str, int]] = Counter()
         self._objective, self._gap, self._dropped = 0.0, 0.0, 0
@@ -51,8 +52,13 @@ class Ledger:
         fetched, copied = self._new_misses(record), self._note_stations(record)
         # Through the origin's few links, so many requests would have no route.
         origin = np.nan if experiment.has_wired_origin else experiment.router.laws.origin_rtt
-        counts = (len(hits), hits.sum(), sizes.sum(), sizes[hits].sum(), len(fetched), sizes[fetched].sum())
-        totals = Totals(*map(int, counts))._replace(
+        totals = Totals.only(
+            requests=len(hits),
+            hits=int(hits.sum()),
+            requested_bytes=int(sizes.sum()),
+            hit_bytes=int(sizes[hits].sum()),
+            backhaul_fetches=len(fetched),
+            backhaul_bytes=int(sizes[fetched].sum()),
             delay=float(latencies.sum()),
             no_cache_delay=origin * len(hits) + sum(record.last_hops),
             uncovered=record.uncovered,
@@ -108,10 +114,10 @@ class Ledger:
             "gap": self._gap,
         }
         result = Result.model_validate(
-            totals.figures(self._loaded.histogram)
+            figures_of(totals)
+            | self._loaded.histogram.figures()
             | {"state": state, "policy": experiment.router.name, "warmup": 0}
             | {"total_requests": totals.requests + totals.uncovered + self._dropped}
-            | {"fill_fetches": totals.fill_fetches, "fill_bytes": totals.fill_bytes}
             | {"skipped": experiment.replayed.skipped if experiment.replayed else {}}
             | {"version": VERSION, "density": experiment.small_cells.density, "warnings": self._warnings()}
             | {"digest": self._digest.hexdigest(), "elapsed_s": elapsed, "routing": routing}

@@ -6,7 +6,7 @@ from cellcache.cluster.caching_roles import local_groups
 from cellcache.cluster.options import ClusterOptions
 from cellcache.errors import InputError
 from cellcache.observer import Observer
-from cellcache.results.folder import Outcome
+from cellcache.results.outcome import Outcome
 from cellcache.routing.experiment import RoutingExperiment
 from cellcache.routing.on_cluster.roles import RoutingRoles
 from cellcache.routing.sequential import route_sequentially

@@ -7,7 +7,7 @@ from typing import Any
 
 from cellcache.errors import InputError
 from cellcache.observer import Observer, stop_requests
-from cellcache.results.folder import Outcome
+from cellcache.results.outcome import Outcome
 from cellcache.routing.cell import Cell
 from cellcache.routing.controller import Start, control
 from cellcache.routing.experiment import RoutingExperiment

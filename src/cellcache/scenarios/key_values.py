@@ -4,9 +4,9 @@ import re
 
 from cellcache.files.units import DURATION, SIZE, SPEED
 from cellcache.model.requests import MAX_FILE_BYTES, MAX_REQUESTS
+from cellcache.readers.traces.formats.template import template_dialect
 from cellcache.scenarios import values
 from cellcache.scenarios.values import Points, choice, real, text, whole
-from cellcache.traffic.traces.formats.template import template_dialect
 
 UNLIMITED, FROM_TRACE = "unlimited", "trace"
 

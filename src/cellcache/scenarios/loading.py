@@ -13,13 +13,13 @@ from cellcache.errors import InputError, suggestion
 from cellcache.files.units import SIZE
 from cellcache.planning.plan import PLACERS
 from cellcache.policies.finding import split_reference
+from cellcache.readers.traces.frames import is_frame, kept_in, stored_frame
+from cellcache.readers.traces.paths import STANDARD_INPUT, find_files
+from cellcache.readers.traces.trace import Trace
 from cellcache.scenarios.document import Document, check_document
 from cellcache.scenarios.policy_keys import check_policy
 from cellcache.scenarios.schema import LAYOUTS, SCHEDULE_KEYS, SYNTHETIC_KEYS, WAYPOINT, Scenario, Traffic
 from cellcache.scenarios.values import is_number
-from cellcache.traffic.traces.frames import is_frame, kept_in, stored_frame
-from cellcache.traffic.traces.paths import STANDARD_INPUT, find_files
-from cellcache.traffic.traces.trace import Trace
 
 BUNDLED = Path(__file__).parent / "bundled"
 # Keys that hold paths, and the names in them that are none.

@@ -11,13 +11,13 @@ from cellcache.model.catalogue import SizeLaw
 from cellcache.model.requests import MAX_REQUESTS
 from cellcache.model.topology import MAX_NEIGHBOURS
 from cellcache.planning.plan import ASSOCIATORS
+from cellcache.readers.traces.formats.detection import FORMATS
+from cellcache.readers.traces.options import ORDERS, SIZE_RULES, TraceOptions
+from cellcache.readers.traces.rows.dates import DATE_ORDERS
 from cellcache.scenarios import key_values, values
 from cellcache.scenarios.key_values import FROM_TRACE, UNLIMITED
 from cellcache.scenarios.values import Codec, Points, Share, choice, measured, per_station, real, text, whole
 from cellcache.state.cache import Capacity
-from cellcache.traffic.traces.formats.detection import FORMATS
-from cellcache.traffic.traces.options import ORDERS, SIZE_RULES, TraceOptions
-from cellcache.traffic.traces.rows.dates import DATE_ORDERS
 
 FORMAT = 1
 MAX_FILES, MAX_EVENTS = 100_000_000, 10**6

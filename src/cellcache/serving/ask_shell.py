@@ -9,13 +9,14 @@ from multiprocessing.connection import Connection as Pipe
 
 import numpy as np
 
-from cellcache.agents.answers import Answer, answers_for
 from cellcache.agents.protocol.encoding import Malformed
 from cellcache.agents.ue import Epoch
 from cellcache.broker.connection import Publication
 from cellcache.cluster.job import Wiring
 from cellcache.cluster.options import ClusterOptions
 from cellcache.cluster.pipe_messages import Notice
+from cellcache.delays.choosing import answerer_for
+from cellcache.delays.interface import Answer
 from cellcache.experiment.preparing import Experiment
 from cellcache.jit.arrays import Ints
 from cellcache.model.requests import Requests
@@ -38,7 +39,8 @@ class AskShell(RecordedShell):
     ) -> None:
         self._tickets, self._loop = Tickets(), asyncio.get_running_loop()
         super().__init__(experiment, options, wiring, epoch, elapsed, pipe)
-        self._recorder, self._answers = Recorder(self._recording), answers_for(experiment, epoch.checkpoint)
+        self._recorder = Recorder(self._recording)
+        self._answers = answerer_for(experiment, epoch.served, epoch.checkpoint and epoch.checkpoint.delay_model)
         self._ues, self._chunk = UeFinder(experiment.workload), experiment.scenario.traffic.chunk
         self._waiting: list[tuple[Ask, Ticket]] = []
         self._is_open, self._proved, self._uncommitted_since = False, epoch.served, math.inf

@@ -9,20 +9,20 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from cellcache.agents.answers import answers_for
 from cellcache.broker.topics import Topics
 from cellcache.cluster.caching_roles import CachingRoles, local_groups
 from cellcache.cluster.first_compile import compile_ahead
 from cellcache.cluster.job import Job, Wiring
 from cellcache.cluster.options import ClusterOptions
 from cellcache.cluster.resuming import begun, check_unchanged, other_inputs, reopened
+from cellcache.delays.choosing import answerer_for
 from cellcache.engines import cluster_options, see_through
 from cellcache.errors import InputError
 from cellcache.experiment.preparing import Experiment, prepare
 from cellcache.experiment.traffic import recording_of
 from cellcache.observer import Observer
-from cellcache.results.folder import RunFolder
 from cellcache.results.result import Result
+from cellcache.results.storing.folder import RunFolder
 from cellcache.run_kinds import CachingRun
 from cellcache.scenarios.key_values import FROM_TRACE
 from cellcache.scenarios.loading import load_scenario
@@ -58,7 +58,7 @@ class _LiveRoles(CachingRoles):
         assert recording
         arrivals = arrivals_of(recording.log_of(made_up), np.zeros(1))
         requests = Playback(experiment.workload).requests_of(arrivals, np.zeros(1, np.int64))
-        answers, nobody = answers_for(experiment, None), experiment.radio.coverage.no_holders(1)
+        answers, nobody = answerer_for(experiment), experiment.radio.coverage.no_holders(1)
         answers.take(requests, nobody, nobody)
         answers.pass_time(math.inf)
         UeFinder(experiment.workload).of_client("")

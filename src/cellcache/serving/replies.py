@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from cellcache.agents.answers import Answer
+from cellcache.delays.interface import Answer
 
 REMEMBERED_FOR, MOST_REMEMBERED = 60.0, 500_000  # Seconds after the answer, and asks.
 UNCOVERED = "no station covers that place now."

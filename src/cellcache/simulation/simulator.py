@@ -15,8 +15,8 @@ from cellcache.observer import Observer, stop_requests
 from cellcache.policies.hosting import host_stations
 from cellcache.policies.request_loop import Findings
 from cellcache.policies.station_group import Asked, Report, StationGroup
-from cellcache.results.folder import Outcome
-from cellcache.results.tally import Tally
+from cellcache.results.counting.tally import Tally
+from cellcache.results.outcome import Outcome
 from cellcache.traffic.workload import Playback
 
 _TURN, _LONGEST_TURN = 0.2, 8192  # Seconds, and requests.
@@ -56,7 +56,7 @@ def run_sequentially(experiment: Experiment, observer: Observer) -> Outcome:
         tally.close()
     elapsed = time.perf_counter() - started if started else 0.0
     tally.note([group.report(Asked(contents_hash=True))])
-    outcome = Outcome.of(tally, state, elapsed, playback.remarks).with_stations()
+    outcome = tally.outcome(state, elapsed, playback.remarks).with_stations()
     return outcome.failed(bad_input, bad_input=True) if bad_input else outcome
 
 

@@ -10,6 +10,7 @@ from typing import Any
 from cellcache.experiment.traffic import open_source, recording_of
 from cellcache.files.units import SIZE
 from cellcache.observer import Observer
+from cellcache.readers.traces.writers import write_trace
 from cellcache.scenarios.loading import load_scenario, open_trace
 from cellcache.scenarios.schema import READING_KEYS, ROUTERS, Scenario
 from cellcache.studies.ranking import leads
@@ -18,7 +19,6 @@ from cellcache.studies.sweep_runner import Workers, make_folders, run_sweeps
 from cellcache.studies.table import Table
 from cellcache.traffic.reuse import rooms_for_hits
 from cellcache.traffic.source import Log, Logs, Remarks
-from cellcache.traffic.traces.writers import write_trace
 
 _WITH_Q, _QS = ("qlru-hs", "qlru-dd"), (1, 0.1, 0.01, 0.001)
 _OTHERS: tuple[str, ...] = ("2lru-dd", "lru-all", "lru-one", "gdsf-all", "sieve-all")

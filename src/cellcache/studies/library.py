@@ -10,8 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from cellcache.files.writing import write_text
+from cellcache.metrics.formatting import html_table
 from cellcache.observer import Observer
-from cellcache.results.formatting import html_table
+from cellcache.readers.traces.frames import is_frame, kept_in, stored_frame
 from cellcache.results.result import RunFailed
 from cellcache.scenarios.loading import as_in_a_file, load_scenario, with_trace_kept
 from cellcache.scenarios.schema import Scenario
@@ -19,7 +20,6 @@ from cellcache.studies.summary_rows import summary_cells
 from cellcache.studies.sweep_file import Sweep
 from cellcache.studies.sweep_runner import Workers, make_folders, run_sweeps
 from cellcache.studies.table import Table
-from cellcache.traffic.traces.frames import is_frame, kept_in, stored_frame
 
 Policies = str | PathLike[str] | Sequence[str | PathLike[str] | Mapping[str, Any]]
 

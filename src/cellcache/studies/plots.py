@@ -12,12 +12,13 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from cellcache.files.units import DURATION, FREQUENCY, LENGTH, RATE, SIZE, split_quantity
+from cellcache.metrics.units import Unit
 from cellcache.planning.full_coverage import regions
 from cellcache.planning.plan import ASSOCIATORS, PLANNERS
 from cellcache.planning.problem import Problem
 from cellcache.studies.chart_style import Curve, Panel, chart, new_figure, shown
 from cellcache.studies.key_words import key_in_words, settings_in_words
-from cellcache.studies.sweep_file import METRICS, SHARES, UTILISATIONS, as_text
+from cellcache.studies.sweep_file import SWEPT_METRICS, UTILISATIONS, as_text
 from cellcache.studies.table import Mean, Row, Table
 
 _REFERENCES = set(PLANNERS) - set(ASSOCIATORS) | {"assoc-optimal"}
@@ -40,11 +41,16 @@ def _is_reference(table: Table, label: str) -> bool:
 
 def _axis(metric: str, largest: float) -> tuple[str, float]:
     """A metric's label, and the factor for its unit."""
-    if metric.endswith("_s"):
-        return (f"{METRICS[metric]} (s)", 1) if largest >= 1 else (f"{METRICS[metric]} (ms)", 1000)
-    if metric.endswith("_bytes"):
-        return f"{METRICS[metric]} (GB)", 1e-9
-    return (f"{METRICS[metric]} (%)", 100) if metric in SHARES else (METRICS[metric], 1)
+    label = SWEPT_METRICS[metric].label
+    match SWEPT_METRICS[metric].unit:
+        case Unit.SECONDS:
+            return (f"{label} (s)", 1) if largest >= 1 else (f"{label} (ms)", 1000)
+        case Unit.BYTES:
+            return f"{label} (GB)", 1e-9
+        case Unit.SHARE:
+            return f"{label} (%)", 100
+        case _:
+            return label, 1
 
 
 def sweep_figures(table: Table) -> Iterator[Figure]:
@@ -73,7 +79,7 @@ def _panel(table: Table, means: list[Mean], key: str | None, metric: str) -> Pan
     label, factor = _axis(metric, max((mean.figures[metric] for mean in means), default=0))
     bases = {}
     if table.plot.relative_to and metric == "mean_delay_s":
-        label = f"{METRICS[metric]} / that of {table.plot.relative_to}"
+        label = f"{SWEPT_METRICS[metric].label} / that of {table.plot.relative_to}"
         bases = {as_text(m.settings): m.figures[metric] for m in means if m.policy == table.plot.relative_to}
         means = [mean for mean in means if as_text(mean.settings) in bases]
     curves = []

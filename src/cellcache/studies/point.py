@@ -14,16 +14,16 @@ from cellcache.errors import InputError
 from cellcache.experiment.corrections import may_be_corrected
 from cellcache.experiment.network_and_traffic import set_up
 from cellcache.experiment.plans import plan_to_show
+from cellcache.metrics.series import coarsened, series_rows
 from cellcache.observer import Observer
 from cellcache.policies.compiling import Compiler
 from cellcache.policies.finding import PolicySource
 from cellcache.policies.imported_code import imported_code
+from cellcache.readers.traces.paths import STANDARD_INPUT, find_files
 from cellcache.results.result import RunFailed
-from cellcache.results.series import coarsened, series_rows
 from cellcache.scenarios.policy_keys import policy_source
 from cellcache.scenarios.schema import ROUTERS, Network, Scenario
 from cellcache.studies.sweep_file import Point
-from cellcache.traffic.traces.paths import STANDARD_INPUT, find_files
 
 FORMAT = 1
 _CORRECTED = 2  # In the key of each point that the first release could get wrong.

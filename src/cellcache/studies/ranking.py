@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from cellcache.results.formatting import percent, seconds, with_interval
+from cellcache.metrics.formatting import percent, seconds, with_interval
 from cellcache.studies.key_words import settings_in_words
 from cellcache.studies.sweep_file import BOUND, as_text
 from cellcache.studies.table import Lead, Mean, Table, estimate

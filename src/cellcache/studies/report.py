@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 
 from cellcache.errors import InputError, printable
 from cellcache.files.writing import atomic_file, write_text
-from cellcache.results.formatting import in_parts
+from cellcache.metrics.formatting import in_parts
 from cellcache.results.result import load_result
 from cellcache.studies.claims import Claim, Findings
 from cellcache.studies.plots import sweep_figures

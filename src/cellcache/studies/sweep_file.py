@@ -11,6 +11,7 @@ import tomli_w
 from pydantic import Field
 
 from cellcache.errors import InputError
+from cellcache.metrics.table import Shown, metrics_shown_in
 from cellcache.planning.plan import PLACERS
 from cellcache.scenarios import values
 from cellcache.scenarios.document import Document, check_document
@@ -21,35 +22,8 @@ from cellcache.scenarios.values import Codec
 
 FORMAT = 1
 BOUND = "bound"
-METRICS = {
-    "mean_delay_s": "Mean delay",
-    "delay_saving": "Delay saved",
-    "hit_ratio": "Hit ratio",
-    "byte_hit_ratio": "Byte hit ratio",
-    "p99_delay_s": "99th percentile of delay",
-    "backhaul_bytes": "Backhaul traffic",
-    "occupancy_distance": "Occupancy distance to the plan",
-    "settled_after": "Requests until settled",
-    "storage_use": "Storage use",
-    "under_10_ms": "Latency under 10 ms",
-    "p95_delay_s": "95th percentile of delay",
-    "fill_bytes": "Traffic to fill caches",
-    "delayed_hits": "Delayed hits",
-    "backhaul_utilisation": "Busiest backhaul",
-    "air_utilisation": "Busiest air",
-    "converged_after": "Requests until converged",
-    "p75_delay_s": "75th percentile of delay",
-    "delay_deviation_s": "Deviation over events",
-    "sampled_mean_delay_s": "Sampled mean delay",
-    "sampled_p75_delay_s": "Sampled 75th percentile",
-    "sampled_p95_delay_s": "Sampled 95th percentile",
-    "sampled_under_10_ms": "Sampled under 10 ms",
-    "sampled_delay_deviation_s": "Sampled deviation",
-    "dropped_requests": "Dropped requests",
-}
+SWEPT_METRICS = {metric.name: metric for metric in metrics_shown_in(Shown.SWEEPS)}
 UTILISATIONS = ("backhaul_utilisation", "air_utilisation")
-SHARES: tuple[str, ...] = ("delay_saving", "hit_ratio", "byte_hit_ratio", "storage_use", "under_10_ms", *UTILISATIONS)
-SHARES += ("sampled_under_10_ms",)
 _MAX_POINTS = 100_000
 
 
@@ -92,7 +66,7 @@ def as_text(value: object) -> str:
 
 
 class Plot(Section):
-    metrics: list[Annotated[str, Codec(values.choice(*METRICS))]] = Field(
+    metrics: list[Annotated[str, Codec(values.choice(*SWEPT_METRICS))]] = Field(
         default=["mean_delay_s", "hit_ratio"], min_length=1
     )
     relative_to: str | None = None

@@ -10,10 +10,11 @@ from pydantic import BaseModel, Field, ValidationError
 from cellcache.errors import InputError
 from cellcache.files.spreadsheet import to_csv
 from cellcache.files.writing import write_text
-from cellcache.results.result import Period
-from cellcache.results.small_q import SMALL_Q
+from cellcache.metrics.load_figures import Period
+from cellcache.metrics.table import figures_in
+from cellcache.results.counting.small_q import SMALL_Q
 from cellcache.studies.point import PointResult
-from cellcache.studies.sweep_file import METRICS, Plot, Point, Sweep, as_text, label_of
+from cellcache.studies.sweep_file import SWEPT_METRICS, Plot, Point, Sweep, as_text, label_of
 from cellcache.version import VERSION
 
 FORMAT = 1
@@ -43,9 +44,7 @@ class Row(BaseModel):
             return cls(
                 policy=label, settings=settings, seed=seed, state=state, error=outcome.error if outcome else None
             )
-        quantiles = outcome.result.get("delay_quantiles_s", {})
-        result = outcome.result | {f"{name}_delay_s": quantiles.get(name) for name in ("p95", "p99")}
-        result |= result.get("load") or {}
+        result = outcome.result | (outcome.result.get("load") or {})
         result |= {"histogram": result.get("delay_histogram", []), **(result.get("routing") or {})}
         kept = {
             key: result[key]
@@ -60,7 +59,8 @@ class Row(BaseModel):
             )
             if key in result
         }
-        figures, state = {metric: result.get(metric) for metric in METRICS}, result.get("state", "done")
+        figures = {name: value for name, value in figures_in(outcome.result).items() if name in SWEPT_METRICS}
+        state = result.get("state", "done")
         return cls(
             policy=label, settings=settings, seed=seed, state=state, figures=figures, series=outcome.series, **kept
         )
@@ -161,7 +161,17 @@ class Table(BaseModel):
         return f"{len(failed)} of {len(self.points)} points failed. The first: {failed[0].error}" if failed else None
 
     def point_rows(self) -> tuple[list[str], list[dict[str, Any]]]:
-        columns = ["policy", *self.vary, "seed", "state", *METRICS, "digest", "total_requests", "elapsed_s", "error"]
+        columns = [
+            "policy",
+            *self.vary,
+            "seed",
+            "state",
+            *SWEPT_METRICS,
+            "digest",
+            "total_requests",
+            "elapsed_s",
+            "error",
+        ]
         return columns, [vars(row) | _cells(row.settings) | row.figures for row in self.points]
 
     def save(self, folder: Path) -> None:
@@ -169,7 +179,7 @@ class Table(BaseModel):
         means = [
             vars(m) | _cells(m.settings) | m.figures | {f"{k}_ci95": v for k, v in m.ci95.items()} for m in self.summary
         ]
-        columns = [name for metric in METRICS for name in (metric, f"{metric}_ci95")]
+        columns = [name for metric in SWEPT_METRICS for name in (metric, f"{metric}_ci95")]
         write_text(folder / "summary.csv", to_csv(["policy", *self.vary, "seeds", *columns], means))
         write_text(folder / "results.json", self.model_dump_json(indent=1) + "\n")
 
@@ -196,7 +206,9 @@ def summarise(rows: list[Row]) -> list[Mean]:
             groups.setdefault(as_text([row.policy, row.settings]), []).append(row)
     means = []
     for group in groups.values():
-        samples = {metric: [v for row in group if (v := row.figures.get(metric)) is not None] for metric in METRICS}
+        samples = {
+            metric: [v for row in group if (v := row.figures.get(metric)) is not None] for metric in SWEPT_METRICS
+        }
         estimates = {metric: estimate(values) for metric, values in samples.items() if len(values) == len(group)}
         figures = {metric: each.mean for metric, each in estimates.items()}
         widths = {metric: each.ci95 for metric, each in estimates.items()}

@@ -8,7 +8,7 @@ from typing import Any, Final, Literal, Self
 import numpy as np
 
 from cellcache.jit.arrays import Flags, Floats, Ints
-from cellcache.results.formatting import percent, with_interval
+from cellcache.metrics.formatting import percent, with_interval
 from cellcache.studies.table import CONFIDENCE, Table, estimate
 
 Verdict = Literal["reproduced", "not reproduced", "inconclusive", "not testable here"]

@@ -11,7 +11,7 @@ from multiprocessing.connection import Connection as Pipe
 from multiprocessing.connection import wait
 from typing import Any
 
-from cellcache.broker.child_processes import describe_exit, die_with
+from cellcache.cluster.child_processes import describe_exit, die_with
 from cellcache.errors import ClusterError, InputError
 from cellcache.scenarios.schema import Scenario
 from cellcache.studies.point import PointResult, run_point

@@ -1,1 +1,1 @@
-"""Synthetic traffic and trace readers."""
+"""The traffic: synthetic requests, and how any source of requests is numbered and given to UEs."""

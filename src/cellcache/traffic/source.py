@@ -7,7 +7,14 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from cellcache.errors import InputError
 from cellcache.jit.arrays import Flags, Floats, Ints
+
+
+class UnreadableRows(InputError):
+    """`discreet` is the message without the value, which could be an address or a URL."""
+
+    discreet = ""
 
 
 @dataclass

@@ -14,8 +14,7 @@ from cellcache.model.outages import Phases
 from cellcache.model.places import Places
 from cellcache.model.requests import BATCH, MAX_REQUESTS, Requests
 from cellcache.traffic.arrival_times import never_falling
-from cellcache.traffic.source import Arrivals, Remarks, Source
-from cellcache.traffic.traces.rows.skipping import UnreadableRows
+from cellcache.traffic.source import Arrivals, Remarks, Source, UnreadableRows
 from cellcache.traffic.whole_seconds import Opening, SecondSpreader, spread_over_seconds
 from cellcache.traffic.zipf import ZipfTraffic
 

@@ -9,7 +9,7 @@ from cellcache.agents.protocol.encoding import Decoder
 from cellcache.agents.protocol.tables import Table
 from cellcache.jit.arrays import Floats, Ints
 from cellcache.model.coverage import Coverage
-from cellcache.model.delay import Channel
+from cellcache.model.radio import Channel
 from cellcache.model.requests import Requests
 from cellcache.policies.saved_state import SavedStates
 from cellcache.policies.station_group import Asked, Report, StationSpec, Tuning

@@ -13,12 +13,12 @@ from cellcache.agents.protocol.validation import require
 from cellcache.jit.arrays import Ints, with_zero_rows
 from cellcache.jit.instructions import int_pointer
 from cellcache.jit.kernels import bare_kernel
-from cellcache.model.coverage import PLACE_BITS, Coverage, differing_rows, flip_holder
+from cellcache.model.coverage import RANK_BITS, Coverage, differing_rows, flip_holder
 from cellcache.model.requests import BATCH, RequestQueue, Requests
 from cellcache.policies.request_loop import Flips
 
 MAX_WINDOW = 16 * BATCH  # A flip has too few bits for more than twice that.
-_PLACE_MASK, _NUMBER_MASK = (1 << PLACE_BITS) - 1, (1 << 32 - PLACE_BITS) - 1
+_PLACE_MASK, _NUMBER_MASK = (1 << RANK_BITS) - 1, (1 << 32 - RANK_BITS) - 1
 _NARROWEST, _WIDEST = 64, 4 * BATCH
 _WIDEST_PER_STATION = 10_000  # A small network gains little from more, and each of its stations hears most of it.
 # Commits grow as about the root of the width, so a round pays best when the policies take as long as the messages.
@@ -32,10 +32,10 @@ def _flip(holders: Ints, inserted: Ints, flips: Flips, committed: int) -> bool:
     """If all are within the window."""
     width, is_sound = holders.shape[1], True
     for i in range(len(flips)):
-        row, place = ((flips[i] >> PLACE_BITS) - committed) & _NUMBER_MASK, flips[i] & _PLACE_MASK
+        row, place = ((flips[i] >> RANK_BITS) - committed) & _NUMBER_MASK, flips[i] & _PLACE_MASK
         is_sound &= (row < len(holders)) & (place < 128 * width)
     for i in range(len(flips) if is_sound else 0):
-        row, place = ((flips[i] >> PLACE_BITS) - committed) & _NUMBER_MASK, flips[i] & _PLACE_MASK
+        row, place = ((flips[i] >> RANK_BITS) - committed) & _NUMBER_MASK, flips[i] & _PLACE_MASK
         if place < 64 * width:
             flip_holder(int_pointer(holders, row * width), place)
         else:

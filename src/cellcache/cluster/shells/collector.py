@@ -12,10 +12,11 @@ from cellcache.cluster.job import Attempt, Wiring
 from cellcache.cluster.pipe_messages import Notice, Snapshot
 from cellcache.cluster.shells.mailbox import Mailbox
 from cellcache.experiment.preparing import Experiment
-from cellcache.results.checkpoint import Checkpoint, Checkpoints
-from cellcache.results.dashboard_data import Map
-from cellcache.results.folder import Outcome, RunFolder
+from cellcache.results.outcome import Outcome
+from cellcache.results.presenting.dashboard_data import Map
 from cellcache.results.result import GatewayFigures, LastInterval
+from cellcache.results.storing.checkpoint import Checkpoint, Checkpoints
+from cellcache.results.storing.folder import RunFolder
 
 _log = logging.getLogger(__name__)
 _PUBLISH_EVERY = 0.5

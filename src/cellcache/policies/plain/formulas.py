@@ -6,8 +6,8 @@ from cellcache.jit.arrays import Ints
 from cellcache.jit.instructions import int_pointer
 from cellcache.jit.kernels import bare_kernel, compiled_for
 from cellcache.model.coverage import read_holders
-from cellcache.model.delay import Radio, request_links
 from cellcache.model.draws import branch, stream, uniform
+from cellcache.model.radio import Radio, request_links
 
 
 @bare_kernel

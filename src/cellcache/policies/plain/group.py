@@ -10,8 +10,8 @@ import numpy as np
 
 from cellcache.errors import InputError
 from cellcache.jit.arrays import Flags, Ints
-from cellcache.model.coverage import PLACE_BITS
-from cellcache.model.delay import Radio
+from cellcache.model.coverage import RANK_BITS
+from cellcache.model.radio import Radio
 from cellcache.model.requests import MAX_REQUESTS, Requests
 from cellcache.policies.definition import Policy
 from cellcache.policies.plain.faults import explain_fault
@@ -106,7 +106,7 @@ class PlainGroup(StationGroup):
         for offset, words, masks in ((0, findings.holders, holders), (64 * width, findings.inserted, inserted)):
             for number, old, new in zip(rest.numbers.tolist(), _masks(words[rows]), masks, strict=True):
                 places = (place for place in range((old ^ new).bit_length()) if (old ^ new) >> place & 1)
-                self._flips += [number << PLACE_BITS | offset + place for place in places]
+                self._flips += [number << RANK_BITS | offset + place for place in places]
             words[rows] = _words(masks, width)
         revised[rows] = False
         return fault

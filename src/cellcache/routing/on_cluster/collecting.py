@@ -8,10 +8,10 @@ from cellcache.cluster.job import Attempt, Wiring
 from cellcache.cluster.options import ClusterOptions
 from cellcache.cluster.pipe_messages import Snapshot
 from cellcache.cluster.shells.mailbox import Mailbox
-from cellcache.results.dashboard_data import Map
-from cellcache.results.folder import Outcome
+from cellcache.results.outcome import Outcome
+from cellcache.results.presenting.dashboard_data import Map
+from cellcache.results.presenting.stream_message import stream_payload
 from cellcache.results.result import LastInterval
-from cellcache.results.stream_message import stream_payload
 from cellcache.routing.experiment import RoutingExperiment
 from cellcache.routing.messages import COLLECTOR, CONTROLLER, decode
 from cellcache.routing.on_cluster.exchange import Respondent

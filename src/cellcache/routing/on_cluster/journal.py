@@ -8,7 +8,7 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
-from cellcache.results.checkpoint_files import read_checkpoint, write_checkpoint
+from cellcache.results.storing.checkpoint_files import read_checkpoint, write_checkpoint
 from cellcache.routing.ledger import Ledger
 from cellcache.routing.messages import EventRecord
 

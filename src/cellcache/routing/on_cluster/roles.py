@@ -15,7 +15,8 @@ from cellcache.cluster.options import ClusterOptions, format_stations
 from cellcache.cluster.pipe_messages import Setback
 from cellcache.cluster.shells.mailbox import LeadersMailbox, Mailbox
 from cellcache.cluster.shells.watchdog import TICK, Watchdog
-from cellcache.results.folder import Outcome, RunFolder
+from cellcache.results.outcome import Outcome
+from cellcache.results.storing.folder import RunFolder
 from cellcache.routing.cell import Cell
 from cellcache.routing.controller import Start, control
 from cellcache.routing.experiment import RoutingExperiment

@@ -7,11 +7,11 @@ from contextlib import suppress
 from pathlib import Path
 
 from cellcache.errors import InputError
+from cellcache.readers.traces.paths import TraceFile, files_at, is_delivery_check
 from cellcache.serving.following.copies import Copies, Kind, Verdict
 from cellcache.serving.following.log_file import LogFile, Stamp
 from cellcache.serving.following.tails import News, Tail, has_row
 from cellcache.traffic.source import Remarks
-from cellcache.traffic.traces.paths import TraceFile, files_at, is_delivery_check
 
 _MOST_OPEN = 64
 _SHORTEST_START = 16  # Bytes. With fewer, a file may yet turn out to be packed.

@@ -10,6 +10,7 @@ from cellcache.cluster.options import checked
 from cellcache.errors import ClusterError, InputError
 from cellcache.experiment.preparing import Experiment
 from cellcache.files.units import DURATION
+from cellcache.readers.traces.notes import OrderNote
 from cellcache.scenarios.schema import Traffic
 from cellcache.serving.following.files import Files
 from cellcache.serving.following.holding import HoldBack
@@ -20,9 +21,7 @@ from cellcache.serving.intake import Intake
 from cellcache.traffic.chunks import cut_up
 from cellcache.traffic.recording import NAME, Recorder, RecordingFile
 from cellcache.traffic.replay import Resized
-from cellcache.traffic.source import Log, Logs, Remarks
-from cellcache.traffic.traces.notes import OrderNote
-from cellcache.traffic.traces.rows.skipping import UnreadableRows
+from cellcache.traffic.source import Log, Logs, Remarks, UnreadableRows
 
 # Seconds. DataStream's files span up to a minute and overlap by as much, and their delivery takes uneven times.
 FOLDERS_HOLD_BACK = 300.0

@@ -15,8 +15,8 @@ import numpy as np
 
 from cellcache.jit.arrays import Floats, Ints
 from cellcache.model.requests import BATCH
+from cellcache.readers.traces.order.sorting import KeyedLog, in_order
 from cellcache.traffic.source import Log
-from cellcache.traffic.traces.order.sorting import KeyedLog, in_order
 
 MOST_HELD = 1_000_000  # Rows. Past this the earliest leave, which bounds the memory, and the work left at a stop.
 _USUAL_LATENESS = 1.0  # Seconds.

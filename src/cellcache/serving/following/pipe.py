@@ -8,9 +8,9 @@ from functools import partial
 from pathlib import Path
 
 from cellcache.files.compression import CHUNK
+from cellcache.readers.traces.paths import STANDARD_INPUT
 from cellcache.serving.following.tails import News, Tail
 from cellcache.traffic.source import Remarks
-from cellcache.traffic.traces.paths import STANDARD_INPUT
 
 
 def is_pipe(name: str) -> bool:

@@ -9,17 +9,17 @@ import numpy as np
 from cellcache.errors import InputError
 from cellcache.files.compression import Content
 from cellcache.files.text import Block
+from cellcache.readers.traces.options import TraceOptions
+from cellcache.readers.traces.order.merging import Stream, latest_so_far, merge
+from cellcache.readers.traces.order.sorting import KeyedLog
+from cellcache.readers.traces.paths import TraceFile
+from cellcache.readers.traces.reader import Rows
+from cellcache.readers.traces.rows.sizes import SizesSoFar
+from cellcache.readers.traces.sections import Section
+from cellcache.readers.traces.trace import Pass, Trace
 from cellcache.serving.following.holding import Batch, Rank
 from cellcache.serving.following.tails import News, Piece
 from cellcache.traffic.source import Log, Remarks
-from cellcache.traffic.traces.options import TraceOptions
-from cellcache.traffic.traces.order.merging import Stream, latest_so_far, merge
-from cellcache.traffic.traces.order.sorting import KeyedLog
-from cellcache.traffic.traces.paths import TraceFile
-from cellcache.traffic.traces.reader import Rows
-from cellcache.traffic.traces.rows.sizes import SizesSoFar
-from cellcache.traffic.traces.sections import Section
-from cellcache.traffic.traces.trace import Pass, Trace
 
 _JUDGED_BYTES = 1 << 16  # Until so much has come, the columns are judged anew with each piece.
 _FIRST_ROWS = 3  # A file begins at the earliest of so many, as in a finished folder.

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from cellcache.agents.answers import Answer
 from cellcache.agents.protocol.encoding import Decoder
+from cellcache.delays.interface import Answer
 from cellcache.serving.asks import Ask
 
 GATEWAY, GATEWAY_ASKS = "gateway", "gateway-asks"

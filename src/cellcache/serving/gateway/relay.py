@@ -9,7 +9,7 @@ import numpy as np
 from aiohttp import ClientError, ClientResponse, ClientSession, web
 from yarl import URL
 
-from cellcache.results.quantiles import Histogram
+from cellcache.metrics.quantiles import Histogram
 from cellcache.results.result import GatewayFigures
 from cellcache.serving.asks import BadAsk, UeFinder
 from cellcache.serving.gateway.network import EmulatedNetwork, Transfer, Undeliverable

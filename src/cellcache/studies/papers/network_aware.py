@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 from matplotlib.figure import Figure
 
-from cellcache.results.formatting import percent, seconds
+from cellcache.metrics.formatting import percent, seconds
 from cellcache.studies.chart_style import Curve, Panel, chart
 from cellcache.studies.claims import Claim, judged
 from cellcache.studies.table import Table

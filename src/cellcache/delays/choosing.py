@@ -1,0 +1,26 @@
+"""Picks an experiment's delay model."""
+
+from cellcache.delays.idle.answerer import IdleAnswerer
+from cellcache.delays.idle.model import IdleModel
+from cellcache.delays.interface import Answerer, DelayCounters, DelayModel, SavedArrays
+from cellcache.delays.loaded.answerer import LoadedAnswerer
+from cellcache.delays.loaded.link_list import LinkList
+from cellcache.delays.loaded.model import LoadedModel
+from cellcache.experiment.preparing import Experiment
+
+
+def delay_model_for(experiment: Experiment, counters: DelayCounters, saved: SavedArrays | None) -> DelayModel:
+    if experiment.is_loaded:
+        return LoadedModel(experiment.radio, _links_of(experiment), counters, saved)
+    return IdleModel(experiment.radio, experiment.time_rounding, counters, saved)
+
+
+def answerer_for(experiment: Experiment, served: int = 0, saved: SavedArrays | None = None) -> Answerer:
+    """After a recovery, `served` and `saved` are the checkpoint's."""
+    if experiment.is_loaded:
+        return LoadedAnswerer(experiment.radio, _links_of(experiment), saved)
+    return IdleAnswerer(experiment.radio, served)
+
+
+def _links_of(experiment: Experiment) -> LinkList:
+    return LinkList.of(len(experiment.stations), experiment.radio.channel)

@@ -1,0 +1,1 @@
+"""The papers' model, in which each request meets an idle network."""

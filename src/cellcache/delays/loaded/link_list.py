@@ -1,0 +1,70 @@
+"""The links of a loaded network, and the route that each station's fetches take over them.
+
+The event loop knows no more of a network's shape than this list says. To add a link, add it here. If it behaves as no
+present kind does, also add a file to `links/`, and a branch to each function of `links/kinds.py`.
+"""
+
+import math
+from enum import IntEnum
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from cellcache.jit.arrays import Floats, Ints
+from cellcache.metrics.load_figures import Utilisation
+from cellcache.model.radio import Channel
+
+NO_LINK = -1
+NO_STATION = -1
+
+
+class LinkKind(IntEnum):
+    """How a link treats its transfers. The file in `links/` of the same name has the rules."""
+
+    AIR = 0
+    BACKHAUL = 1
+    LATENCY = 2
+
+
+class LinkSpec(NamedTuple):
+    """What never changes about a link."""
+
+    kind: LinkKind
+    station: int = NO_STATION
+    rate: float = math.inf  # Of a backhaul, in bit/s.
+    latency: float = 0.0  # Of a latency, in seconds.
+
+
+class LinkList(NamedTuple):
+    """A link is known by its index in `specs`. Of transfers that end at one moment, the lowest link's ends first.
+
+    The stations' air comes first, so station s sends on link s.
+    """
+
+    specs: list[LinkSpec]
+    routes: Ints  # A row for each station: the links that its fetches cross, in order, and then `NO_LINK`.
+
+    @classmethod
+    def of(cls, stations: int, channel: Channel) -> Self:
+        """Each station has its own air and backhaul. All fetches first wait out one latency."""
+        specs = [LinkSpec(LinkKind.AIR, station) for station in range(stations)]
+        first_backhaul = len(specs)
+        specs += [LinkSpec(LinkKind.BACKHAUL, station, rate=channel.rate) for station in range(stations)]
+        latency = len(specs)
+        specs.append(LinkSpec(LinkKind.LATENCY, latency=channel.latency))
+
+        if math.isinf(channel.rate):
+            routes = [[latency, NO_LINK] for _ in range(stations)]
+        else:
+            routes = [[latency, first_backhaul + station, NO_LINK] for station in range(stations)]
+        return cls(specs, np.array(routes, np.int64))
+
+    def by_station(self, shares: Floats) -> Utilisation:
+        """Pick out the stations' own links from an array whose last axis is the link."""
+        kinds = np.array([spec.kind for spec in self.specs])
+        return Utilisation(backhaul=shares[..., kinds == LinkKind.BACKHAUL], air=shares[..., kinds == LinkKind.AIR])
+
+    def describe(self, link: int) -> tuple[str, int]:
+        """Its kind, as users read it, and its station."""
+        spec = self.specs[link]
+        return spec.kind.name.lower(), spec.station

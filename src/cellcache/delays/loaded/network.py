@@ -1,0 +1,160 @@
+"""One loaded network, as Python sees it. It owns the arrays, grows them, and runs the event loop on them."""
+
+import copy
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.lib.recfunctions import drop_fields
+
+from cellcache.delays.interface import SavedArrays
+from cellcache.delays.loaded.event_log import EventLog
+from cellcache.delays.loaded.event_loop import MOST_UNDER_WAY, Step, run_events
+from cellcache.delays.loaded.fetches import rehash
+from cellcache.delays.loaded.link_list import LinkList
+from cellcache.delays.loaded.schedule import new_schedule
+from cellcache.delays.loaded.state import Header, Link, NetworkArrays
+from cellcache.jit.arrays import Floats, Ints
+from cellcache.model.radio import Radio
+from cellcache.model.requests import Committed, Requests
+
+_FIRST_BUCKETS = 1024
+_FIRST_TRANSFER_WORDS = 1024
+_TRANSFER_WORDS_PER_BUCKET = 8
+_FROM_THE_SPEC = ("kind", "rate", "latency")  # A link's fields that the scenario gives, and a checkpoint does not.
+
+
+class Stepped(NamedTuple):
+    """What a step did."""
+
+    made: int  # Fewer requests than it was given, if the backlog has reached its limit.
+    log: EventLog
+
+
+class LoadedNetwork:
+    """No result depends on how the requests are split into steps."""
+
+    def __init__(
+        self, radio: Radio, link_list: LinkList, saved: SavedArrays | None = None, *, notes_starts: bool = False
+    ) -> None:
+        """`saved` is what `state` gave."""
+        self.link_list = link_list
+        self._radio = radio.for_another_thread()
+        self._notes_starts = notes_starts
+        self._arrays = _restored(link_list, saved) if saved else _idle(link_list)
+        nobody = radio.coverage.no_holders(0)
+        self._no_requests = Committed(Requests.empty(), nobody, nobody)
+
+    def state(self) -> SavedArrays:
+        """The header and the links are stored with their fields' names, so a later release can add fields."""
+        return {
+            "header": self._arrays.header.view(Header.dtype).copy(),
+            "links": drop_fields(self.links, _FROM_THE_SPEC),
+            "next_ends": self._arrays.next_ends[: len(self.links)].copy(),
+            "buckets": self._arrays.buckets.copy(),
+            "transfers": self._arrays.transfers[: self._header["top"]].copy(),
+        }
+
+    def copy(self) -> "LoadedNetwork":
+        """One that can be run ahead with no effect on this one."""
+        twin = copy.copy(self)
+        twin._arrays = NetworkArrays._make([array.copy() for array in self._arrays])
+        twin._radio = self._radio.for_another_thread()
+        return twin
+
+    @property
+    def _header(self) -> Any:
+        return self._arrays.header.view(Header.dtype)[0]
+
+    @property
+    def links(self) -> Any:
+        """A NumPy record with the fields of `Link` for each link."""
+        return self._arrays.links.view(Link.dtype)
+
+    @property
+    def under_way(self) -> int:
+        return int(self._header["under_way"])
+
+    @property
+    def is_full(self) -> bool:
+        return self.under_way >= MOST_UNDER_WAY
+
+    @property
+    def is_overloaded(self) -> bool:
+        return bool(np.isfinite(self.links["overloaded_since"]).any())
+
+    @property
+    def next_event(self) -> float:
+        """When a transfer next reaches the end of a link."""
+        return float(self._arrays.next_ends.min())
+
+    def busy_time(self, now: float) -> Floats:
+        """Each link's, since the start. All that ends up to `now` must have ended."""
+        links = self.links
+        present_spells = np.where(links["sharers"] > 0, now - links["busy_since"], 0.0)
+        busy_time: Floats = links["busy_time"] + present_spells
+        return busy_time
+
+    def step(
+        self, batch: Committed, interval: int = 0, until: float = -math.inf, totals: Ints | None = None
+    ) -> Stepped:
+        """Make the requests at their `times`, and then let time pass up to `until`.
+
+        Their fetches are added to `totals`, a `TotalsRow`, if the caller wants them.
+        """
+        stations = len(self.link_list.routes)
+        log = EventLog.empty(self.under_way + batch.length, stations, totals, notes_starts=self._notes_starts)
+        rest = batch.for_kernels
+        while True:
+            made = run_events(self._arrays, self._radio, Step(rest, interval, until), log)
+            if made == rest.length or self.is_full:
+                return Stepped(batch.length - rest.length + made, log.trimmed())
+            rest = rest.select(slice(made, None))
+            self._grow()
+
+    def pass_time(self, until: float) -> EventLog:
+        return self.step(self._no_requests, until=until).log
+
+    def _grow(self) -> None:
+        """Double the room for transfers, and keep the hash table in proportion to it."""
+        old = self._arrays
+        transfers = np.concatenate([old.transfers, np.zeros_like(old.transfers)])
+        self._arrays = old._replace(transfers=transfers)
+        buckets = len(old.buckets)
+        while len(transfers) > _TRANSFER_WORDS_PER_BUCKET * buckets:
+            buckets *= 2
+        if buckets > len(old.buckets):
+            self._arrays = self._arrays._replace(buckets=np.zeros(buckets, np.int64))
+            rehash(self._arrays, old.buckets, self._radio.coverage)
+
+
+def _idle(link_list: LinkList) -> NetworkArrays:
+    """The arrays of a network in which nothing has happened."""
+    header = np.zeros(1, Header.dtype)
+    header["top"] = 1  # Offset 0 means no transfer.
+    links = np.zeros(len(link_list.specs), Link.dtype)
+    for name in _FROM_THE_SPEC:
+        links[name] = [getattr(spec, name) for spec in link_list.specs]
+    links["overloaded_since"] = math.inf
+    next_ends, winners = new_schedule(np.full(len(links), math.inf))
+    return NetworkArrays(
+        header=header.view(np.int64),
+        links=links.view(np.int64),
+        next_ends=next_ends,
+        winners=winners,
+        buckets=np.zeros(_FIRST_BUCKETS, np.int64),
+        transfers=np.zeros(_FIRST_TRANSFER_WORDS, np.int64),
+        routes=link_list.routes,
+    )
+
+
+def _restored(link_list: LinkList, saved: SavedArrays) -> NetworkArrays:
+    arrays = _idle(link_list)
+    for name in saved["header"].dtype.names:
+        arrays.header.view(Header.dtype)[name] = saved["header"][name]
+    for name in saved["links"].dtype.names:
+        arrays.links.view(Link.dtype)[name] = saved["links"][name]
+    next_ends, winners = new_schedule(saved["next_ends"])
+    return arrays._replace(
+        next_ends=next_ends, winners=winners, buckets=saved["buckets"].copy(), transfers=saved["transfers"].copy()
+    )

@@ -1,0 +1,46 @@
+"""What a user is told of links that are overloaded. `links/sharing.py` decides when one is."""
+
+import numpy as np
+
+from cellcache.delays.loaded.event_loop import MOST_UNDER_WAY
+from cellcache.delays.loaded.network import LoadedNetwork
+from cellcache.metrics.formatting import clock_time
+from cellcache.metrics.load_figures import Overload
+
+_MOST_NAMED = 3
+NOTHING_TO_COMPARE_WITH = "with no caches this network is overloaded, so there is no delay to compare with."
+
+
+def find_overloads(network: LoadedNetwork) -> list[Overload]:
+    """The earliest comes first."""
+    since = network.links["overloaded_since"]
+    overloads = []
+    for link in np.flatnonzero(np.isfinite(since)).tolist():
+        kind, station = network.link_list.describe(link)
+        overloads.append(Overload(station=station, link=kind, since_s=since[link]))
+    return sorted(overloads, key=lambda overload: overload.since_s)
+
+
+def overload_warning(overloads: list[Overload]) -> str:
+    named = ", ".join(
+        f"the {overload.link} of station {overload.station} from {clock_time(overload.since_s)}"
+        for overload in overloads[:_MOST_NAMED]
+    )
+    if len(overloads) > _MOST_NAMED:
+        named += f", and {len(overloads) - _MOST_NAMED:,} more links"
+    return f"overloaded: {named}. Transfers came faster than they could end, so delays grew for as long as that lasted."
+
+
+def backlog_message(network: LoadedNetwork, now: float) -> str:
+    """Why a network that is full has stopped."""
+    fullest = network.links["sharers"].argmax()
+    if network.links["sharers"][fullest] < 2:
+        cause = "requests come faster than backhaul.latency lets them go"
+    else:
+        kind, station = network.link_list.describe(fullest)
+        since = clock_time(network.links["busy_since"][fullest])
+        cause = f"the {kind} of station {station} is overloaded, and has been busy since {since}"
+    return (
+        f"{cause}. At {clock_time(now)}, {MOST_UNDER_WAY:,} transfers were under way, which is the limit. "
+        "Raise backhaul.rate or radio.bandwidth, or make requests more slowly."
+    )

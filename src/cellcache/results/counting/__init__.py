@@ -1,0 +1,1 @@
+"""Counts the committed requests into a result. Both engines use the same `Tally`."""

@@ -1,0 +1,106 @@
+"""A result as labelled lines, for a terminal or a notebook."""
+
+from collections.abc import Iterator, Mapping
+from operator import attrgetter
+from typing import TYPE_CHECKING
+
+from cellcache.metrics.formatting import clock_time, percent, seconds, size
+from cellcache.metrics.load_figures import LoadFigures
+from cellcache.metrics.table import METRICS, Shown, figures_in, metrics_shown_in
+
+if TYPE_CHECKING:
+    from cellcache.results.result import Result, RoutingFigures
+
+Line = tuple[str, str]  # A label and a text.
+
+
+def summary_lines(result: "Result") -> list[Line]:
+    return [
+        *_opening_lines(result),
+        *_delay_lines(result),
+        *_lines_from_the_table(result),
+        *_traffic_lines(result),
+        *(_routing_lines(result.routing) if result.routing else ()),
+        *(_load_lines(result.load, result.delayed_hits) if result.load else ()),
+        *_closing_lines(result),
+    ]
+
+
+def _line(metric: str, text: str) -> Line:
+    return METRICS[metric].label, text
+
+
+def _quantiles_in_words(quantiles: Mapping[str, float | None]) -> str:
+    return ", ".join(f"{name} {seconds(value)}" for name, value in quantiles.items())
+
+
+def _opening_lines(result: "Result") -> Iterator[Line]:
+    yield "State", result.state if result.state == "done" else f"{result.state}: these figures are partial"
+    yield "Policy", f"{result.policy} on {len(result.stations):,} stations, density {result.density:.2f}"
+    warmup = f" after a warm-up of {result.warmup:,}" if result.warmup else ""
+    yield _line("requests", f"{result.requests:,}{warmup}")
+
+
+def _delay_lines(result: "Result") -> Iterator[Line]:
+    yield _line("mean_delay_s", seconds(result.mean_delay_s))
+    yield "Delay quantiles", _quantiles_in_words(result.delay_quantiles_s)
+    saving = percent(result.delay_saving)
+    if result.delay_saving is not None:
+        saving += f" against {seconds(result.no_cache_delay_s)} with no cache"
+    yield _line("delay_saving", saving)
+
+
+def _lines_from_the_table(result: "Result") -> Iterator[Line]:
+    """A metric that this kind of run does not have gets no line."""
+    figures = figures_in(result.model_dump(exclude={"stations"}))
+    for metric in metrics_shown_in(Shown.SUMMARY):
+        value = figures[metric.name]
+        if value is not None:
+            yield metric.label, metric.in_words(value)
+
+
+def _traffic_lines(result: "Result") -> Iterator[Line]:
+    yield _line("backhaul_bytes", f"{size(result.backhaul_bytes)} in {result.backhaul_fetches:,} fetches")
+    if result.fill_fetches:
+        yield "Filling caches", f"{size(result.fill_bytes or 0)} in {result.fill_fetches:,} more fetches"
+
+
+def _routing_lines(routing: "RoutingFigures") -> Iterator[Line]:
+    yield _line("storage_use", f"{percent(routing.storage_use)} over {routing.events:,} events")
+    yield "Under 10 ms", percent(routing.under_10_ms)
+    if routing.sampled_mean_delay_s is not None:
+        delays = f"mean {seconds(routing.sampled_mean_delay_s)}, p95 {seconds(routing.sampled_p95_delay_s)}"
+        yield "Before the load", f"{delays}, {percent(routing.sampled_under_10_ms)} under 10 ms"
+    if routing.dropped_requests:
+        yield "Dropped", f"{routing.dropped_requests:,} requests, which had no route"
+    yield "Solver's gap", percent(routing.gap)
+
+
+def _load_lines(load: LoadFigures, delayed_hits: int | None) -> Iterator[Line]:
+    yield _line("delayed_hits", f"{delayed_hits:,} requests waited for an earlier one's fetch")
+    for metric in ("backhaul_utilisation", "air_utilisation"):
+        utilisation_of = attrgetter(metric)
+        text = f"{percent(utilisation_of(load))} of the time"
+        if busiest := max(load.periods, key=utilisation_of, default=None):
+            text += f", and {percent(utilisation_of(busiest))} at {clock_time(busiest.start_s)}"
+        yield _line(metric, text)
+    if slowest := max(load.periods, key=lambda period: period.mean_delay_s or 0, default=None):
+        yield "Worst period", f"a mean delay of {seconds(slowest.mean_delay_s)} at {clock_time(slowest.start_s)}"
+
+
+def _closing_lines(result: "Result") -> Iterator[Line]:
+    """What was left out, and how the run itself went."""
+    if result.uncovered_requests:
+        yield _line("uncovered_requests", f"{result.uncovered_requests:,} requests, which no station heard")
+    if result.commit_latency_s:
+        yield "Inquiry to commit", _quantiles_in_words(result.commit_latency_s)
+    if gateway := result.gateway:
+        responses = f"{gateway.responses:,} responses, {gateway.late_responses:,} late"
+        yield "Gateway", f"{responses}; after the model by {_quantiles_in_words(gateway.lateness_s)}"
+    if result.max_lag_s is not None:
+        yield "Behind its clock", f"at most {seconds(result.max_lag_s)}"
+    if result.restarts or result.dropped_messages:
+        yield "Faults", f"{result.restarts:,} restarts, {result.dropped_messages:,} messages dropped"
+    speed = f", {result.total_requests / result.elapsed_s:,.0f} a second" if result.elapsed_s else ""
+    yield "Wall time", f"{result.elapsed_s:.2f} s{speed}"
+    yield "Digest", result.digest or "n/a"
