@@ -4,7 +4,7 @@ BIN := .venv/bin
 AT_LOWEST := tests/planning tests/routing tests/readers/test_trace_formats.py tests/readers/test_trace_order.py \
 	tests/cli tests/cluster/test_cluster.py tests/serving/test_gateway.py tests/studies/test_library.py tests/studies/test_sweeps.py
 
-.PHONY: run test test-quick test-long install lint schedules soak fuzz real-setups lowest bench release-set
+.PHONY: run test test-quick test-long install lint docs schedules soak fuzz real-setups lowest bench release-set
 
 run: install
 	$(BIN)/cellcache run $(or $(ARGS),city)
@@ -25,6 +25,9 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/.installed-docs
+	$(BIN)/mkdocs build --strict
 
 schedules: .venv/.installed-dev
 	SCHEDULES=100000 $(BIN)/pytest --numprocesses 2 tests/agents/test_schedules.py
@@ -64,4 +67,8 @@ $(BIN)/pip:
 
 .venv/.installed-dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[dev]"
+	touch $@ .venv/.installed
+
+.venv/.installed-docs: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[docs]"
 	touch $@ .venv/.installed

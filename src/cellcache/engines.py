@@ -23,7 +23,8 @@ from cellcache.results.outcome import Outcome
 from cellcache.results.presenting.dashboard_data import Map
 from cellcache.results.result import Result, load_result
 from cellcache.results.storing.checkpoint import Checkpoints
-from cellcache.results.storing.folder import RunFolder, conclude, new_run_id
+from cellcache.results.storing.ending import conclude
+from cellcache.results.storing.folder import RunFolder, new_run_id
 from cellcache.run_kinds import Run, prepare_run
 from cellcache.scenarios.loading import load_scenario
 from cellcache.scenarios.schema import Scenario

@@ -55,6 +55,15 @@ def digests(outputs):
     return re.findall(r"Digest +(\w+)", "".join(outputs))
 
 
+def test_the_readme_shows_what_its_first_run_prints_and_its_policy_runs():
+    (shown,) = examples("../README.md", "text")
+    assert words_by_line(shown) <= words_by_line(cli("simulate", "city").stdout)
+    (policy,) = examples("../README.md", "python")
+    Path("sole.py").write_text(policy)
+    assert policy.count("\n") == 10
+    assert "sole-copy on 10 stations" in cli("simulate", "--policy", "sole.py", "--set", "traffic.requests=1000").stdout
+
+
 def test_the_tutorial_runs():
     first, second, *_ = digests(follow("tutorial.md"))
     assert first == second and "sole.py" in Path("study/results.csv").read_text() and Path("study/report.html").exists()

@@ -1,4 +1,4 @@
-"""Figures as short text, and tables of them."""
+"""Figures as short text, and tables of them, for terminals, reports and notebooks."""
 
 import html
 import math
@@ -8,7 +8,9 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from cellcache.errors import printable
 
 _MOST_DIGITS = 6
+_COLUMN_GAP = 2  # Characters.
 _SIZE_UNITS = ("B", "kB", "MB", "GB", "TB", "PB", "EB")
+# What a value is multiplied by to be in each unit.
 _UNIT_FACTORS = {"": 1, "s": 1, "ms": 1000, "%": 100} | {unit: 1000.0**-power for power, unit in enumerate(_SIZE_UNITS)}
 
 
@@ -19,11 +21,14 @@ def seconds(value: float | None) -> str:
 
 
 def clock_time(value: float) -> str:
-    """A moment on the traffic's own clock, which starts at 0."""
+    """A moment on the traffic's own clock, which starts at 0: "12.5 s", "0:59:53" or "2 d 20:00:00"."""
     if value < 100:
         return f"{value:.3g} s"
-    days, minutes = divmod(int(value // 60), 1440)
-    return (f"{days} d " if days else "") + f"{minutes // 60}:{minutes % 60:02}:{int(value % 60):02}"
+    minutes, second = divmod(int(value), 60)
+    hours, minute = divmod(minutes, 60)
+    days, hour = divmod(hours, 24)
+    time_of_day = f"{hour}:{minute:02}:{second:02}"
+    return f"{days} d {time_of_day}" if days else time_of_day
 
 
 def percent(share: float | None) -> str:
@@ -31,42 +36,59 @@ def percent(share: float | None) -> str:
 
 
 def size(amount: float) -> str:
+    """Bytes, to four digits, in the largest unit that leaves a whole number in front."""
     for unit in _SIZE_UNITS[:-1]:
-        if amount < 999.95:
+        if amount < 999.95:  # From here on it would be rounded to 1000.
             return f"{amount:.4g} {unit}"
         amount /= 1000
     return f"{amount:,.4g} EB"
 
 
 def with_interval(wording: Callable[[float], str], mean: float, width: float | None) -> str:
-    """A mean and half its interval in one unit, rounded where the interval's first digit is, or a 1's second."""
-    if not width:
-        return wording(mean) + ("" if width is None else " ± 0")
+    """A mean and half its interval in one unit, such as "12.3 ± 0.4 ms". `wording` decides the unit.
+
+    Both are rounded at the interval's first digit, or at its second if the first is a 1.
+    """
+    if width is None:
+        return wording(mean)
+    if width == 0:
+        return f"{wording(mean)} ± 0"
     larger = max(abs(mean), width)
     unit = re.sub(r"^[-+\d.,e]*", "", wording(larger))
     factor = _UNIT_FACTORS[unit.strip()]
-    place = max(
-        math.floor(math.log10(width * factor / 1.95)), math.floor(math.log10(larger * factor)) + 1 - _MOST_DIGITS
-    )
-    mean, width = (round(value * factor, -place) for value in (mean, width))
-    return f"{mean + 0:,.{max(-place, 0)}f} ± {width:,.{max(-place, 0)}f}{unit}"
+    # Each is the power of ten of a last digit.
+    by_the_interval = math.floor(math.log10(width * factor / 1.95))
+    by_the_most_digits = math.floor(math.log10(larger * factor)) + 1 - _MOST_DIGITS
+    last_digit = max(by_the_interval, by_the_most_digits)
+    rounded_mean = round(mean * factor, -last_digit) + 0  # Adding 0 turns -0.0 into 0.0.
+    rounded_width = round(width * factor, -last_digit)
+    decimals = max(-last_digit, 0)
+    return f"{rounded_mean:,.{decimals}f} ± {rounded_width:,.{decimals}f}{unit}"
 
 
 def in_parts(cells: list[list[str]], naming_columns: int, room: int) -> Iterator[list[list[str]]]:
-    """Tables of at most `room` characters' width where that can be, each with the columns that name the rows."""
-    widths = [max(map(len, column)) + 2 for column in zip(*cells, strict=True)]
+    """Cut a wide table into tables of at most `room` characters, where that can be done.
+
+    Each part repeats the first `naming_columns` columns, which name the rows.
+    """
+    widths = [max(map(len, column)) + _COLUMN_GAP for column in zip(*cells, strict=True)]
+    naming_width = sum(widths[:naming_columns])
     start = naming_columns
-    for end in range(start + 1, len(widths)):
-        if sum(widths[:naming_columns]) + sum(widths[start : end + 1]) - 2 > room:
-            yield [row[:naming_columns] + row[start:end] for row in cells]
-            start = end
+    for column in range(start + 1, len(widths)):
+        width_with_it = naming_width + sum(widths[start : column + 1]) - _COLUMN_GAP
+        if width_with_it > room:
+            yield [row[:naming_columns] + row[start:column] for row in cells]
+            start = column
     yield [row[:naming_columns] + row[start:] for row in cells]
 
 
 def html_table(rows: Iterable[Sequence[str]], header: Sequence[str] = ()) -> str:
-    def line(tag: str, cells: Sequence[str]) -> str:
-        texts = (html.escape(printable(cell)) for cell in cells)
-        return "<tr>" + "".join(f'<{tag} style="text-align: left">{text}</{tag}>' for text in texts) + "</tr>"
+    lines = [_html_row("th", header)] if header else []
+    lines += [_html_row("td", row) for row in rows]
+    # Without these classes, a notebook would read a $ in a user's text as the start of a formula.
+    return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(lines)}</table>'
 
-    body = (line("th", header) if header else "") + "".join(line("td", row) for row in rows)
-    return f'<table class="tex2jax_ignore mathjax_ignore">{body}</table>'  # Or a notebook reads $ as mathematics.
+
+def _html_row(tag: str, cells: Sequence[str]) -> str:
+    texts = [html.escape(printable(cell)) for cell in cells]
+    return "<tr>" + "".join(f'<{tag} style="text-align: left">{text}</{tag}>' for text in texts) + "</tr>"

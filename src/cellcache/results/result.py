@@ -1,4 +1,8 @@
-"""The content of `result.json`."""
+"""The content of `result.json`, which is also what a run returns and what viewers are sent.
+
+`docs/reference/results.md` says what each key means. A field that a release adds needs a default, so that earlier
+results still load.
+"""
 
 from contextlib import suppress
 from os import PathLike
@@ -19,29 +23,31 @@ FORMAT = 1
 
 
 class StationRecord(ResultRecord):
+    """One station's figures."""
+
     id: int
     name: str | None = None
-    # After the warm-up:
+    # These count from the end of the warm-up.
     requests: int
     hits: int
     backhaul_fetches: int
-    # Since the start:
+    # These count from the first request.
     insertions: int
     evictions: int
-    # At the end:
+    # These say how it is now.
     cached_files: int
     cached_bytes: int
     capacity: str
     occupancy: float
     health: str = "up"
-    # In the loaded model: after the warm-up, and in the latest period of the traffic's clock.
+    # Only the loaded model has these. The last is the backhaul's and the air's in the latest period.
     backhaul_utilisation: float | None = None
     air_utilisation: float | None = None
-    latest_utilisation: tuple[float, float] | None = None  # Backhaul and air.
+    latest_utilisation: tuple[float, float] | None = None
 
 
 class LastInterval(ResultRecord):
-    """The half second before a message of the stream, during the warm-up too."""
+    """The figures of the half second of real time before a message for viewers, during the warm-up too."""
 
     seconds: float
     requests: int
@@ -65,19 +71,21 @@ class LastInterval(ResultRecord):
 
 
 class RoutingFigures(ResultRecord):
+    """The figures that only a routing run has."""
+
     events: int
     storage_use: float | None
-    storage_use_by_event: list[float]  # Of the latest events.
+    storage_use_by_event: list[float]  # Only the latest events are listed.
     under_10_ms: float | None
     objective: float
     gap: float
     dropped_requests: int = 0
-    # Latency under the routes' own load, as `under_10_ms` and the result's other delays are.
+    # These are latencies under the routes' own load, as `under_10_ms` and the result's other delays are.
     mean_delay_s: float | None = None
     p75_delay_s: float | None = None
     p95_delay_s: float | None = None
     delay_deviation_s: float | None = None  # The standard deviation of the events' means.
-    # By the RTTs that were sampled before the routes loaded the links, which is the paper's measure.
+    # These come from the RTTs that were sampled before the routes loaded the links, which is the paper's measure.
     sampled_mean_delay_s: float | None = None
     sampled_p75_delay_s: float | None = None
     sampled_p95_delay_s: float | None = None
@@ -88,16 +96,21 @@ class RoutingFigures(ResultRecord):
 
 
 class GatewayFigures(ResultRecord):
+    """How well the HTTP gateway kept to the model's delays."""
+
     responses: int
     late_responses: int
     lateness_s: dict[str, float | None]
 
 
 class Result(ResultRecord):
-    """A run's figures. Counts, ratios and delays leave out the warm-up."""
+    """A run's figures. Each key of `result.json` is an attribute, such as `hit_ratio` or `mean_delay_s`.
+
+    Counts, ratios and delays leave out the warm-up. In a notebook, a result shows itself as a table.
+    """
 
     format: int = FORMAT
-    version: str | None = None  # Of the cellcache that made it. Releases before 0.2.0 stored none.
+    version: str | None = None  # The release that made the result. Those before 0.2.0 stored none.
     run_id: str | None = None
     state: str
     error: str | None = None
@@ -130,7 +143,7 @@ class Result(ResultRecord):
     warnings: list[str] = []
     digest: str | None
     elapsed_s: float
-    # Of a cluster only:
+    # Only a run on a cluster fills in these.
     updated: float | None = None
     expected_requests: int | None = None
     interval: LastInterval | None = None
@@ -138,9 +151,10 @@ class Result(ResultRecord):
     lag_s: float | None = None
     max_lag_s: float | None = None
     gateway: GatewayFigures | None = None
-    patience_s: float | None = None  # In a will: how long the run waits for a lost broker.
+    patience_s: float | None = None  # A last will says with this how long the run waits for a lost broker.
     restarts: int = 0
     dropped_messages: int = 0
+    # A message for viewers may have room for only some of the stations.
     stations_omitted: int = 0
     stations: list[StationRecord]
     _timeseries: Timeseries = PrivateAttr(Timeseries())
@@ -159,19 +173,22 @@ class Result(ResultRecord):
         """An Arrow table with the columns of `timeseries.csv`."""
         return self._timeseries.to_arrow()
 
-    def _repr_html_(self) -> str:
-        return html_table([*summary_lines(self), *(("Warning", warning) for warning in self.warnings)])
-
     @property
     def has_ended(self) -> bool:
+        """Whether the run is over, and not merely starting, running or recovering."""
         return self.state in ("done", "interrupted", "failed")
 
     def to_json(self) -> str:
+        """The text of `result.json`."""
         return self.model_dump_json(indent=2) + "\n"
+
+    def _repr_html_(self) -> str:
+        warnings = [("Warning", warning) for warning in self.warnings]
+        return html_table([*summary_lines(self), *warnings])
 
 
 class RunFailed(RuntimeError):
-    """A run stopped early. `result` has what it had served by then."""
+    """A run stopped early. Its `result` has what it had served by then."""
 
     def __init__(self, result: Result) -> None:
         super().__init__(result)
@@ -186,7 +203,7 @@ class BadInputMidRun(RunFailed, InputError):
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C stopped a run. `result` has what it had served by then."""
+    """Ctrl-C stopped a run. Its `result` has what it had served by then."""
 
     def __init__(self, result: Result) -> None:
         super().__init__()
@@ -194,8 +211,20 @@ class Interrupted(KeyboardInterrupt):
 
 
 def load_result(path: str | PathLike[str]) -> Result:
-    """Read a run's folder, or its `result.json`."""
-    file = Path(path) / "result.json" if Path(path).is_dir() else Path(path)
+    """Read a result that this release or an earlier one stored.
+
+    Args:
+        path: A run's folder, or its `result.json`.
+
+    Returns:
+        The result, with its time series if that lies beside it.
+
+    Raises:
+        InputError: There is no result there, or a later release wrote it in a newer format.
+    """
+    file = Path(path)
+    if file.is_dir():
+        file /= "result.json"
     try:
         result = Result.model_validate_json(file.read_bytes())
     except OSError as error:
@@ -204,7 +233,7 @@ def load_result(path: str | PathLike[str]) -> Result:
         raise InputError(f"{file}: this is not a result of format {FORMAT}. Check the path, or upgrade.") from None
     if result.format > FORMAT:
         raise InputError(f"{file}: format {result.format} is newer than this cellcache reads. Upgrade cellcache.")
-    with suppress(OSError):
-        if file.name == "result.json":
+    if file.name == "result.json":  # A result that was renamed may lie beside another run's time series.
+        with suppress(OSError):
             result._timeseries = Timeseries(csv=file.with_name("timeseries.csv").read_bytes())
     return result

@@ -1,4 +1,4 @@
-"""The hash that shows two runs to be the same run."""
+"""The hash that shows two runs to be the same run: it covers every request's holders, and the caches at the end."""
 
 import hashlib
 from collections.abc import Iterable
@@ -7,22 +7,29 @@ import numpy as np
 
 from cellcache.jit.arrays import Ints
 
-_BLOCK = 1 << 15
+_BLOCK_BYTES = 1 << 15
 
 
 class Digest:
-    """SHA-256 chained over fixed blocks, so that its state is two byte strings, however the input was batched."""
+    """SHA-256, chained over blocks of one length.
+
+    A checkpoint cannot store the inner state of `hashlib`. With a chain, the state is two byte strings, however the
+    input was batched.
+    """
 
     def __init__(self) -> None:
-        self.chain = b""
-        self.pending = b""
+        self.chain = b""  # The hash of the chain before it and of the last whole block.
+        self.pending = b""  # The start of the next block.
 
     def add(self, holders: Ints) -> None:
         data = np.ascontiguousarray(holders, "<i8").reshape(-1).view(np.uint8).data
-        while len(data) >= (wanted := _BLOCK - len(self.pending)):
-            link = hashlib.sha256(self.chain + self.pending)
-            link.update(data[:wanted])
-            self.chain, self.pending, data = link.digest(), b"", data[wanted:]
+        while len(self.pending) + len(data) >= _BLOCK_BYTES:
+            rest_of_block = _BLOCK_BYTES - len(self.pending)
+            block_hash = hashlib.sha256(self.chain + self.pending)
+            block_hash.update(data[:rest_of_block])
+            self.chain = block_hash.digest()
+            self.pending = b""
+            data = data[rest_of_block:]
         self.pending += data
 
     def finish(self, cache_hashes: Iterable[bytes]) -> str:

@@ -1,4 +1,4 @@
-"""A result as a message of the metric stream."""
+"""A result as a message for viewers, which must fit within the broker's limit on a message."""
 
 from collections.abc import Sequence
 
@@ -8,24 +8,39 @@ FEWEST_BYTES_A_STATION = 240
 
 
 def most_telling(healths: Sequence[str], most: int | None) -> list[int]:
-    """The places of the stations to show. Healthy ones are the first to be left out, from the end."""
-    return sorted(sorted(range(len(healths)), key=lambda place: healths[place] == "up")[:most])
+    """The indices of the stations to show, in order. Healthy ones are the first to be left out, from the end."""
+    unhealthy_first = sorted(range(len(healths)), key=lambda index: healths[index] == "up")
+    return sorted(unhealthy_first[:most])
 
 
 def stream_payload(result: Result, room: int) -> bytes:
     """To fit in so many bytes, it leaves out stations, and then periods or events."""
-    payload, stations, count = result.model_dump_json().encode(), result.stations, len(result.stations)
+    payload = _with_stations_that_fit(result, room)
+    if len(payload) > room and (result.load or result.routing):
+        return _with_stations_that_fit(_without_history(result), room)
+    return payload
+
+
+def _with_stations_that_fit(result: Result, room: int) -> bytes:
+    payload = result.model_dump_json().encode()
+    healths = [station.health for station in result.stations]
+    count = len(healths)
     while len(payload) > room and count:
         count = count * 4 // 5
-        shown = {
-            "stations": [stations[place] for place in most_telling([each.health for each in stations], count)],
-            "stations_omitted": result.stations_omitted + len(stations) - count,
-        }
-        payload = result.model_copy(update=shown).model_dump_json().encode()
-    if len(payload) > room and (load := result.load) and (load.periods[1:] or load.overloads[1:]):
-        load = load.model_copy(update={"periods": load.periods[-1:], "overloads": load.overloads[:1]})
-        return stream_payload(result.model_copy(update={"load": load}), room)
-    if len(payload) > room and (routing := result.routing) and routing.storage_use_by_event:
-        routing = routing.model_copy(update={"storage_use_by_event": [], "sampled_delay_by_event_s": []})
-        return stream_payload(result.model_copy(update={"routing": routing}), room)
+        shown = [result.stations[index] for index in most_telling(healths, count)]
+        omitted = result.stations_omitted + len(healths) - count
+        payload = result.model_copy(update={"stations": shown, "stations_omitted": omitted}).model_dump_json().encode()
     return payload
+
+
+def _without_history(result: Result) -> Result:
+    """The latest period and the first overload stay, and no list by event does."""
+    if result.load:
+        load = result.load.model_copy(
+            update={"periods": result.load.periods[-1:], "overloads": result.load.overloads[:1]}
+        )
+        result = result.model_copy(update={"load": load})
+    if result.routing:
+        routing = result.routing.model_copy(update={"storage_use_by_event": [], "sampled_delay_by_event_s": []})
+        result = result.model_copy(update={"routing": routing})
+    return result

@@ -16,11 +16,14 @@ _Content = TypeVar("_Content")
 
 
 class _Versioned(BaseModel):
+    """The one key that a record of any format has."""
+
     format: int
 
 
 def write_checkpoint(path: Path, record: BaseModel, arrays: Mapping[str, Any]) -> None:
-    """A record alone is compressed. Arrays are too large for that to be quick."""
+    """Write the file whole or not at all."""
+    # Arrays are too large for compression to be quick.
     save: Any = np.savez if arrays else np.savez_compressed
     try:
         path.parent.mkdir(exist_ok=True)
@@ -33,7 +36,10 @@ def write_checkpoint(path: Path, record: BaseModel, arrays: Mapping[str, Any]) -
 def read_checkpoint(
     path: Path, newest: int, parse: Callable[[bytes, Mapping[str, Any]], _Content], warn: Callable[[str], None]
 ) -> _Content | None:
-    """None if it is damaged, which `parse` may show with a `ValueError` or a `KeyError`."""
+    """Read a checkpoint of the format `newest` or an earlier one, or warn and return None if it is damaged.
+
+    `parse` gets its record and its arrays, and may show damage with a `ValueError` or a `KeyError`.
+    """
     try:
         with zipfile.ZipFile(path) as archive:
             if archive.testzip():

@@ -1,4 +1,4 @@
-"""A run's folder, and how a run ends."""
+"""A run's folder: claiming it, locking it, and the files that say which run is in it."""
 
 import errno
 import fcntl
@@ -14,17 +14,11 @@ from typing import Self
 from pydantic import BaseModel, Field, ValidationError
 
 from cellcache.errors import ClusterError, InputError
-from cellcache.files.spreadsheet import to_csv
 from cellcache.files.writing import write_text
-from cellcache.metrics.load_figures import LoadFigures, Utilisation
-from cellcache.metrics.series import SERIES_COLUMNS, series_rows
-from cellcache.results.outcome import Outcome
-from cellcache.results.presenting.dashboard_data import Map, View
-from cellcache.results.result import BadInputMidRun, Interrupted, Result, RunFailed
-from cellcache.results.timeseries import Timeseries
 from cellcache.scenarios.loading import with_trace_kept
 from cellcache.scenarios.schema import Scenario
 
+# A folder with any of these belongs to a run already.
 _OWN_NAMES = (
     "result.json",
     "plan.json",
@@ -47,15 +41,17 @@ def new_run_id() -> str:
 class Identity(BaseModel):
     """The content of `run.json`: what a resumed run must share with the one that it continues."""
 
-    format: int = Field(default=2, le=2)  # Under 1, traces were read by other rules; see `TraceOptions`.
+    format: int = Field(default=2, le=2)  # A run of format 1 read its traces by other rules.
     run_id: str
-    token: str
+    token: str  # It is in the agents' topics, and keeps two runs with one id apart.
     fingerprint: str
     inputs: dict[str, str]  # A hash of each part of the fingerprint.
 
 
 @dataclass(frozen=True)
 class RunFolder:
+    """The folder that `--out` names."""
+
     path: Path
 
     @classmethod
@@ -86,7 +82,7 @@ class RunFolder:
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """The lock goes with its process, however that ends."""
+        """Keep other runs from resuming in this folder. The lock ends with its process, however that ends."""
         with (self.path / "scenario.toml").open("r+b") as file:
             try:
                 fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -97,39 +93,9 @@ class RunFolder:
             yield
 
     def log(self, name: str) -> Path:
+        """Where the process of this name writes its log."""
         (self.path / "logs").mkdir(exist_ok=True)
         return self.path / "logs" / f"{name}.log"
 
     def write_json(self, name: str, content: object) -> None:
         write_text(self.path / name, json.dumps(content, indent=2) + "\n")
-
-
-def _utilisation_csv(load: LoadFigures, by_period: Utilisation) -> str:
-    columns = ("start_s", "station", "backhaul_utilisation", "air_utilisation")
-    rows = []
-    for period, backhauls, airs in zip(load.periods, by_period.backhaul.round(6), by_period.air.round(6), strict=False):
-        for station, shares in enumerate(zip(backhauls.tolist(), airs.tolist(), strict=True)):
-            rows.append(dict(zip(columns, (period.start_s, station, *shares), strict=True)))
-    return to_csv(columns, rows)
-
-
-def conclude(outcome: Outcome, folder: RunFolder | None, map: Map | None = None) -> Result:
-    """Store the outcome. Return its result if the run is done, and raise with it otherwise."""
-    if folder:
-        try:
-            write_text(folder.path / "timeseries.csv", to_csv(SERIES_COLUMNS, series_rows(outcome.intervals)))
-            if outcome.utilisation_by_period and outcome.result.load:
-                utilisation = _utilisation_csv(outcome.result.load, outcome.utilisation_by_period)
-                write_text(folder.path / "utilisation.csv", utilisation)
-            if map:
-                view = View(map=map, detail=outcome.detail)
-                write_text(folder.path / "view.json", view.model_dump_json())
-            write_text(folder.path / "result.json", outcome.result.to_json())
-        except OSError as error:
-            outcome = outcome.failed(outcome.result.error or f"cannot write {error.filename}: {error.strerror}")
-    outcome.result._timeseries = Timeseries(outcome.intervals)
-    if outcome.result.state == "interrupted":
-        raise Interrupted(outcome.result)
-    if outcome.result.state != "done":
-        raise (BadInputMidRun if outcome.bad_input else RunFailed)(outcome.result)
-    return outcome.result
