@@ -2,9 +2,8 @@ site_name: cellcache
 site_description: An exact, distributed emulator of caching in small-cell networks
 
 theme:
-  name: material
-  font: false  # The pages then load nothing from other hosts.
-  features: [navigation.sections, content.code.copy, search.highlight]
+  name: readthedocs
+  highlightjs: false  # The pages then load nothing from other hosts.
 
 # With --strict, each of these warnings fails the build.
 validation:
@@ -14,7 +13,8 @@ validation:
   anchors: warn
 
 markdown_extensions:
-  - pymdownx.highlight
+  - pymdownx.highlight:
+      noclasses: true
   - pymdownx.superfences
   - toc:
       permalink: true

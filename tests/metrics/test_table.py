@@ -67,10 +67,10 @@ def test_a_metric_with_a_new_sum_takes_two_files():
     """The sum goes first among the fields, which would shift all others if anything went by position."""
     package = Path(shutil.copytree(ROOT / "src/cellcache", "copy/cellcache"))
     table = package / "metrics/table.py"
-    edit(table, "    requests: int = 0\n", "    even_files: int = 0\n    requests: int = 0\n")
-    row = 'Metric("even_share", "Even files", Unit.SHARE, lambda totals: ratio(totals.even_files, totals.requests))'
+    edit(table, "    requests: int = 0\n", "    large_files: int = 0\n    requests: int = 0\n")
+    row = 'Metric("large_share", "Large files", Unit.SHARE, lambda totals: ratio(totals.large_files, totals.requests))'
     edit(table, "]\nMETRICS =", f"    {row},\n]\nMETRICS =")
-    counting = "        totals.even_files += 1 if is_covered and batch.requests.files[row] % 2 == 0 else 0\n"
+    counting = "        totals.large_files += 1 if is_covered and size > 2500 else 0\n"
     edit(package / "results/counting/hits.py", "        size = sizes[row]\n", f"        size = sizes[row]\n{counting}")
 
     def command(*arguments):
@@ -78,12 +78,12 @@ def test_a_metric_with_a_new_sum_takes_two_files():
         line = [sys.executable, "-m", "cellcache", *arguments]
         return subprocess.run(line, env=environment, capture_output=True, text=True, check=True).stdout
 
-    Path("trace").write_text("".join(f"{number} {number % 3 + 1} 1000\n" for number in range(900)))
+    Path("trace").write_text("".join(f"{number} {number % 3 + 1} {number % 3 + 1}000\n" for number in range(900)))
     loaded = ["--trace", "trace", "--policy", "lru-all", "--set", "delay.model=loaded"]
-    assert "Even files 33.33%" in " ".join(command("run", *loaded, "--out", "run").split())
+    assert "Large files 33.33%" in " ".join(command("run", *loaded, "--out", "run").split())
     assert load_result("run").hits == json.loads(command("simulate", *loaded, "--json"))["hits"] > 800
     command("sweep", *loaded, "--seeds", "1", "--out", "sweep")
     (point,) = csv.DictReader(Path("sweep/results.csv").read_text().splitlines())
-    assert float(point["even_share"]) == pytest.approx(1 / 3)
+    assert float(point["large_share"]) == pytest.approx(1 / 3)
     routing = json.loads(command("simulate", "network-aware", "--set", "routing.events=2", "--json"))
-    assert routing["even_share"] is None
+    assert routing["large_share"] is None
