@@ -12,8 +12,8 @@ from strategies import scenarios
 from cellcache import InputError, load_scenario, simulate
 from cellcache.agents.precompiling import state_machines
 from cellcache.agents.protocol.encoding import Malformed, encode
+from cellcache.agents.protocol.inquiry_columns import COLUMNS, ZONE
 from cellcache.agents.protocol.messages import COLLECTOR, UE, Briefing, Commit, Inquiry, Offer, decode
-from cellcache.agents.protocol.pending import COLUMNS, ZONE
 from cellcache.agents.protocol.window import Window
 from cellcache.agents.ue import Epoch
 from cellcache.broker.fragments import Reassembler, fragments

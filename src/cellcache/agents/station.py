@@ -1,85 +1,64 @@
-"""A station agent's state machine. No I/O.
+"""A station agent, which hosts one or a few stations. It has no I/O, and speaks only when it is asked.
 
-Invariants, between rounds:
-- The policy has run on the pending rows below `_decided`, with their piggybacks. The rest are only looked up.
-- The pending rows' findings have the hosted stations' bits as they were last offered.
+This file sees to it that each round is worked on exactly once, although the broker may lose, repeat or reorder
+messages. For that the agent needs to remember only its latest offer, which names its epoch and its round.
+`speculation.py` does the work.
 """
 
 from collections.abc import Callable
 
 from cellcache.agents.protocol.messages import UE, Briefing, Inquiry, Lost, Message, Offer, Outbox
-from cellcache.agents.protocol.pending import Pending
 from cellcache.agents.protocol.validation import check_briefing
-from cellcache.errors import InputError
-from cellcache.model.radio import make_radio
+from cellcache.agents.speculation import Answer, Speculation
 from cellcache.policies.definition import Policy
-from cellcache.policies.hosting import host_stations
-from cellcache.policies.station_group import Fault, Report
 
 _FOR_STATIONS = (Inquiry, Briefing)
+_BEFORE_ANY_EPOCH = -1
+_BRIEFING_ROUND = 0
 
 
 class StationAgent:
-    def __init__(self, name: str, policy: Policy, clock: Callable[[], float] = float) -> None:
+    """A station agent outlasts epochs. The briefing of a new one replaces all its stations' state."""
+
+    def __init__(self, name: str, policy: Policy, clock: Callable[[], float] = lambda: 0.0) -> None:
         """`clock` reads the processor time used."""
         self.name = name
-        self.dropped = 0
-        self._policy, self._clock = policy, clock
+        self.dropped = 0  # The messages that it could not use since its latest offer.
+        self._policy = policy
+        self._clock = clock
         self._speculation: Speculation | None = None
-        self._offer = Offer(-1, name, 0, b"", None, 0, 0.0)
+        self._make_offer(_BEFORE_ANY_EPOCH, _BRIEFING_ROUND, Answer())
 
     def receive(self, message: Message) -> Outbox:
-        offer = self._offer
-        if not isinstance(message, _FOR_STATIONS) or message.epoch < offer.epoch:
+        if not isinstance(message, _FOR_STATIONS) or message.epoch < self._offer.epoch:
             self.dropped += 1
             return []
+
+        latest = self._offer
         if isinstance(message, Briefing):
-            if message.epoch > offer.epoch:
-                check_briefing(message, len(self._policy.defaults))
-                self._speculation = Speculation(message, self._policy, self._clock)
-                self._answer(message.epoch, 0, b"", None, 0.0)
-            return [(UE, self._offer)] if self._offer.round == 0 else []
-        if self._speculation is None or message.epoch > offer.epoch or message.previous > offer.round:
-            return [(UE, Lost(message.epoch, self.name))]
-        if message.previous == offer.round < message.round:
-            self._answer(offer.epoch, message.round, *self._speculation.answer(message))
+            asked_round = _BRIEFING_ROUND
+            if message.epoch > latest.epoch:
+                self._begin_epoch(message)
+        else:
+            asked_round = message.round
+            # If it has missed the briefing or a round that it has supposedly answered, it must have restarted.
+            if self._speculation is None or message.epoch > latest.epoch or message.previous > latest.round:
+                return [(UE, Lost(message.epoch, self.name))]
+            if message.previous == latest.round and message.round > latest.round:
+                self._make_offer(latest.epoch, message.round, self._speculation.answer(message))
+
         # A repeated question gets the same answer, and one from an earlier round gets none.
-        return [(UE, self._offer)] if message.round == self._offer.round else []
+        if asked_round == self._offer.round:
+            return [(UE, self._offer)]
+        return []
 
-    def _answer(self, epoch: int, asked: int, flips: bytes, report: Report | None, busy: float) -> None:
-        self._offer, self.dropped = Offer(epoch, self.name, asked, flips, report, self.dropped, busy), 0
+    def _begin_epoch(self, briefing: Briefing) -> None:
+        check_briefing(briefing, len(self._policy.defaults))
+        self._speculation = Speculation(briefing, self._policy, self._clock)
+        self._make_offer(briefing.epoch, _BRIEFING_ROUND, Answer())
 
-
-class Speculation:
-    def __init__(self, briefing: Briefing, policy: Policy, clock: Callable[[], float]) -> None:
-        self._clock = clock
-        radio = make_radio(briefing.seed, briefing.channel, briefing.coverage, briefing.has_equal_snrs)
-        self._group = host_stations(briefing.specs, radio, policy, briefing.tuning, briefing.holder_words)
-        if briefing.saved_states:
-            self._group.restore(briefing.saved_states)
-        self._pending, self._decided = Pending(briefing), 0
-        self._fault: Fault | None = None  # It counts only if its request is committed.
-
-    def answer(self, inquiry: Inquiry) -> tuple[bytes, Report | None, float]:
-        """The bits that changed, any report that was asked for, and the policy's time."""
-        group, pending = self._group, self._pending
-        if dropped := pending.make_room(inquiry):
-            group.forget(dropped)
-            self._decided -= dropped
-        to_decide = pending.end
-        start = min(pending.take(inquiry), self._decided)
-        if self._fault and self._fault.request < inquiry.committed:
-            raise InputError(self._fault.message)
-        report = None
-        if inquiry.report:
-            group.undo(start := pending.first)
-            group.wipe(inquiry.wiped)
-            report = group.report(inquiry.report)
-            if inquiry.report.contents_hash:  # The last round: what is uncommitted is never served.
-                return b"", report, 0.0
-
-        started = self._clock()
-        fault = group.speculate(pending.requests, pending.findings, pending.revised, start, to_decide, pending.end)
-        self._fault = fault
-        self._decided = int(pending.requests.numbers[:to_decide].searchsorted(fault.request)) if fault else to_decide
-        return group.take_flips(), report, self._clock() - started
+    def _make_offer(self, epoch: int, asked_round: int, answer: Answer) -> None:
+        self._offer: Offer = Offer(
+            epoch, self.name, asked_round, answer.flips, answer.report, self.dropped, answer.busy
+        )
+        self.dropped = 0

@@ -1,12 +1,24 @@
-"""The UE agent's state machine. No I/O, no cache and no policy.
+"""The UE agent, which speaks for all UEs and leads the run. It has no I/O, no cache and no policy.
+
+Its owner supplies it with requests, hands it each message that arrives, and sends whatever its methods return. A
+request passes through three stages, each with a file in `protocol/`:
+
+    supply() -> Supply -> Window -> Commits -> the collector
+                           |  ^
+                   inquiries  offers
+                           v  |
+                       station agents
+
+Round 0 briefs the stations. Each later round admits new requests to the window, sends an inquiry to each station agent
+concerned, and on the last offer commits the requests that have become final. A last round asks for the final reports.
 
 Invariants:
-- One round is open at a time, and it closes when every station asked has answered it.
-- A station that got new requests is asked in the next round too, and decides on them then.
+- One round is open at a time, and it closes when every station agent that was asked has answered it.
+- A station agent that got new requests is asked in the next round too, and decides on them then.
 - Every message is kept until it is answered, so sending the `unanswered` ones again repairs any loss.
 - Commits go out in order, and one with reports holds no request from before them.
-- No round opens while the collector is `_BACKLOG` commits behind.
-- Nothing is admitted past a stop until it is made, so the commit point halts there.
+- No round opens while the collector is `_MOST_UNACKNOWLEDGED` commits behind.
+- Nothing is admitted past a `Stop` until the stop is made, so the commit point halts there.
 """
 
 from collections import deque
@@ -14,47 +26,44 @@ from collections.abc import Callable
 from concurrent.futures import Executor
 from typing import NamedTuple
 
-import numpy as np
-
-from cellcache.agents.protocol.messages import (
-    COLLECTOR,
-    Commit,
-    Inquiry,
-    Lost,
-    Message,
-    Offer,
-    Outbox,
-    Receipt,
-    Status,
-)
-from cellcache.agents.protocol.pending import as_columns
+from cellcache.agents.protocol.commits import Commits
+from cellcache.agents.protocol.inquiry_columns import as_columns
+from cellcache.agents.protocol.messages import COLLECTOR, Inquiry, Lost, Message, Offer, Outbox, Receipt, Status
 from cellcache.agents.protocol.stations_in_range import Recipients
 from cellcache.agents.protocol.supply import Supply
+from cellcache.agents.protocol.tables import Table
 from cellcache.agents.protocol.validation import check_report
 from cellcache.agents.protocol.window import Window
 from cellcache.experiment.pause_points import Stop
 from cellcache.experiment.preparing import Experiment
-from cellcache.jit.arrays import Floats, Ints
+from cellcache.jit.arrays import Ints
 from cellcache.model.requests import Requests
 from cellcache.policies.compiling import Compiler
 from cellcache.policies.station_group import Asked, Report
 from cellcache.results.storing.checkpoint import Checkpoint
 
 _FOR_UE_AGENT = (Offer, Receipt, Lost)
-_BACKLOG = 16
-_ROUNDS_A_COMMIT, _REQUESTS_A_COMMIT = 8, 16_384  # While the window is busy, a commit waits for one of these.
+_MOST_UNACKNOWLEDGED = 16
+
+# It is told of requests whose holders are proved: the requests, their holders, and if they are final, their insertions.
+Listener = Callable[[Requests, Ints, Ints | None], None]
 
 
 class Epoch(NamedTuple):
+    """One attempt to go on from a checkpoint, or from the start if there is none."""
+
     number: int = 0
     checkpoint: Checkpoint | None = None
 
     @property
     def served(self) -> int:
+        """How many requests were served before it."""
         return self.checkpoint.served if self.checkpoint else 0
 
 
 class UeAgent:
+    """The UE agent of one epoch."""
+
     def __init__(
         self,
         experiment: Experiment,
@@ -62,194 +71,260 @@ class UeAgent:
         recipients: Recipients,
         window: int | None,
         status: Callable[[], Status] = Status,
-        clock: Callable[[], float] = float,
+        clock: Callable[[], float] = lambda: 0.0,
         thread: Executor | None = None,
     ) -> None:
+        """`window` is a fixed width, or None for one that adapts. `thread` packs requests while the stations work."""
+        # For the owner to read:
         self.round = 0
-        self.dropped = 0
-        self.cached_files = 0  # As last reported.
-        self.lost: str | None = None  # A station that has lost its state. Only a new epoch can go on.
-        self.wants_reports = self.wants_checkpoint = False
-        # For live clients. It is told of requests whose holders are proved, and of their insertions if they are final.
-        # Its owner then opens rounds itself, with `advance`.
-        self.listener: Callable[[Requests, Ints, Ints | None], None] | None = None
-        self._epoch, self._recipients, self._status, self._clock = epoch, recipients, status, clock
-        policy, expires = experiment.policy, experiment.tuning.first_expiry is not None
-        # A user's code has more ways to read a time than a look at its names could find.
-        sends_times = expires or not experiment.policy_source.is_built_in or Compiler(policy.react).reads_time
-        self._stations, agents = len(experiment.stations), len(recipients.groups)
-        self._window = Window(
-            experiment.radio.coverage, window, epoch.served, agents, self._stations, speculates=not policy.is_class
-        )
+        self.dropped = 0  # The messages that this agent or a station agent could not use.
+        self.cached_files = 0  # In all stations, as last reported.
+        self.lost: str | None = None  # A station agent that has lost its state. Only a new epoch can go on.
+
+        # For the owner to set. The next round meets the two wishes, and clears them.
+        self.wants_reports = False
+        self.wants_checkpoint = False
+        # An owner with live clients sets a listener. Answers then open no rounds: the owner does, with `advance`.
+        self.listener: Listener | None = None
+
+        self._epoch = epoch
+        self._recipients = recipients
+        self._status = status
+        self._clock = clock
+        self._stations = len(experiment.stations)
+        self._sends_times = _stations_need_times(experiment)
+        # The stops up to a checkpoint were made before it was taken.
         self._stops = deque(stop for stop in experiment.stops if not epoch.checkpoint or stop.at > epoch.served)
-        self._supply = Supply(lambda new: recipients.tables(as_columns(new, sends_times), new.zones), thread)
-        self._admissions: deque[tuple[int, float]] = deque()  # Up to which request, and when.
-        self._ending: str | None = None  # The state to end in, once no more requests will come.
-        self._last_round = False
-        self._questions: dict[str, Message] = {}
-        self._last_asked = dict.fromkeys(recipients.groups, 0)
-        self._undecided: set[str] = set()  # Stations that have only looked up their newest requests.
-        self._reports: list[Report] = []
-        self._unsent: list[tuple[Requests, Ints, Ints]] = []  # Final requests, with their holders and insertions.
-        self._commits: deque[Commit] = deque()
-        self._next_sequence = 0
+
+        coverage = experiment.radio.coverage
+        self._supply = Supply(self._pack_new_requests, thread)
+        self._window = Window(
+            coverage,
+            window,
+            epoch.served,
+            agents=len(recipients.groups),
+            stations=self._stations,
+            speculates=not experiment.policy.is_class,  # The work of a plain Python policy cannot be undone.
+        )
+        self._commits = Commits(epoch.number, epoch.served, coverage)
+
+        # These know the station agents by name.
+        self._questions: dict[str, Message] = {}  # What those that have yet to answer the open round were asked.
+        self._last_asked = dict.fromkeys(recipients.groups, 0)  # In which round.
+        self._undecided: set[str] = set()  # Those that have only looked up their newest requests.
+
+        self._reports: list[Report] = []  # Those that the open round has brought.
+        self._final_state: str | None = None  # "done" or "interrupted", once no more requests will come.
+        self._is_last_round = False
 
     @property
     def committed(self) -> int:
+        """The commit point: every request with a lower number is final."""
         return self._window.committed
 
     @property
     def hungry(self) -> bool:
-        return self._ending is None and self._supply.length < self._window.room + self._window.requests.length
+        """Whether it wants more requests. It keeps enough in supply to fill the whole window anew."""
+        return self._final_state is None and self._supply.length < self._window.room + self._window.requests.length
 
     @property
     def is_asking(self) -> bool:
+        """Whether a round is open."""
         return bool(self._questions)
 
     @property
     def awaited(self) -> list[str]:
-        return [*self._questions, *([COLLECTOR] if self._commits else [])]
+        """The agents that owe it an answer."""
+        names = list(self._questions)
+        if self._commits.unacknowledged:
+            names.append(COLLECTOR)
+        return names
+
+    def unanswered(self) -> Outbox:
+        """Every message that has had no answer yet."""
+        outbox: Outbox = list(self._questions.items())
+        outbox += [(COLLECTOR, commit) for commit in self._commits.unacknowledged]
+        return outbox
 
     def start(self) -> Outbox:
+        """Open round 0, which briefs the stations."""
         checkpoint = self._epoch.checkpoint
-        self._questions = dict(self._recipients.briefings(self._epoch.number, checkpoint and checkpoint.saved_states))
+        saved_states = checkpoint.saved_states if checkpoint else None
+        self._questions = dict(self._recipients.briefings(self._epoch.number, saved_states))
         return self.unanswered()
 
     def supply(self, requests: Requests) -> Outbox:
-        if self._ending is None:
+        """Take the run's next requests, unless it is ending."""
+        if self._final_state is None:
             self._supply.add(requests)
         return self.advance()
 
     def finish(self) -> Outbox:
-        """No more requests will come: end once the rest are final."""
-        self._ending = self._ending or "done"
+        """End the run once all the supplied requests are final."""
+        if self._final_state is None:
+            self._final_state = "done"
         return self.advance()
 
     def interrupt(self) -> Outbox:
-        """End at the next commit point."""
-        if not self._last_round:
-            self._ending = "interrupted"
+        """End the run at the next commit point, with a checkpoint there."""
+        if not self._is_last_round:
+            self._final_state = "interrupted"
             self._supply.clear()
         return self.advance()
-
-    def unanswered(self) -> Outbox:
-        return [*self._questions.items(), *((COLLECTOR, commit) for commit in self._commits)]
 
     def receive(self, message: Message) -> Outbox:
         if not isinstance(message, _FOR_UE_AGENT) or message.epoch != self._epoch.number:
             self.dropped += 1
-        elif isinstance(message, Lost):
-            self.lost = message.sender if message.sender in self._last_asked else self.lost
-        elif isinstance(message, Receipt):
-            while self._commits and self._commits[0].sequence < message.next_sequence <= self._next_sequence:
-                self._commits.popleft()
+            return []
+        if isinstance(message, Offer):
+            return self._receive_offer(message)
+        if isinstance(message, Receipt):
+            self._commits.acknowledge(message.next_sequence)
             return [] if self.listener else self.advance()
-        elif message.round == self.round and message.sender in self._questions:
-            if message.report:
-                check_report(message.report, self._stations)
-            self._window.hear(message.flips, message.busy)
-            self._reports += [message.report] if message.report else []
-            self.dropped += message.dropped
-            del self._questions[message.sender]
-            if not self._questions:
-                outbox = self._close_round() + ([] if self.listener else self.advance())
-                return sorted(outbox, key=lambda letter: letter[0] == COLLECTOR)  # The stations' work is more urgent.
-            self._pack_ahead(is_urgent=False)
+        if message.sender in self._recipients.groups:
+            self.lost = message.sender
         return []
+
+    def _receive_offer(self, offer: Offer) -> Outbox:
+        if offer.round != self.round or offer.sender not in self._questions:  # It is a late one, or a repeat.
+            return []
+        # The report and the flips are both checked before anything changes.
+        if offer.report:
+            check_report(offer.report, self._stations)
+        self._window.hear(offer.flips, offer.busy)
+        if offer.report:
+            self._reports.append(offer.report)
+        self.dropped += offer.dropped
+        del self._questions[offer.sender]
+
+        if self._questions:
+            self._pack_ahead(is_busy=False)
+            return []
+        outbox = self._close_round()
+        if not self.listener:
+            outbox += self.advance()
+        # The stations' work is more urgent than the collector's, so their messages go first.
+        return sorted(outbox, key=lambda letter: letter[0] == COLLECTOR)
 
     def advance(self) -> Outbox:
         """Open the next round if there is cause to. One that concerns no station closes at once."""
         outbox: Outbox = []
-        while not self._questions and not self._last_round and len(self._commits) < _BACKLOG:
-            if self._ending == "interrupted":
+        while self._may_open_round():
+            if self._final_state == "interrupted":
                 self._window.abandon()
-            is_idle = not self._window.requests.length and not self._supply.length
-            if is_idle and not (self._ending or self.wants_reports or self.wants_checkpoint):
-                break
-            self._last_round = is_idle and self._ending is not None
+            has_requests = self._window.requests.length or self._supply.length
+            if not has_requests:
+                if self._final_state:
+                    self._is_last_round = True
+                elif not self.wants_reports and not self.wants_checkpoint:
+                    break
             self._open_round()
-            outbox += list(self._questions.items()) or self._close_round()
+            if self._questions:
+                outbox += self._questions.items()
+            else:
+                outbox += self._close_round()
         return outbox
 
+    def _may_open_round(self) -> bool:
+        if self._questions or self._is_last_round:
+            return False
+        return len(self._commits.unacknowledged) < _MOST_UNACKNOWLEDGED
+
     def _open_round(self) -> None:
-        window, stop = self._window, Stop(0, [], False)
-        if is_at_stop := bool(self._stops) and self._stops[0].at == window.committed:
+        """Admit new requests, and put an inquiry for each station agent concerned into `_questions`."""
+        window = self._window
+        self.round += 1
+        stop = None
+        if self._stops and self._stops[0].at == window.committed:
             stop = self._stops.popleft()
-        keep = self._ending == "interrupted" if self._last_round else self.wants_checkpoint
-        asked = Asked(self._last_round, stop.sample, keep)
-        report = asked if any(asked) or is_at_stop or self.wants_reports else None
-        self.round, self.wants_reports, self.wants_checkpoint = self.round + 1, False, False
+        report = self._report_to_ask_for(stop)
+        wiped = stop.wiped if stop else []
+        self.wants_reports = False
+        self.wants_checkpoint = False
 
-        new, tables = self._supply.take(self._up_to_stop(window.room))
-        piggybacks = self._recipients.tables(*window.open_round(new))
-        if new.length:
-            self._admissions.append((window.committed + window.requests.length, self._clock()))
-        undecided, self._undecided = self._undecided, set()
-        epoch, committed = self._epoch.number, window.committed
-        for (name, previous), fresh, old in zip(self._last_asked.items(), tables, piggybacks, strict=True):
-            if report or fresh or old or name in undecided:
-                self._questions[name] = Inquiry(epoch, self.round, previous, committed, fresh, old, report, stop.wiped)
+        new_requests, new_tables = self._supply.take(self._limited_by_next_stop(window.room))
+        piggybacks = window.open_round(new_requests)
+        piggyback_tables = self._recipients.tables(piggybacks.columns, piggybacks.zones)
+        if new_requests.length:
+            self._commits.note_admission(window.admitted, self._clock())
+
+        must_decide = self._undecided
+        self._undecided = set()
+        epoch = self._epoch.number
+        for name, new_table, piggyback_table in zip(self._last_asked, new_tables, piggyback_tables, strict=True):
+            if report or new_table or piggyback_table or name in must_decide:
+                previous = self._last_asked[name]
+                self._questions[name] = Inquiry(
+                    epoch, self.round, previous, window.committed, new_table, piggyback_table, report, wiped
+                )
                 self._last_asked[name] = self.round
-            if fresh:
+            if new_table:
                 self._undecided.add(name)
-        self._pack_ahead(is_urgent=True)
+        self._pack_ahead(is_busy=True)  # The inquiries have yet to be sent.
 
-    def _pack_ahead(self, *, is_urgent: bool) -> None:
+    def _report_to_ask_for(self, stop: Stop | None) -> Asked | None:
+        """What the stations must report in the round that is opening, if anything."""
+        if not (self._is_last_round or stop or self.wants_reports or self.wants_checkpoint):
+            return None
+        takes_checkpoint = self.wants_checkpoint
+        if self._is_last_round:  # Nothing will go on from a run that is done.
+            takes_checkpoint = self._final_state == "interrupted"
+        lists_files = stop.sample if stop else False
+        return Asked(contents_hash=self._is_last_round, files=lists_files, saved_state=takes_checkpoint)
+
+    def _limited_by_next_stop(self, count: int) -> int:
+        """How many of `count` more requests may enter the window."""
+        if not self._stops:
+            return count
+        return min(count, self._stops[0].at - self._window.admitted)
+
+    def _pack_new_requests(self, requests: Requests) -> list[Table]:
+        return self._recipients.tables(as_columns(requests, self._sends_times), requests.zones)
+
+    def _pack_ahead(self, *, is_busy: bool) -> None:
+        """Have the requests that the next round is likely to admit packed while the stations work."""
         if not self.listener:
-            self._supply.pack_ahead(self._up_to_stop(self._window.likely_room), is_urgent=is_urgent)
-
-    def _up_to_stop(self, count: int) -> int:
-        admitted = self._window.committed + self._window.requests.length
-        return min(count, self._stops[0].at - admitted) if self._stops else count
+            count = self._limited_by_next_stop(self._window.likely_room)
+            self._supply.pack_ahead(count, is_caller_busy=is_busy)
 
     def _close_round(self) -> Outbox:
-        # A commit's reports come before its requests.
-        outbox = self._commit([]) if self._reports and self._unsent else []
+        """Move the commit point, and return the commits that are due."""
+        commits = self._commits
+        outbox: Outbox = []
+        if self._reports and commits.gathered:
+            # The reports tell the state after the gathered requests, and a commit's reports precede its requests.
+            outbox += self._commit([])
+
         final = self._window.close_round()
         if self.listener:
-            self.listener(*final)
-            self.listener(*self._window.first, None)
-        self._unsent += [final] if final[0].length else []
-        may_wait = (
-            self._window.requests.length
-            and len(self._unsent) < _ROUNDS_A_COMMIT
-            and sum(len(holders) for _, holders, _ in self._unsent) < _REQUESTS_A_COMMIT
-        )
-        if self._reports or (self._unsent and not may_wait):
+            self.listener(final.requests, final.holders, final.inserted)
+            request, holders = self._window.first_uncommitted()
+            self.listener(request, holders, None)
+        commits.gather(final)
+
+        # With an empty window, no more requests may become final for a long time.
+        is_due = commits.gathered and (not self._window.requests.length or commits.has_gathered_enough)
+        if self._reports or is_due:
             outbox += self._commit(self._reports)
             self._reports = []
         return outbox
 
     def _commit(self, reports: list[Report]) -> Outbox:
-        parts, holders, inserted = zip(*self._unsent or [self._window.nothing], strict=True)
-        requests, self._unsent = Requests.joined([part._replace(ttls=None, next_asked=None) for part in parts]), []
-        self.cached_files = sum(int(report.uses[:, 0].sum()) for report in reports) or self.cached_files
-        state = self._ending if self._last_round and self._ending and reports else "running"
+        """Send the collector these reports and the gathered requests."""
+        cached_files = sum(int(report.uses[:, 0].sum()) for report in reports)
+        if cached_files:
+            self.cached_files = cached_files
+        state = "running"
+        if self._final_state and self._is_last_round and reports:  # This commit is the run's last.
+            state = self._final_state
         status = self._status()._replace(state=state, dropped=self.dropped)
-        times, counts = self._asked(self.committed - requests.length)
-        commit = Commit(
-            self._epoch.number,
-            self._next_sequence,
-            reports,
-            requests,
-            np.concatenate(holders),
-            np.concatenate(inserted),
-            times,
-            counts,
-            status,
-        )
-        self._commits.append(commit)
-        self._next_sequence += 1
-        return [(COLLECTOR, commit)]
+        return [(COLLECTOR, self._commits.make(reports, status))]
 
-    def _asked(self, first: int) -> tuple[Floats, Ints]:
-        """When the requests from `first` to the commit point were admitted, and how many each time."""
-        times, counts = [], []
-        while first < self.committed:
-            end, moment = self._admissions[0]
-            times.append(moment)
-            counts.append(min(end, self.committed) - first)
-            first += counts[-1]
-            if first == end:
-                self._admissions.popleft()
-        return np.array(times, np.float64), np.array(counts, np.int64)
+
+def _stations_need_times(experiment: Experiment) -> bool:
+    """Whether inquiries must carry the requests' times, which take much room."""
+    do_copies_expire = experiment.tuning.first_expiry is not None
+    # A user's code has more ways to read a time than a look at its names could find.
+    if do_copies_expire or not experiment.policy_source.is_built_in:
+        return True
+    return Compiler(experiment.policy.react).reads_time

@@ -1,10 +1,18 @@
-"""The papers' sequential process: each request sees every cache as the one before left it."""
+"""The papers' sequential process: each request sees every cache as the one before left it.
+
+One `StationGroup` hosts all stations, so no message and no speculation is needed. Batches of requests go through three
+steps. The first and the last share a second thread, which works while the stations do:
+
+    make the requests   ->   serve them   ->   count them
+    (side thread)            (main thread)     (side thread)
+"""
 
 import time
 from collections import deque
 from collections.abc import Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import closing
+from typing import NamedTuple
 
 from cellcache.errors import InputError
 from cellcache.experiment.pause_points import Stop
@@ -19,69 +27,124 @@ from cellcache.results.counting.tally import Tally
 from cellcache.results.outcome import Outcome
 from cellcache.traffic.workload import Playback
 
-_TURN, _LONGEST_TURN = 0.2, 8192  # Seconds, and requests.
-_BATCHES_APART = 2
+_BATCHES_APART = 2  # How far the making may be ahead of the serving, and the counting behind it.
+
+# A plain Python policy serves a batch in turns of about so many seconds, and of so many requests at most.
+_TURN_SECONDS = 0.2
+_MOST_REQUESTS_PER_TURN = 8192
+
+
+class _Served(NamedTuple):
+    """Requests that were served with no stop among them."""
+
+    requests: Requests
+    findings: Findings
+    reports: list[Report]  # Those that were made at a stop after the last of them.
+
+
+class _Counting:
+    """Adds served batches to the tally, in order, on the side thread."""
+
+    def __init__(self, tally: Tally, thread: Executor) -> None:
+        self._tally = tally
+        self._thread = thread
+        self._batches: deque[Future[str | None]] = deque()  # Each gives the tally's failure, if it has one by then.
+
+    def submit(self, parts: list[_Served]) -> None:
+        self._batches.append(self._thread.submit(self._count, parts))
+
+    def catch_up(self) -> str | None:
+        """Wait for the oldest batch if the counting is too far behind, and return any failure that it ended with."""
+        if len(self._batches) > _BATCHES_APART:
+            return self._batches.popleft().result()
+        return None
+
+    def finish(self) -> None:
+        for batch in self._batches:
+            batch.result()
+        self._tally.close()
+
+    def _count(self, parts: list[_Served]) -> str | None:
+        for part in parts:
+            if not self._tally.failure:
+                self._tally.add(part.requests, part.findings.holders, part.findings.inserted)
+                self._tally.note(part.reports)
+        return self._tally.failure
 
 
 def run_sequentially(experiment: Experiment, observer: Observer) -> Outcome:
-    tally, playback = Tally(experiment), Playback(experiment.workload)
-    state, bad_input, started = "done", None, None
+    """Simulate the experiment. If it is interrupted or meets bad input, the outcome has the figures up to there."""
+    tally = Tally(experiment)
+    playback = Playback(experiment.workload)
+    stops = deque(experiment.stops)
+    state = "done"
+    bad_input = None
+    started = None  # The clock starts when the first requests are there.
 
-    def count(parts: list[tuple[Requests, Findings, list[Report]]]) -> str | None:
-        for part, findings, reports in parts:
-            if not tally.failure:
-                tally.add(part, *findings)
-                tally.note(reports)
-        return tally.failure
-
-    # Making requests and counting the served ones are one thread's work, beside the stations'.
-    with stop_requests() as interruptions, ThreadPoolExecutor(1) as beside:
+    with stop_requests() as interruptions, ThreadPoolExecutor(1) as side_thread:
         group = host_stations(experiment.stations, experiment.radio, experiment.policy, experiment.tuning)
-        stops, counting = deque(experiment.stops), deque[Future[str | None]]()
+        counting = _Counting(tally, side_thread)
         try:
-            with closing(read_ahead(iter(playback), beside, _BATCHES_APART)) as batches:
-                for requests in _in_short_turns(batches) if experiment.policy.is_class else batches:
-                    started = started or time.perf_counter()
+            with closing(read_ahead(iter(playback), side_thread, _BATCHES_APART)) as batches:
+                turns = _in_short_turns(batches) if experiment.policy.is_class else batches
+                for requests in turns:
+                    if started is None:
+                        started = time.perf_counter()
                     if interruptions:
                         state = "interrupted"
                         break
-                    if len(counting) > _BATCHES_APART and counting.popleft().result():
+                    failure = counting.catch_up()
+                    if failure:
                         break
-                    counting.append(beside.submit(count, _serve(group, requests, stops)))
+                    counting.submit(_serve(group, requests, stops))
                     observer.progress(int(requests.numbers[-1]) + 1, playback.expected)
         except InputError as error:
             bad_input = str(error)
-        for counted in counting:
-            counted.result()
-        tally.close()
-    elapsed = time.perf_counter() - started if started else 0.0
+        counting.finish()
+
+    elapsed = 0.0 if started is None else time.perf_counter() - started
     tally.note([group.report(Asked(contents_hash=True))])
     outcome = tally.outcome(state, elapsed, playback.remarks).with_stations()
-    return outcome.failed(bad_input, bad_input=True) if bad_input else outcome
+    if bad_input:
+        return outcome.failed(bad_input, bad_input=True)
+    return outcome
 
 
 def _in_short_turns(batches: Iterator[Requests]) -> Iterator[Requests]:
-    """A plain Python policy can take minutes over a batch, and Ctrl-C and the progress bar would wait for it."""
+    """The same requests, in parts whose length follows how long the caller takes over them.
+
+    A plain Python policy can take minutes over a batch, and Ctrl-C and the progress bar would wait for it.
+    """
     length = 1
-    for requests in batches:
-        while requests.length:
-            began, turn, requests = (
-                time.perf_counter(),
-                requests.select(slice(length)),
-                requests.select(slice(length, None)),
-            )
+    for batch in batches:
+        rest = batch
+        while rest.length:
+            began = time.perf_counter()
+            turn, rest = _split(rest, length)
             yield turn
-            length = max(length // 2, 1) if time.perf_counter() - began > _TURN else min(2 * length, _LONGEST_TURN)
+            if time.perf_counter() - began > _TURN_SECONDS:
+                length = max(length // 2, 1)
+            else:
+                length = min(2 * length, _MOST_REQUESTS_PER_TURN)
 
 
-def _serve(
-    group: StationGroup, requests: Requests, stops: deque[Stop]
-) -> list[tuple[Requests, Findings, list[Report]]]:
-    """The batch in parts that end at its stops, each with its findings and the reports made after it."""
-    parts, first = [], int(requests.numbers[0])
-    while stops and (length := stops[0].at - first) <= requests.length:
-        part, requests, stop = requests.select(slice(length)), requests.select(slice(length, None)), stops.popleft()
-        findings, first = group.serve(part), stop.at
+def _serve(group: StationGroup, batch: Requests, stops: deque[Stop]) -> list[_Served]:
+    """Serve a batch in parts that end at its stops. Those stops are made, and taken from `stops`."""
+    parts = []
+    rest = batch
+    served = int(batch.numbers[0])
+    while stops and stops[0].at <= served + rest.length:
+        stop = stops.popleft()
+        before_stop, rest = _split(rest, stop.at - served)
+        findings = group.serve(before_stop)
+        served = stop.at
         group.wipe(stop.wiped)
-        parts.append((part, findings, [group.report(Asked(files=stop.sample))]))
-    return [*parts, (requests, group.serve(requests), [])]
+        report = group.report(Asked(files=stop.sample))
+        parts.append(_Served(before_stop, findings, [report]))
+    parts.append(_Served(rest, group.serve(rest), []))
+    return parts
+
+
+def _split(requests: Requests, count: int) -> tuple[Requests, Requests]:
+    """The first `count` requests, and the rest."""
+    return requests.select(slice(count)), requests.select(slice(count, None))

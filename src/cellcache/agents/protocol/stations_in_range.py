@@ -1,4 +1,4 @@
-"""Which station agents hear which requests."""
+"""Which station agents hear of which requests: those that host a neighbour of the request's UE, and no others."""
 
 from collections.abc import Iterator
 
@@ -13,32 +13,62 @@ from cellcache.policies.saved_state import SavedStates
 
 def station_groups(stations: int, per_process: int) -> dict[str, range]:
     """Each station agent's name, and the stations that it hosts."""
-    groups = (range(first, min(first + per_process, stations)) for first in range(0, stations, per_process))
-    return {station_name(group): group for group in groups}
+    groups = {}
+    for first in range(0, stations, per_process):
+        group = range(first, min(first + per_process, stations))
+        groups[station_name(group)] = group
+    return groups
 
 
 class Recipients:
+    """The station agents, as the UE agent sees them. It gives each of them just what concerns the zones in its range.
+
+    Agents are numbered in the order of `groups`. Those in range of zone z are `_agents[_starts[z] : _starts[z + 1]]`.
+    """
+
     def __init__(self, experiment: Experiment, per_process: int) -> None:
         self.groups = station_groups(len(experiment.stations), per_process)
         self._experiment = experiment
-        coverage, count = experiment.radio.coverage, len(self.groups)
-        zones, self._agents = np.divmod(
-            np.unique(coverage.link_zones * count + coverage.stations // per_process), count
-        )
+
+        # An agent may host several of a zone's neighbours. Coding a zone and an agent as one number lets `np.unique`
+        # drop the repeats, and sort the rest by zone.
+        coverage = experiment.radio.coverage
+        agent_count = len(self.groups)
+        link_agents = coverage.stations // per_process
+        pairs = np.unique(coverage.link_zones * agent_count + link_agents)
+        zones, self._agents = np.divmod(pairs, agent_count)
         self._starts = zones.searchsorted(np.arange(len(coverage.starts)))
 
     def tables(self, columns: Ints, zones: Ints) -> list[Table]:
-        """For each agent, the rows whose zones are in its range."""
+        """For each agent, a table of the rows whose zones are in its range."""
         return pack_tables(columns, zones, self._starts, self._agents, len(self.groups))
 
     def briefings(self, epoch: int, saved: SavedStates | None) -> Iterator[tuple[str, Briefing]]:
-        experiment, radio = self._experiment, self._experiment.radio
-        specs, whole = experiment.stations, (radio.coverage.holder_words, len(radio.equal_snr_table) > 0)
-        if saved:
+        """Each agent's name and briefing. `saved` has all stations' states, if the epoch starts from a checkpoint."""
+        radio = self._experiment.radio
+        holder_words = radio.coverage.holder_words
+        specs = self._experiment.stations
+        if saved:  # The saved caches take the place of the prefetched files.
             specs = [spec._replace(prefetch=spec.prefetch[:0]) for spec in specs]
-        zones = np.repeat(np.arange(len(self._starts) - 1), np.diff(self._starts))[self._agents.argsort(kind="stable")]
-        in_range = np.split(zones, np.bincount(self._agents, minlength=len(self.groups)).cumsum()[:-1])
-        common = (epoch, radio.seed, radio.channel, experiment.tuning)
-        for (name, group), own in zip(self.groups.items(), in_range, strict=True):
-            hosted = specs[group.start : group.stop]
-            yield name, Briefing(*common, hosted, own, radio.coverage.only(own), *whole, saved and saved.of(group))
+
+        for (name, group), zones in zip(self.groups.items(), self._zones_by_agent(), strict=True):
+            briefing = Briefing(
+                epoch=epoch,
+                seed=radio.seed,
+                channel=radio.channel,
+                tuning=self._experiment.tuning,
+                specs=specs[group.start : group.stop],
+                zones=zones,
+                coverage=radio.coverage.only(zones),
+                holder_words=holder_words,
+                has_equal_snrs=len(radio.equal_snr_table) > 0,
+                saved_states=saved.of(group) if saved else None,
+            )
+            yield name, briefing
+
+    def _zones_by_agent(self) -> list[Ints]:
+        """For each agent, the zones in its range, ascending."""
+        zones = np.repeat(np.arange(len(self._starts) - 1), np.diff(self._starts))  # One for each of `_agents`.
+        by_agent = self._agents.argsort(kind="stable")
+        zone_counts = np.bincount(self._agents, minlength=len(self.groups))
+        return np.split(zones[by_agent], zone_counts.cumsum()[:-1])

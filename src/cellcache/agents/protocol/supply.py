@@ -1,21 +1,38 @@
-"""The requests that wait to enter the window."""
+"""The requests that wait to enter the window.
+
+Before requests can enter, they must be packed into a table for each station agent. In a large network that is a third
+of the UE agent's work, and the stations would be idle meanwhile. So the next round's requests can be picked and packed
+ahead, while the stations work on the open round.
+"""
 
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Executor
+from typing import NamedTuple
 
 from cellcache.agents.protocol.tables import Table
 from cellcache.model.requests import Requests
 
-_WORTH_A_THREAD = 16_384  # Requests.
+_WORTH_A_THREAD = 16_384  # Fewer requests are packed by the calling thread.
+
+
+class _PackedAhead(NamedTuple):
+    """The requests that have been picked for the next round."""
+
+    requests: Requests
+    wait_for_tables: Callable[[], list[Table]]
 
 
 class Supply:
+    """A queue that takes requests in batches of any size, and gives them out a round's worth at a time, packed."""
+
     def __init__(self, pack: Callable[[Requests], list[Table]], thread: Executor | None) -> None:
-        """`pack` makes each station agent's table. In a large network that is a third of the UE agent's work."""
-        self.length = 0
-        self._pack, self._thread, self._batches = pack, thread, deque[Requests]()
-        self._ahead: tuple[Requests, Callable[[], list[Table]]] | None = None
+        """`pack` makes each station agent's table of some requests."""
+        self.length = 0  # It includes the requests that are packed ahead.
+        self._pack = pack
+        self._thread = thread
+        self._batches: deque[Requests] = deque()
+        self._ahead: _PackedAhead | None = None
 
     def add(self, requests: Requests) -> None:
         if requests.length:
@@ -23,35 +40,47 @@ class Supply:
             self.length += requests.length
 
     def clear(self) -> None:
-        self._batches, self._ahead, self.length = deque(), None, 0
+        self._batches.clear()
+        self._ahead = None
+        self.length = 0
 
-    def pack_ahead(self, count: int, *, is_urgent: bool) -> None:
-        """Settle what `take` gives next, if so many are here, and pack them while the stations work.
+    def pack_ahead(self, count: int, *, is_caller_busy: bool) -> None:
+        """Settle that `take` gives `count` requests next, if so many are here, and pack them now.
 
-        If the caller has something urgent to do, only the thread will do for that.
+        If the caller has something urgent to do, that happens only if the other thread can pack them.
         """
         if self._ahead or not 0 < count <= self.length:
             return
         if self._thread and count >= _WORTH_A_THREAD:
-            requests = self._next(count)
-            self._ahead = requests, self._thread.submit(self._pack, requests).result
-        elif not is_urgent:
-            tables = self._pack(requests := self._next(count))
-            self._ahead = requests, lambda: tables
+            requests = self._pop(count)
+            packing = self._thread.submit(self._pack, requests)
+            self._ahead = _PackedAhead(requests, packing.result)
+        elif not is_caller_busy:
+            requests = self._pop(count)
+            tables = self._pack(requests)
+            self._ahead = _PackedAhead(requests, lambda: tables)
 
     def take(self, most: int) -> tuple[Requests, list[Table]]:
-        ahead, self._ahead = self._ahead, None
-        requests = ahead[0] if ahead else self._next(most)
+        """The next requests and their tables: those that were packed ahead, however many, or else up to `most`."""
+        if self._ahead:
+            requests = self._ahead.requests
+            tables = self._ahead.wait_for_tables()
+            self._ahead = None
+        else:
+            requests = self._pop(most)
+            tables = self._pack(requests)
         self.length -= requests.length
-        return requests, ahead[1]() if ahead else self._pack(requests)
+        return requests, tables
 
-    def _next(self, most: int) -> Requests:
+    def _pop(self, most: int) -> Requests:
+        """Remove up to so many requests from the front of the batches."""
         parts = []
-        while self._batches and most:
+        wanted = most
+        while self._batches and wanted:
             part = self._batches.popleft()
-            if part.length > most:
-                self._batches.appendleft(part.select(slice(most, None)))
-                part = part.select(slice(most))
+            if part.length > wanted:
+                self._batches.appendleft(part.select(slice(wanted, None)))
+                part = part.select(slice(wanted))
             parts.append(part)
-            most -= part.length
+            wanted -= part.length
         return Requests.joined(parts)

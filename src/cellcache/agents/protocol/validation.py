@@ -1,75 +1,126 @@
-"""Compiled code trusts its indices, so a message is checked before any state is touched."""
+"""Checks of the arrays in a message.
+
+The decoder has checked each field's type, but not an array's shape or values. Compiled code trusts its indices, so an
+agent checks those before it touches any state. A message that fails raises `Malformed`, and is dropped.
+
+Tables and flips are checked by the kernels that read them, in `pending.py` and `flips.py`.
+"""
 
 from typing import Any
 
 import numpy as np
 
 from cellcache.agents.protocol.encoding import Malformed
-from cellcache.agents.protocol.messages import Briefing
+from cellcache.agents.protocol.messages import Briefing, Commit
 from cellcache.jit.arrays import Ints
 from cellcache.jit.kernels import kernel
+from cellcache.model.coverage import Coverage
 from cellcache.model.requests import MAX_FILE_BYTES, Requests
 from cellcache.model.topology import MAX_NEIGHBOURS
 from cellcache.policies.station_group import FRONT_FILES, HASH_BYTES, Report
 from cellcache.scenarios.values import MAX_STATIONS
+from cellcache.state.cache import CacheUse
 
+# NumPy's letters for the kinds of array.
+_INTS = "i"
+_FLOATS = "f"
+
+_FLOAT_COLUMNS = ("times", "ttls", "made")
+_REQUEST_KINDS = [_FLOATS if name in _FLOAT_COLUMNS else _INTS for name in Requests._fields]
+_FILE_AND_SIZE = 2  # The columns of a list of cached files.
 _MOST_ZONES = 1 << 28
 
 
-def require(condition: object, what: str) -> None:
+def require(condition: object, complaint: str) -> None:
     if not condition:
-        raise Malformed(what)
+        raise Malformed(complaint)
 
 
-def is_array(array: Any, kind: str, *shape: int) -> bool:
+def check_briefing(briefing: Briefing, parameters: int) -> None:
+    """Check a briefing for an agent whose policy has so many parameters."""
+    require(_is_within(briefing.zones, 0, _MOST_ZONES), "wrong zones")
+    most_neighbours = min(64 * briefing.holder_words, MAX_NEIGHBOURS)
+    _check_coverage(briefing.coverage, len(briefing.zones), most_neighbours)
+    require(0 < briefing.holder_words <= MAX_NEIGHBOURS // 64, "no stations")
+    require(briefing.specs, "no stations")
+    require(len(briefing.tuning.parameters) == parameters, "the parameters of another policy")
+    for spec in briefing.specs:
+        require(0 <= spec.id < MAX_STATIONS, "a wrong station")
+        require(_is_array(spec.prefetch, _INTS, len(spec.prefetch), _FILE_AND_SIZE), "a wrong station")
+    if briefing.saved_states is not None:
+        require(briefing.saved_states.is_sound(len(briefing.specs)), "a wrong state")
+
+
+def _check_coverage(coverage: Coverage, zones: int, most_neighbours: int) -> None:
+    require(_is_array(coverage.starts, _INTS, zones + 1), "wrong zones")
+    require(_is_within(coverage.stations, 0, MAX_STATIONS), "wrong links")
+    links = len(coverage.stations)
+    require(_is_array(coverage.snrs, _FLOATS, links), "wrong links")
+    require(coverage.starts[0] == 0 and coverage.starts[-1] == links, "wrong coverage")
+    require(_is_within(np.diff(coverage.starts), 0, most_neighbours + 1), "wrong coverage")
+
+
+def check_report(report: Report, stations: int) -> None:
+    """Check a report from a network of so many stations."""
+    hosted = len(report.stations)
+    require(hosted and _is_within(report.stations, 0, stations), "a wrong report")
+    require(_is_array(report.uses, _INTS, hosted, len(CacheUse._fields)), "a wrong report")
+
+    cached_files = report.uses[:, 0]
+    front_files = int(cached_files.clip(0, FRONT_FILES).sum())
+    require((cached_files >= 0).all(), "wrong contents")
+    require(_is_array(report.fronts, _INTS, front_files, _FILE_AND_SIZE), "wrong contents")
+
+    require(len(report.contents_hashes) in (0, HASH_BYTES * hosted), "wrong hashes")
+    if report.files is not None:
+        require(_is_array(report.files, _INTS, len(report.files)), "a wrong list of files")
+    if report.saved_states is not None:
+        require(report.saved_states.is_sound(hosted), "a wrong state")
+
+
+def check_commit(commit: Commit, *, zones: int, stations: int, holder_words: int) -> None:
+    """Check a commit from a network of these dimensions."""
+    requests = commit.requests
+    _check_requests(requests, zones)
+    for report in commit.reports:
+        check_report(report, stations)
+    require(_is_array(commit.holders, _INTS, requests.length, holder_words), "wrong holders")
+    require(_is_array(commit.inserted, _INTS, requests.length, holder_words), "wrong holders")
+
+    made = requests.times if requests.made is None else requests.made
+    require(np.isfinite(made).all(), "wrong times")
+    admissions = len(commit.asked_at)
+    require(_is_array(commit.asked_at, _FLOATS, admissions), "wrong times")
+    require(_is_array(commit.asked_counts, _INTS, admissions), "wrong times")
+
+
+def _check_requests(requests: Requests, zones: int) -> None:
+    shape = requests.numbers.shape
+    for column, kind in zip(requests, _REQUEST_KINDS, strict=True):
+        if column is not None and (column.dtype.kind != kind or column.shape != shape):
+            raise Malformed("ragged requests")
+    require(_is_within(requests.zones, 0, zones), "wrong requests")
+    require(_is_within(requests.sizes, 1, MAX_FILE_BYTES + 1), "wrong requests")
+
+
+def _is_array(array: Any, kind: str, *shape: int) -> bool:
     return bool(array.dtype.kind == kind and array.shape == shape)
+
+
+def _is_within(values: Ints, low: int, end: int) -> bool:
+    """Whether these are integers in one dimension, each at least `low` and below `end`."""
+    if values.dtype.kind != _INTS or values.ndim != 1:
+        return False
+    if len(values) > 1:
+        return _all_within(values, low, end)
+    # Most arrays of a live run have one value or none, and are quicker to check without a kernel.
+    return len(values) == 0 or low <= values.item() < end
 
 
 @kernel
 def _all_within(values: Ints, low: int, end: int) -> bool:
-    outside = False
+    is_any_outside = False
     for i in range(len(values)):
-        outside |= (values[i] < low) | (values[i] >= end)
-    return not outside
-
-
-def is_within(values: Ints, low: int, end: int) -> bool:
-    """Whether these are integers in one dimension, from `low` up to `end`."""
-    if values.dtype.kind != "i" or values.ndim != 1:
-        return False
-    return _all_within(values, low, end) if len(values) > 1 else not len(values) or low <= values.item() < end
-
-
-def check_requests(requests: Requests, zones: int) -> None:
-    shape = requests.numbers.shape
-    for column, kind in zip(requests, "ifiiiffi", strict=True):
-        if column is not None and (column.dtype.kind != kind or column.shape != shape):
-            raise Malformed("ragged requests")
-    require(is_within(requests.zones, 0, zones) and is_within(requests.sizes, 1, MAX_FILE_BYTES + 1), "wrong requests")
-
-
-def check_report(report: Report, stations: int) -> None:
-    count, files = len(report.stations), report.files
-    require(
-        count and is_within(report.stations, 0, stations) and is_array(report.uses, "i", count, 4), "a wrong report"
-    )
-    shown = int(report.uses[:, 0].clip(0, FRONT_FILES).sum())
-    require((report.uses[:, 0] >= 0).all() and is_array(report.fronts, "i", shown, 2), "wrong contents")
-    require(len(report.contents_hashes) in (0, HASH_BYTES * count), "wrong hashes")
-    require(files is None or is_array(files, "i", len(files)), "a wrong list of files")
-    require(report.saved_states is None or report.saved_states.is_sound(count), "a wrong state")
-
-
-def check_briefing(briefing: Briefing, parameters: int) -> None:
-    starts, stations, snrs = briefing.coverage
-    require(is_within(briefing.zones, 0, _MOST_ZONES) and is_array(starts, "i", len(briefing.zones) + 1), "wrong zones")
-    require(is_within(stations, 0, MAX_STATIONS) and is_array(snrs, "f", len(stations)), "wrong links")
-    most = min(64 * briefing.holder_words, MAX_NEIGHBOURS)
-    require(
-        starts[0] == 0 and starts[-1] == len(stations) and is_within(np.diff(starts), 0, most + 1), "wrong coverage"
-    )
-    require(0 < briefing.holder_words <= MAX_NEIGHBOURS // 64 and briefing.specs, "no stations")
-    require(len(briefing.tuning.parameters) == parameters, "the parameters of another policy")
-    for spec in briefing.specs:
-        require(0 <= spec.id < MAX_STATIONS and is_array(spec.prefetch, "i", len(spec.prefetch), 2), "a wrong station")
-    require(not briefing.saved_states or briefing.saved_states.is_sound(len(briefing.specs)), "a wrong state")
+        # With no branch in it, this loop can use vector instructions.
+        is_any_outside |= (values[i] < low) | (values[i] >= end)
+    return not is_any_outside
