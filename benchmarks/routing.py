@@ -3,7 +3,7 @@
 import cellcache
 from cellcache.observer import Observer
 from cellcache.routing.experiment import prepare_routing
-from cellcache.routing.routers.programs import route
+from cellcache.routing.routers.choosing import route
 from cellcache.routing.sequential import route_sequentially
 
 TENFOLD = {"network.count": 300, "network.ues": 2000, "traffic.files": 1000, "routing.macro_cells": 20}

@@ -20,7 +20,7 @@ from cellcache.results.presenting.dashboard_data import Detail
 from cellcache.routing.experiment import prepare_routing
 from cellcache.routing.messages import Tick
 from cellcache.routing.network import ORIGIN, Laws, Router, Sample
-from cellcache.routing.routers.programs import route
+from cellcache.routing.routers.choosing import route
 from cellcache.routing.sequential import route_sequentially
 from cellcache.routing.users import Users
 from cellcache.traffic.recording import RECORD, Recorder, RecordingFile

@@ -1,11 +1,19 @@
-"""The figures of a routing run. Each live request counts once at each event, but in the backhaul's traffic."""
+"""The figures of a routing run, which follow from its `EventRecord`s alone.
+
+A live request counts once at each event. The exception is the backhaul's traffic, in which a miss counts once in all.
+
+A latency is the sum of a path's RTTs, and is measured in two ways. The result's own delays are *under load*, by the
+RTTs once the new routes have loaded the links. The paper's are as *sampled*, by the RTTs that the router was given.
+"""
 
 import hashlib
-from collections import Counter, deque
+import math
+from collections import deque
+from typing import Any
 
 import numpy as np
 
-from cellcache.files.units import SIZE
+from cellcache.jit.arrays import Floats
 from cellcache.metrics.series import Interval
 from cellcache.metrics.table import UNKNOWN, Totals, figures_of, ratio
 from cellcache.results.outcome import Outcome
@@ -15,142 +23,189 @@ from cellcache.routing.experiment import RoutingExperiment
 from cellcache.routing.latencies import Latencies
 from cellcache.routing.messages import EventRecord, Noted
 from cellcache.routing.network import ORIGIN
+from cellcache.routing.station_accounts import StationAccount
 from cellcache.version import VERSION
 
-_EVENTS_SHOWN = 500
-_FEW_LEFT_OUT = 0.05
-_NOTHING_YET = Totals()._replace(delayed_hits=UNKNOWN)
+_EVENTS_SHOWN = 500  # The result's lists by event have the last so many.
+_FEW_LEFT_OUT = 0.05  # The run warns if the figures leave out more requests than this, as a share of those counted.
+_NOTHING_YET = Totals()._replace(delayed_hits=UNKNOWN)  # This model has no delayed hits to count.
 
 
 class Ledger:
+    """The party that is told of each event. The time series has one interval for each."""
+
     def __init__(self, experiment: RoutingExperiment) -> None:
-        self._experiment, self._digest = experiment, hashlib.sha256()
-        self._loaded, self._sampled = Latencies(), Latencies()
-        self.totals, self._intervals, self._storage = _NOTHING_YET, list[Interval](), list[float]()
-        self._held: list[list[tuple[int, int]]] = [[] for _ in experiment.room]
-        self.counts: Counter[tuple[str, int]] = Counter()
-        self._objective, self._gap, self._dropped = 0.0, 0.0, 0
-        self._last: EventRecord | None = None
-        # The requests that were first fetched, and those dropped, at each event of the last lifetime.
-        self._fetched_lately = deque[set[int]](maxlen=experiment.keys.lifetime)
-        self._dropped_lately = deque[list[int]](maxlen=experiment.keys.lifetime)
+        self.totals = _NOTHING_YET
+        self._experiment = experiment
+        self._digest = hashlib.sha256()
+        self._intervals: list[Interval] = []
+        self._latencies_under_load = Latencies()
+        self._sampled_latencies = Latencies()
+        self._accounts = [StationAccount(room) for room in experiment.room.tolist()]
+        self._storage_use: list[float] = []  # For each event, the share of all stations' room that was filled.
+        self._objective = 0.0  # Summed over the events.
+        self._largest_gap = 0.0
+        self._dropped = 0
+
+        self._last_record: EventRecord | None = None
+        # For each event whose requests may still be live: the numbers of those that it fetched, and that it dropped.
+        self._fetched_lately: deque[set[int]] = deque(maxlen=experiment.keys.lifetime)
+        self._dropped_lately: deque[list[int]] = deque(maxlen=experiment.keys.lifetime)
 
     @property
     def events(self) -> int:
         return len(self._intervals)
 
-    def next_start(self) -> Start:
-        return Start(self.events, self._last, frozenset().union(*self._dropped_lately))
-
-    def answer(self, record: EventRecord) -> Noted:
-        self._digest.update(repr((record.contents, record.paths, [each.contents for each in record.holdings])).encode())
-        experiment, sizes = self._experiment, self._experiment.catalogue.sizes[record.contents]
-        hits = np.array([path[0] != ORIGIN for path in record.paths], bool)
-        latencies = np.add(wired_latencies(experiment, record.holdings, record.paths), record.last_hops)
-        self._loaded.add(latencies)
-        self._sampled.add(np.add(record.sampled, record.last_hops))
-        fetched, copied = self._new_misses(record), self._note_stations(record)
-        # Through the origin's few links, so many requests would have no route.
-        origin = np.nan if experiment.has_wired_origin else experiment.router.laws.origin_rtt
-        totals = Totals.only(
-            requests=len(hits),
-            hits=int(hits.sum()),
-            requested_bytes=int(sizes.sum()),
-            hit_bytes=int(sizes[hits].sum()),
-            backhaul_fetches=len(fetched),
-            backhaul_bytes=int(sizes[fetched].sum()),
-            delay=float(latencies.sum()),
-            no_cache_delay=origin * len(hits) + sum(record.last_hops),
-            uncovered=record.uncovered,
-            fill_fetches=len(copied),
-            fill_bytes=sum(copied),
-        )
-        self.totals = self.totals.plus(totals)
-        self._intervals.append(Interval(self.totals.requests, self.events * experiment.interval, totals))
-        self._objective, self._gap = self._objective + record.objective, max(self._gap, record.gap)
-        self._dropped_lately.append(record.dropped)
-        self._last, self._dropped = record, self._dropped + len(record.dropped)
-        return Noted(self.events)
-
-    def _new_misses(self, record: EventRecord) -> list[int]:
-        """A request's content comes from the origin once, however many events that takes."""
-        known = set[int]().union(*self._fetched_lately)
-        rows = [row for row, path in enumerate(record.paths) if path[0] == ORIGIN and record.numbers[row] not in known]
-        self._fetched_lately.append({record.numbers[row] for row in rows})
-        self.counts.update(("backhaul_fetches", record.paths[row][-1]) for row in rows)
-        return rows
-
-    def _note_stations(self, record: EventRecord) -> list[int]:
-        """Returns the size of each new copy."""
-        copied = []
-        self.counts.update(("requests", path[-1]) for path in record.paths)
-        self.counts.update(("hits", path[0]) for path in record.paths if path[0] != ORIGIN)
-        for station, holding in enumerate(record.holdings):
-            before, now = set(self._held[station]), set(holding.contents)
-            self.counts.update({("insertions", station): len(now - before), ("evictions", station): len(before - now)})
-            self._held[station] = holding.contents
-            copied += [size for _, size in now - before]
-        self._storage.append(
-            ratio(sum(size for held in self._held for _, size in held), int(self._experiment.room.sum())) or 0.0
-        )
-        return copied
-
     @property
     def is_complete(self) -> bool:
         return self.events == self._experiment.events
 
-    def outcome(self, state: str, elapsed: float) -> Outcome:
-        experiment, totals = self._experiment, self.totals
-        routing = {
-            "events": self.events,
-            "storage_use": ratio(sum(self._storage), len(self._storage)),
-            "storage_use_by_event": [round(share, 4) for share in self._storage[-_EVENTS_SHOWN:]],
-            "dropped_requests": self._dropped,
-            **self._loaded.figures(""),
-            **self._sampled.figures("sampled_"),
-            "sampled_delay_by_event_s": self._sampled.event_means[-_EVENTS_SHOWN:],
-            "sampled_delay_histogram": self._sampled.histogram.bars(),
-            "objective": self._objective,
-            "gap": self._gap,
-        }
-        result = Result.model_validate(
-            figures_of(totals)
-            | self._loaded.histogram.figures()
-            | {"state": state, "policy": experiment.router.name, "warmup": 0}
-            | {"total_requests": totals.requests + totals.uncovered + self._dropped}
-            | {"skipped": experiment.replayed.skipped if experiment.replayed else {}}
-            | {"version": VERSION, "density": experiment.small_cells.density, "warnings": self._warnings()}
-            | {"digest": self._digest.hexdigest(), "elapsed_s": elapsed, "routing": routing}
-            | {"stations": [self._station(station) for station in range(len(self._held))]}
+    def next_start(self) -> Start:
+        """What a controller needs to go on after the events counted here."""
+        dropped = frozenset(number for numbers in self._dropped_lately for number in numbers)
+        return Start(self.events, self._last_record, dropped)
+
+    def answer(self, record: EventRecord) -> Noted:
+        """Count the next event."""
+        self._add_to_digest(record)
+
+        wired_under_load = wired_latencies(self._experiment, record.holdings, record.paths)
+        latencies = np.add(wired_under_load, record.wireless_rtts)
+        self._latencies_under_load.add_event(latencies)
+        self._sampled_latencies.add_event(np.add(record.sampled_wired_rtts, record.wireless_rtts))
+
+        fetched = self._note_fetches(record)
+        fill_sizes = self._note_stations(record)
+        totals = self._event_totals(record, latencies, fetched, fill_sizes)
+        self.totals = self.totals.plus(totals)
+        event_time = self.events * self._experiment.interval
+        self._intervals.append(Interval(self.totals.requests, event_time, totals))
+
+        self._objective += record.objective
+        self._largest_gap = max(self._largest_gap, record.gap)
+        self._dropped += len(record.dropped)
+        self._dropped_lately.append(record.dropped)
+        self._last_record = record
+        return Noted(self.events)
+
+    def _add_to_digest(self, record: EventRecord) -> None:
+        """The digest hashes a `repr`, so all of this must stay plain lists, tuples and integers."""
+        placement = [holding.contents for holding in record.holdings]
+        decisions = (record.contents, record.paths, placement)
+        self._digest.update(repr(decisions).encode())
+
+    def _note_fetches(self, record: EventRecord) -> list[int]:
+        """Return the indices of the requests that miss for the first time.
+
+        A request's content comes from the origin once, however many events that takes.
+        """
+        fetched_before = {number for numbers in self._fetched_lately for number in numbers}
+        fetched = []
+        for request, path in enumerate(record.paths):
+            if path[0] == ORIGIN and record.numbers[request] not in fetched_before:
+                fetched.append(request)
+                self._accounts[path[-1]].backhaul_fetches += 1
+        self._fetched_lately.append({record.numbers[request] for request in fetched})
+        return fetched
+
+    def _note_stations(self, record: EventRecord) -> list[int]:
+        """Bring the stations' accounts up to date, and return the size of each new copy."""
+        for path in record.paths:
+            self._accounts[path[-1]].requests += 1
+            if path[0] != ORIGIN:
+                self._accounts[path[0]].hits += 1
+
+        fill_sizes = []
+        for account, holding in zip(self._accounts, record.holdings, strict=True):
+            new_copies = account.hold(holding.contents)
+            fill_sizes += [size for _, size in new_copies]
+
+        used_bytes = sum(account.used_bytes for account in self._accounts)
+        self._storage_use.append(ratio(used_bytes, int(self._experiment.room.sum())) or 0.0)
+        return fill_sizes
+
+    def _event_totals(
+        self, record: EventRecord, latencies: Floats, fetched: list[int], fill_sizes: list[int]
+    ) -> Totals:
+        experiment = self._experiment
+        requests = len(record.paths)
+        sizes = experiment.catalogue.sizes[record.contents]
+        is_hit = np.array([path[0] != ORIGIN for path in record.paths], bool)
+        # With no caches, so many requests would have no route through a wired origin's few links. Their delay is
+        # unknown.
+        origin_rtt = math.nan if experiment.has_wired_origin else experiment.router.laws.origin_rtt
+        return Totals.only(
+            requests=requests,
+            hits=int(is_hit.sum()),
+            requested_bytes=int(sizes.sum()),
+            hit_bytes=int(sizes[is_hit].sum()),
+            backhaul_fetches=len(fetched),
+            backhaul_bytes=int(sizes[fetched].sum()),
+            delay=float(latencies.sum()),
+            no_cache_delay=origin_rtt * requests + sum(record.wireless_rtts),
+            uncovered=record.uncovered,
+            fill_fetches=len(fill_sizes),
+            fill_bytes=sum(fill_sizes),
         )
-        return Outcome(result, list(self._intervals), [np.array(held, np.int64).reshape(-1, 2) for held in self._held])
+
+    def outcome(self, state: str, elapsed: float) -> Outcome:
+        """The figures so far."""
+        experiment = self._experiment
+        totals = self.totals
+        result = Result.model_validate(
+            {
+                **figures_of(totals),
+                **self._latencies_under_load.histogram.figures(),
+                "state": state,
+                "policy": experiment.router.name,
+                "warmup": 0,
+                "total_requests": totals.requests + totals.uncovered + self._dropped,
+                "skipped": experiment.replayed.skipped if experiment.replayed else {},
+                "version": VERSION,
+                "density": experiment.small_cells.density,
+                "warnings": self._warnings(),
+                "digest": self._digest.hexdigest(),
+                "elapsed_s": elapsed,
+                "routing": self._routing_figures(),
+                "stations": self._station_records(),
+            }
+        )
+        contents = [np.array(account.held, np.int64).reshape(-1, 2) for account in self._accounts]
+        return Outcome(result, list(self._intervals), contents)
+
+    def _routing_figures(self) -> dict[str, Any]:
+        return {
+            "events": self.events,
+            "storage_use": ratio(sum(self._storage_use), len(self._storage_use)),
+            "storage_use_by_event": [round(share, 4) for share in self._storage_use[-_EVENTS_SHOWN:]],
+            "dropped_requests": self._dropped,
+            **self._latencies_under_load.figures(prefix=""),
+            **self._sampled_latencies.figures(prefix="sampled_"),
+            "sampled_delay_by_event_s": self._sampled_latencies.event_means[-_EVENTS_SHOWN:],
+            "sampled_delay_histogram": self._sampled_latencies.histogram.bars(),
+            "objective": self._objective,
+            "gap": self._largest_gap,
+        }
+
+    def _station_records(self) -> list[StationRecord]:
+        records = []
+        for station, account in enumerate(self._accounts):
+            is_macro = station >= self._experiment.small_cells.stations
+            records.append(account.as_record(station, name="macro" if is_macro else None))
+        return records
 
     def _warnings(self) -> list[str]:
-        warnings, totals = list(self._experiment.warnings), self.totals
-        if self._gap:
+        warnings = list(self._experiment.warnings)
+        if self._largest_gap:
             warnings.append(
-                f"the time limit cut searches short, with gaps up to {self._gap:.2%}, so this run may not repeat."
+                f"the time limit cut searches short, with gaps up to {self._largest_gap:.2%}, so this run may not "
+                "repeat."
             )
-        left_out = self._dropped * self._experiment.keys.lifetime + totals.uncovered
-        if left_out > _FEW_LEFT_OUT * totals.requests:
+        # A dropped request would have counted at each event of its lifetime.
+        left_out = self._dropped * self._experiment.keys.lifetime + self.totals.uncovered
+        if left_out > _FEW_LEFT_OUT * self.totals.requests:
             warnings.append(
-                f"{self._dropped:,} requests were dropped for want of a route, and {totals.uncovered:,} times one was "
-                "in no cell. The ratios and latencies leave them out."
+                f"{self._dropped:,} requests were dropped for want of a route, and {self.totals.uncovered:,} times one "
+                "was in no cell. The ratios and latencies leave them out."
             )
         return warnings
-
-    def _station(self, station: int) -> StationRecord:
-        used, room = sum(size for _, size in self._held[station]), int(self._experiment.room[station])
-        counts = {
-            name: self.counts[name, station]
-            for name in ("requests", "hits", "backhaul_fetches", "insertions", "evictions")
-        }
-        contents = {
-            "cached_files": len(self._held[station]),
-            "cached_bytes": used,
-            "occupancy": ratio(used, room) or 0.0,
-        }
-        name = "macro" if station >= self._experiment.small_cells.stations else None
-        return StationRecord.model_validate(
-            {"id": station, "name": name, "capacity": SIZE.format(room)} | counts | contents
-        )

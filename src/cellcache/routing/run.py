@@ -14,6 +14,8 @@ from cellcache.routing.sequential import route_sequentially
 
 @dataclass(frozen=True)
 class RoutingRun:
+    """The `Run` of a scenario with a routing policy. `run_kinds.py` says what each member is for."""
+
     experiment: RoutingExperiment
 
     @property
@@ -26,5 +28,5 @@ class RoutingRun:
     def roles(self, options: ClusterOptions) -> RoutingRoles:
         if options.window or options.stations_per_process > 1:
             raise InputError("a routing run takes no --window or --stations-per-process. Drop them.")
-        local_groups(len(self.experiment.room), options)
+        local_groups(self.experiment.stations, options)  # This refuses options that do not fit the stations.
         return RoutingRoles(self.experiment, options)

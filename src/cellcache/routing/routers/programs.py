@@ -1,95 +1,142 @@
-"""The paper's three programs and this project's routers: from one event's reports to a path for each request."""
+"""The paper's three programs. The numbers of the equations are the paper's.
 
-import time
+Each minimises a sum over the requests, of a *storage term* for the request's source and a *weight* for each link on its
+path. The storage term is the share of the source's room that the content leaves unused. The programs differ in weights:
+
+    network-aware     the link's strain: the throughput that a request needs, over what the link gives (equation 1)
+    multi-hop         1 for each link (equation 9)
+    non-cooperative   the same, but no wired link between stations may be used
+
+RTTs are those of the last sample, and links have no capacity. So requests do not compete for links, and a request's
+best path from a given source is the shortest one. That leaves three steps of the paper's flow program:
+
+1. Find the shortest path from each source to each request's UE.
+2. Choose the copies that the stations hold, and so each request's source. `placing.py` or `heuristic.py` does that.
+3. Give each request the path from its source.
+"""
+
 from typing import NamedTuple
 
 import numpy as np
 
-from cellcache.errors import InputError
-from cellcache.jit.arrays import Floats
-from cellcache.routing.network import ORIGIN, Router, Sample
-from cellcache.routing.routers.load_aware import load_aware_paths
-from cellcache.routing.routers.placing import Choices, place_exactly, place_quickly
-from cellcache.scenarios.schema import LOAD_AWARE
+from cellcache.jit.arrays import Floats, Ints
+from cellcache.routing.network import MOST_CELLS, ORIGIN, NodePath, Router, Routes, Sample
+from cellcache.routing.routers.heuristic import place_quickly
+from cellcache.routing.routers.placing import Choices, place_exactly
 
-_DROPPING = 10.0  # What a dropped request adds to the objective, beyond the dearest route.
-# Under equation 1's own cost of a miss, an idle link's term is about 1e-4 of all that the caches save.
-_GAP, _FINE_GAP = 1e-4, 1e-6
-_OR_DROP = 'Lower it, or set routing.infeasible = "drop".'
+_DROPPING_SURCHARGE = 10.0  # What a dropped request adds to the objective, beyond the dearest route.
+
+# How near to the optimum the solver must come, as a share of what the caches save. Under equation 1's own cost of a
+# miss, an idle link's weight is about 1e-4 of that, so the finer gap is needed.
+_GAP = 1e-4
+_FINE_GAP = 1e-6
 
 
-class Routes(NamedTuple):
-    paths: list[list[int]]  # From each request's source, which may be the origin, to its cell. Empty if it has none.
-    objective: float
-    gap: float  # Above 0 only if the time limit ended the search.
-    seconds: float
+class _ShortestPaths(NamedTuple):
+    """The lightest way from each node to each request's UE. The nodes are the stations, and last any wired origin."""
+
+    cells: Ints  # For each request, its UE's two cells, the lighter link first. The second may have no link.
+    lengths: Floats  # By request, by which of those cells it uses, and by source: the sum of the weights.
+    last_hops: Floats  # For each request, the weight of its lighter wireless link.
+    previous: Ints  # By source and node: the node before it on the path.
+
+    def path(self, request: int, source: int) -> NodePath:
+        side = self.lengths[request, :, source].argmin()
+        source_node = len(self.previous) - 1 if source == ORIGIN else source
+        backwards = []
+        node = int(self.cells[request, side])
+        while node != source_node:
+            backwards.append(node)
+            node = int(self.previous[source_node, node])
+        return [source, *reversed(backwards)]
+
+
+def route_by_the_paper(router: Router, sample: Sample) -> Routes:
+    shortest = _shortest_paths(router, sample)
+    station_costs = _station_costs(sample, shortest)
+    origin_costs = _origin_costs(router, sample, shortest)
+    choices = _choices(sample, station_costs, origin_costs)
+
+    if router.name.endswith("fast"):
+        sources = place_quickly(choices)
+        gap = 0.0
+    else:
+        wanted_gap = _FINE_GAP if router.origin_cost is None else _GAP
+        sources, gap = place_exactly(choices, router.time_limit, wanted_gap)
+
+    paths: list[NodePath] = []
+    for request, source in enumerate(sources.tolist()):
+        if source == ORIGIN and np.isinf(origin_costs[request]):  # The request is dropped.
+            paths.append([])
+        elif source == ORIGIN and sample.from_origin is None:  # It takes the direct link.
+            paths.append([ORIGIN, int(shortest.cells[request, 0])])
+        else:
+            paths.append(shortest.path(request, source))
+    return Routes(paths, choices.objective(sources), gap)
 
 
 def _weights(router: Router, rtts: Floats) -> Floats:
-    """Equation 1 weighs a link by its strain, and equation 9 counts hops. Equation 6 rules out the slow ones."""
+    """The weights of links with these RTTs. Equation 6 rules out the slow ones, whose weight is infinite."""
     strain = router.laws.strain(rtts)
     weights = router.network_weight * strain if router.name.startswith("network-aware") else 1.0
     return np.where(strain <= 1, weights, np.inf)
 
 
-def route(router: Router, sample: Sample) -> Routes:
-    if not len(sample.contents):
-        return Routes([], 0.0, 0.0, 0.0)
-    started, gap = time.perf_counter(), 0.0
-    if not router.drops:
-        _check_links(router, sample)
-    if router.name == LOAD_AWARE:
-        paths, objective = load_aware_paths(router, sample)
-    else:
-        paths, objective, gap = _by_the_paper(router, sample)
-    if not router.drops and not all(paths):
-        raise InputError(f"routing.min_throughput: under the load, a request has no route that gives it. {_OR_DROP}")
-    return Routes(paths, objective, gap, time.perf_counter() - started)
-
-
-def _check_links(router: Router, sample: Sample) -> None:
-    if (router.laws.strain(sample.wireless.min(axis=1)) > 1).any():
-        raise InputError(f"routing.min_throughput: a UE has no link that gives it, so no route exists. {_OR_DROP}")
-    if sample.from_origin is None and router.laws.strain(np.array(router.laws.origin_rtt)) > 1:
-        raise InputError("routing.origin_rtt: at this RTT the origin cannot give routing.min_throughput. Lower either.")
-
-
-def _by_the_paper(router: Router, sample: Sample) -> tuple[list[list[int]], float, float]:
-    from scipy.sparse.csgraph import csgraph_from_dense, dijkstra
-
-    wired, wireless = _weights(router, sample.wired), _weights(router, sample.wireless)
-    stations, has_wired_origin = len(sample.room), sample.from_origin is not None
+def _wired_weights(router: Router, sample: Sample) -> Floats:
+    """The weights from node to node."""
+    weights = _weights(router, sample.wired)
     if sample.from_origin is not None:  # The origin is one more node, the last, with no way in.
-        wired = np.pad(wired, (0, 1), constant_values=np.inf)
-        wired[ORIGIN, :stations] = _weights(router, sample.from_origin)
-    # Given a dense matrix, SciPy takes any weight up to 1e-8 for no link.
-    links = csgraph_from_dense(wired + (np.inf if router.name == "non-cooperative" else 0), null_value=np.inf)
-    distances, previous = dijkstra(links, return_predecessors=True)
-    cells = np.argsort(wireless, axis=1, kind="stable")[:, :2]  # A UE is in at most two.
-    through = distances.T[cells] + np.take_along_axis(wireless, cells, axis=1)[:, :, None]
-    with np.errstate(divide="ignore"):
-        unused = np.where(sample.can_host(), 1 - sample.sizes[:, None] / sample.room, np.inf)
-    costs = through.min(axis=1)[:, :stations] + unused
-    miss = 1 - sample.sizes / router.catalogue_bytes if router.origin_cost is None else router.origin_cost
-    if has_wired_origin:
-        origin = miss + through[:, :, ORIGIN].min(axis=1)
-    else:
-        origin = miss + _weights(router, np.array([router.laws.origin_rtt])) + wireless.min(axis=1)
-    dropping = _DROPPING + max(each[np.isfinite(each)].max(initial=0) for each in (costs, origin))
-    _, firsts, contents = np.unique(sample.contents, return_index=True, return_inverse=True)
-    choices = Choices(costs, np.minimum(origin, dropping), contents, sample.sizes[firsts], sample.room)
-    if router.name.endswith("fast"):
-        sources, solution = place_quickly(choices), None
-    else:
-        sources, solution = place_exactly(choices, router.time_limit, _FINE_GAP if router.origin_cost is None else _GAP)
+        weights = np.pad(weights, (0, 1), constant_values=np.inf)
+        weights[ORIGIN, : len(sample.room)] = _weights(router, sample.from_origin)
+    if router.name == "non-cooperative":
+        weights.fill(np.inf)
+    return weights
 
-    def path(request: int, source: int) -> list[int]:
-        if source == ORIGIN and (np.isinf(origin[request]) or not has_wired_origin):
-            return [] if np.isinf(origin[request]) else [ORIGIN, int(cells[request, 0])]
-        nodes = [int(cells[request, through[request, :, source].argmin()])]
-        while nodes[-1] != source % len(wired):
-            nodes.append(int(previous[source, nodes[-1]]))
-        return [source, *nodes[-2::-1]]
 
-    gap = solution.gap if solution and not solution.is_optimal else 0.0
-    return list(map(path, range(len(sources)), sources.tolist())), choices.objective(sources), gap
+def _shortest_paths(router: Router, sample: Sample) -> _ShortestPaths:
+    from scipy.sparse.csgraph import csgraph_from_dense, dijkstra  # SciPy is slow to import, and few runs need it.
+
+    # Given a dense matrix itself, `dijkstra` would take any weight up to 1e-8 for no link.
+    graph = csgraph_from_dense(_wired_weights(router, sample), null_value=np.inf)
+    wired_lengths, previous = dijkstra(graph, return_predecessors=True)
+
+    wireless = _weights(router, sample.wireless)
+    cells = np.argsort(wireless, axis=1, kind="stable")[:, :MOST_CELLS]
+    to_cells = wired_lengths.T[cells]
+    from_cells = np.take_along_axis(wireless, cells, axis=1)
+    return _ShortestPaths(cells, to_cells + from_cells[:, :, None], wireless.min(axis=1), previous)
+
+
+def _station_costs(sample: Sample, shortest: _ShortestPaths) -> Floats:
+    """By request and station, what it costs to serve the request from there. It is infinite where that cannot be."""
+    with np.errstate(divide="ignore"):  # A station may have no room at all.
+        storage_terms = np.where(sample.can_host(), 1 - sample.sizes[:, None] / sample.room, np.inf)
+    path_lengths = shortest.lengths.min(axis=1)[:, : len(sample.room)]
+    costs: Floats = path_lengths + storage_terms
+    return costs
+
+
+def _origin_costs(router: Router, sample: Sample, shortest: _ShortestPaths) -> Floats:
+    """What it costs to serve each request from the origin. It is infinite if no usable path leads from there."""
+    miss_cost = 1 - sample.sizes / router.catalogue_bytes if router.origin_cost is None else router.origin_cost
+    costs: Floats
+    if sample.from_origin is None:
+        direct_link = _weights(router, np.array([router.laws.origin_rtt]))
+        costs = miss_cost + direct_link + shortest.last_hops
+    else:
+        costs = miss_cost + shortest.lengths[:, :, ORIGIN].min(axis=1)
+    return costs
+
+
+def _choices(sample: Sample, station_costs: Floats, origin_costs: Floats) -> Choices:
+    """The placing problem. In it the origin can serve every request: where it has no path, at the cost of a drop."""
+    dearest_route = max(costs[np.isfinite(costs)].max(initial=0) for costs in (station_costs, origin_costs))
+    dropping_cost = _DROPPING_SURCHARGE + dearest_route
+    contents, first_requests = sample.renumbered_contents()
+    return Choices(
+        costs=station_costs,
+        origin_costs=np.minimum(origin_costs, dropping_cost),
+        contents=contents,
+        sizes=sample.sizes[first_requests],
+        room=sample.room,
+    )
