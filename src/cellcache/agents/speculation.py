@@ -44,6 +44,7 @@ class Speculation:
         self._fault: Fault | None = None
 
     def answer(self, inquiry: Inquiry) -> Answer:
+        """Take the inquiry in, decide on the earlier requests as far as is needed, and look the new ones up."""
         group = self._group
         pending = self._pending
         rows_gone = pending.make_room(inquiry)

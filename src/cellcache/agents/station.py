@@ -27,7 +27,7 @@ class StationAgent:
         self._policy = policy
         self._clock = clock
         self._speculation: Speculation | None = None
-        self._make_offer(_BEFORE_ANY_EPOCH, _BRIEFING_ROUND, Answer())
+        self._offer = Offer(_BEFORE_ANY_EPOCH, name, _BRIEFING_ROUND, flips=b"", report=None, dropped=0, busy=0.0)
 
     def receive(self, message: Message) -> Outbox:
         if not isinstance(message, _FOR_STATIONS) or message.epoch < self._offer.epoch:
@@ -58,7 +58,5 @@ class StationAgent:
         self._make_offer(briefing.epoch, _BRIEFING_ROUND, Answer())
 
     def _make_offer(self, epoch: int, asked_round: int, answer: Answer) -> None:
-        self._offer: Offer = Offer(
-            epoch, self.name, asked_round, answer.flips, answer.report, self.dropped, answer.busy
-        )
+        self._offer = Offer(epoch, self.name, asked_round, answer.flips, answer.report, self.dropped, answer.busy)
         self.dropped = 0

@@ -12,7 +12,7 @@ _SMOOTHING = 0.2  # The weight of the latest round in the moving averages.
 
 _FIRST_WIDTH = 4096
 _NARROWEST = 64
-_WIDTH_PER_COMMIT = 4  # However slow the policy, the window is this many times as wide as a round's commits.
+_WIDTH_PER_COMMIT = 4  # However slow the policy, the width is at least this many times a round's commits.
 
 # A small network gains little from a very wide window, and each of its stations hears most of it. So the width has a
 # limit that grows with the stations, within bounds.
