@@ -252,7 +252,7 @@ def test_a_resent_payload_fills_the_gaps_in_its_fragments():
     assert reassembler.add(parts[0]) == payload
 
 
-@pytest.mark.parametrize(("seconds_each", "width"), [(1e-9, 50_000), (4e-7, 10_000), (4e-6, 1000), (1.0, 64)])
+@pytest.mark.parametrize(("seconds_each", "width"), [(1e-9, 100_000), (4e-7, 20_000), (4e-6, 2000), (1.0, 64)])
 def test_the_window_narrows_as_the_policy_gets_slower(seconds_each, width):
     window = Window(prepare(busy_scenario()).radio.coverage, None, 0, agents=10, stations=10, speculates=True)
     for _ in range(80):

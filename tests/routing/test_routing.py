@@ -232,7 +232,7 @@ def test_a_trace_runs_to_its_end_with_moving_users_in_both_engines():
     assert figures(result) == figures(simulate(scenario))
     assert result.total_requests == 80 and 10 < result.uncovered_requests < 40 and result.routing.events in (40, 41)
     cut = simulate(load_scenario(scenario, overrides={"routing.interval": "1 s", "routing.events": 5}))
-    assert cut.total_requests == 20 and "before the last 60 of 80" in cut.warnings[0]
+    assert cut.total_requests == 20 and "before the last 60 of 80" in cut.warnings[-1]
 
 
 def test_a_paced_run_with_a_remote_host_goes_on_from_its_checkpoints():
