@@ -16,9 +16,10 @@ from cellcache.observer import Observer
 from cellcache.policies.finding import built_in_policies
 from cellcache.readers.traces.writers import write_trace
 from cellcache.scenarios.loading import open_trace
-from cellcache.studies.sweep_file import Sweep
-from cellcache.studies.sweep_runner import Workers, run_sweeps
-from cellcache.studies.table import Table, estimate
+from cellcache.studies.sweeps.runner import Workers, run_sweeps
+from cellcache.studies.sweeps.sweep_file import Sweep
+from cellcache.studies.tables.estimates import estimate
+from cellcache.studies.tables.table import Table
 from cellcache.traffic.replay import Resized
 from cellcache.traffic.source import Remarks
 

@@ -9,8 +9,8 @@ from cellcache.broker.topics import Topics
 from cellcache.cluster.resuming import check_unchanged, identify, other_inputs
 from cellcache.experiment.preparing import prepare
 from cellcache.results.storing.folder import RunFolder
-from cellcache.studies.point import point_key
-from cellcache.studies.sweep_file import Point
+from cellcache.studies.sweeps.point_keys import point_key
+from cellcache.studies.sweeps.points import Point
 
 LOADED = {"delay.model": "loaded"}
 BY_CLIENT = {"traffic.by_client": True}
@@ -44,7 +44,7 @@ def scenario_of(trace, policy, keys):
 def test_which_sweep_points_run_again(trace, policy, keys, planner, runs_again, monkeypatch):
     point = Point(policy, {}, scenario_of(trace, policy, keys), planner)
     key = point_key(point, "simulate")
-    monkeypatch.setattr("cellcache.studies.point._CORRECTED_AGAIN", 0)
+    monkeypatch.setattr("cellcache.studies.migrations._CORRECTED_AGAIN", 0)
     assert (point_key(point, "simulate") != key) == runs_again
 
 

@@ -13,10 +13,11 @@ from cellcache import load_scenario, simulate, sweep
 from cellcache.metrics.formatting import in_parts, percent, seconds, size, with_interval
 from cellcache.observer import Observer
 from cellcache.studies.comparing import compare
-from cellcache.studies.ranking import in_words
-from cellcache.studies.report import stored_sections, write_report
-from cellcache.studies.sweep_file import Sweep
-from cellcache.studies.sweep_runner import Workers
+from cellcache.studies.reports.page import write_report
+from cellcache.studies.reports.stored import stored_sections
+from cellcache.studies.sweeps.runner import Workers
+from cellcache.studies.sweeps.sweep_file import Sweep
+from cellcache.studies.tables.ranking import in_words
 from cellcache.traffic.replay import Replay
 from cellcache.traffic.reuse import rooms_for_hits
 from cellcache.traffic.shot_noise import ShotNoise

@@ -3,13 +3,14 @@
 import pytest
 
 from cellcache import InputError, load_scenario
-from cellcache.studies.point import point_key
-from cellcache.studies.sweep_file import Sweep
+from cellcache.studies.sweeps.point_keys import point_key
+from cellcache.studies.sweeps.points import points_of
+from cellcache.studies.sweeps.sweep_file import Sweep
 
 
 def test_only_a_share_other_than_the_default_makes_a_new_point():
-    (plain,) = Sweep.load(None, {"policies": ["2lru-dd"]}).points()
-    whole, tenth = Sweep.load(None, {"policies": ["2lru-dd"], "vary": {"policy.gamma_share": [1, 0.1]}}).points()
+    (plain,) = points_of(Sweep.load(None, {"policies": ["2lru-dd"]}))
+    whole, tenth = points_of(Sweep.load(None, {"policies": ["2lru-dd"], "vary": {"policy.gamma_share": [1, 0.1]}}))
     assert plain.scenario.to_document()["policy"] == {"name": "2lru-dd"}  # As earlier releases stored it.
     assert point_key(plain, "simulate") == point_key(whole, "simulate") != point_key(tenth, "simulate")
 

@@ -10,12 +10,17 @@ import pytest
 from helpers import COMMAND, cli, examples, survivors, wait_until
 
 from cellcache import InputError, load_scenario, simulate
+from cellcache.metrics.table import METRICS, Metric
+from cellcache.metrics.units import Unit
 from cellcache.observer import Observer
-from cellcache.studies.point import point_key
-from cellcache.studies.report import stored_sections, write_report
-from cellcache.studies.sweep_file import Sweep
-from cellcache.studies.sweep_runner import Workers, run_sweeps
-from cellcache.studies.table import estimate
+from cellcache.studies.reports.page import write_report
+from cellcache.studies.reports.sections import sweep_section
+from cellcache.studies.reports.stored import stored_sections
+from cellcache.studies.sweeps.point_keys import point_key
+from cellcache.studies.sweeps.points import points_of
+from cellcache.studies.sweeps.runner import Workers, run_sweeps
+from cellcache.studies.sweeps.sweep_file import Sweep
+from cellcache.studies.tables.estimates import estimate
 
 SMALL = {"traffic.requests": 2000, "traffic.files": 100}
 
@@ -115,7 +120,7 @@ def test_a_sweep_over_load_draws_it_and_names_the_overloaded_point():
 
 def test_the_docs_sweep_file_loads():
     Path("sweep.toml").write_text(examples("reference/sweeps.md", "toml")[0])
-    assert len(Sweep.load("sweep.toml").points()) == 4 * 3 * 5
+    assert len(points_of(Sweep.load("sweep.toml"))) == 4 * 3 * 5
 
 
 @pytest.mark.parametrize(
@@ -131,7 +136,7 @@ def test_the_docs_sweep_file_loads():
 def test_a_wrong_sweep_is_refused_before_it_starts(text, message):
     Path("sweep.toml").write_text(text)
     with pytest.raises(InputError, match=re.escape(message)):
-        Sweep.load("sweep.toml").points()
+        points_of(Sweep.load("sweep.toml"))
 
 
 def test_a_sweep_sees_an_edit_to_a_module_that_the_policy_imports():
@@ -159,9 +164,9 @@ def test_a_sweep_sees_an_edit_to_a_module_that_the_policy_imports():
 )
 def test_the_first_releases_points_from_large_clusters_run_again(stations, count, engine, is_corrected, monkeypatch):
     keys = {"network.stations": stations} | ({"network.count": count} if count else {})
-    point = Sweep.load(None, {"set": keys}).points()[0]
+    point = points_of(Sweep.load(None, {"set": keys}))[0]
     key = point_key(point, engine)
-    monkeypatch.setattr("cellcache.studies.point._CORRECTED", 0)
+    monkeypatch.setattr("cellcache.studies.migrations._CORRECTED", 0)
     assert (point_key(point, engine) != key) == is_corrected
 
 
@@ -193,3 +198,28 @@ def test_a_point_fails_if_its_trace_changes_during_the_sweep():
     loaded = Sweep.load(None, {"trace": "log.csv", "policies": ["lru-all"], "seeds": [1, 2]})
     (table,) = run_sweeps({Path("out"): loaded}, Path("out/points"), Workers(jobs=1), Logger())
     assert [row.state for row in table.points] == ["done", "failed"] and "changed while" in table.error
+
+
+def test_a_new_metric_is_reported_and_a_table_from_before_it_still_is(monkeypatch):
+    def run_into(folder):
+        sweep = Sweep.load(None, {"set": SMALL, "policies": ["lru-all"]})
+        return run_sweeps({Path(folder): sweep}, Path("points"), Workers(), Observer())[0]
+
+    def reported(folder):
+        (section,) = stored_sections([Path(folder)])
+        return {label: cell for header, row in section.tables for label, cell in zip(header, row, strict=True)}
+
+    run_into("before")
+    monkeypatch.setitem(METRICS, "new", Metric("new", "A new share", Unit.SHARE))
+    run_into("from-an-old-point")
+    (point,) = Path("points").glob("*.json")
+    stored = json.loads(point.read_text())
+    stored["result"]["new"] = 0.25
+    point.write_text(json.dumps(stored))
+    table = run_into("after")
+
+    assert reported("before") == reported("from-an-old-point")
+    assert reported("after") == reported("before") | {"A new share": "25.00%"}
+    assert "new_ci95" in Path("after/summary.csv").read_text()
+    table.plot = table.plot.model_copy(update={"metrics": ["new"]})
+    assert sweep_section("", table).figures[0].axes[0].get_ylabel() == "A new share (%)"

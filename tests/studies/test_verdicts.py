@@ -11,11 +11,13 @@ from cellcache.metrics.convergence import converged_after, settled_after
 from cellcache.metrics.formatting import percent, with_interval
 from cellcache.metrics.series import Interval
 from cellcache.metrics.table import Totals
-from cellcache.studies.claims import judged, under_each
+from cellcache.studies.judging.claims import judged, under_each
+from cellcache.studies.judging.convergence import Convergence
+from cellcache.studies.judging.figures import Figures, difference_of_largest, falls
 from cellcache.studies.papers import delay_policies_on_traces, qlru_hs
-from cellcache.studies.sweep_file import Sweep
-from cellcache.studies.table import Row, Table
-from cellcache.studies.verdicts import Convergence, Figures, difference_of_largest, falls
+from cellcache.studies.sweeps.points import points_of
+from cellcache.studies.sweeps.sweep_file import Sweep
+from cellcache.studies.tables.table import Row, Table
 from cellcache.version import VERSION
 
 NOISE = np.array([[-1], [1], [0], [0.5], [-0.5]])  # Its interval is ± 0.98.
@@ -119,8 +121,8 @@ def test_a_policy_beats_the_others_only_if_it_clearly_beats_each():
     table = table_of("mean_delay_s", delays)
     for row in table.points:
         row.figures["delay_saving"] = 0.5
-    assert next(qlru_hs.by_capacity(table, ("close", "close"))).verdict == "reproduced"
-    assert next(qlru_hs.by_capacity(table, ("close", "erratic"))).verdict == "inconclusive"
+    assert next(qlru_hs.by_capacity(table, qlru_hs.Rivals("close", "close"))).verdict == "reproduced"
+    assert next(qlru_hs.by_capacity(table, qlru_hs.Rivals("close", "erratic"))).verdict == "inconclusive"
 
 
 def test_noise_alone_makes_no_largest_gain():
@@ -179,7 +181,7 @@ def test_a_broken_policy_flips_verdicts():
         last = table.model_copy(update={"vary": {"network.capacity": ["1 TB"]}})
         last.points = [row for row in table.points if row.settings["network.capacity"] == "1 TB"]
         close = Figures.of(qlru_hs.saving_share(last, "qlru-hs", "iga")).above(0.95)
-        return [next(qlru_hs.by_capacity(table, ("dd", "gdsize-all"))).verdict, close]
+        return [next(qlru_hs.by_capacity(table, qlru_hs.Rivals("dd", "gdsize-all"))).verdict, close]
 
     assert verdicts({"name": "qlru-hs", "q": 0.01}) == ["reproduced"] * 2
     assert verdicts({"name": "broken.py"}) == ["not reproduced"] * 2
@@ -211,7 +213,7 @@ def reproduce_quickly(name, figure):
     process = cli("reproduce", name, "--quick", "--seeds", 2, "--json", "--out", "out", timeout=600)
     assert process.returncode == 0, process.stderr
     assert Path(f"out/report-figures/{figure}.png").exists()
-    assert len(Sweep.load(f"out/{figure}/sweep.toml").points()) == len(stored_rows(figure))
+    assert len(points_of(Sweep.load(f"out/{figure}/sweep.toml"))) == len(stored_rows(figure))
     assert json.loads(Path("out/claims.json").read_text())["version"] == VERSION
     return json.loads(process.stdout)["claims"]
 

@@ -1,4 +1,8 @@
-"""`compare`: a sweep with defaults that suit its trace, and a ranking."""
+"""`cellcache compare`: a sweep that fills in what the user left out, and ranks the policies.
+
+The defaults are a set of policies, a few seeds, and cache capacities that suit the trace. The trace is first read once
+into a compact copy. That spares each point the parsing, and lets the trace be a pipe.
+"""
 
 import hashlib
 import tempfile
@@ -12,42 +16,82 @@ from cellcache.files.units import SIZE
 from cellcache.observer import Observer
 from cellcache.readers.traces.writers import write_trace
 from cellcache.scenarios.loading import load_scenario, open_trace
-from cellcache.scenarios.schema import READING_KEYS, ROUTERS, Scenario
-from cellcache.studies.ranking import leads
-from cellcache.studies.sweep_file import Plot, Sweep
-from cellcache.studies.sweep_runner import Workers, make_folders, run_sweeps
-from cellcache.studies.table import Table
+from cellcache.scenarios.schema import READING_KEYS, ROUTERS, Scenario, Traffic
+from cellcache.studies.sweeps.points import points_of
+from cellcache.studies.sweeps.runner import Workers, make_folders, run_sweeps
+from cellcache.studies.sweeps.sweep_file import Plot, Sweep
+from cellcache.studies.swept_metrics import BYTE_HIT_RATIO, HIT_RATIO, MEAN_DELAY
+from cellcache.studies.tables.ranking import leads
+from cellcache.studies.tables.storing import save_table
+from cellcache.studies.tables.table import Table
 from cellcache.traffic.reuse import rooms_for_hits
 from cellcache.traffic.source import Log, Logs, Remarks
 
-_WITH_Q, _QS = ("qlru-hs", "qlru-dd"), (1, 0.1, 0.01, 0.001)
-_OTHERS: tuple[str, ...] = ("2lru-dd", "lru-all", "lru-one", "gdsf-all", "sieve-all")
-_OTHERS += ("s3fifo-all", "s3fifo-one", "arc-all", "arc-one", "gain2")
+_POLICIES_WITH_Q = ("qlru-hs", "qlru-dd")
+_VALUES_OF_Q = (1, 0.1, 0.01, 0.001)
+_OTHER_POLICIES = (
+    "2lru-dd",
+    "lru-all",
+    "lru-one",
+    "gdsf-all",
+    "sieve-all",
+    "s3fifo-all",
+    "s3fifo-one",
+    "arc-all",
+    "arc-one",
+    "gain2",
+)
 _SEEDS = [1, 2, 3]
+# The default capacities are those at which one LRU cache gets these shares of an endless cache's hits.
 _SHARES_OF_HITS = (0.25, 0.5, 0.75)
+# These keys for reading a trace still apply to its copy. All others have done their work once the copy is made.
 _APPLIED_TO_A_COPY = ("chunk", "by_client", "by_place")
 
 
 def compare(sweep: Sweep, folder: Path, workers: Workers, observer: Observer) -> Table:
+    """Run the comparison into this folder. Its table has a ranking, and the notes from the reading of the trace."""
     make_folders(folder)
-    copied, notes = _on_a_copy(sweep, folder, observer)
-    (table,) = run_sweeps({folder: _with_defaults(copied)}, folder / "points", workers, observer)
-    table.notes, table.best = notes, list(leads(table))
-    table.save(folder)
+    sweep, notes = _on_a_copy(sweep, folder, observer)
+    (table,) = run_sweeps({folder: _with_defaults(sweep)}, folder / "points", workers, observer)
+    table.notes = notes
+    table.best = list(leads(table))
+    save_table(table, folder)
     return table
 
 
-def _traffics(sweep: Sweep) -> list[Scenario]:
+def _scenarios_by_traffic(sweep: Sweep) -> list[Scenario]:
     """A scenario for each way in which the sweep sets [traffic]."""
     kept = {key: value for key, value in sweep.set.items() if not key.startswith("policy.")}
     varied = {key: choices for key, choices in sweep.vary.items() if key.startswith("traffic.")}
     probe = sweep.model_copy(update={"set": kept, "vary": varied, "policies": None, "seeds": None, "plot": Plot()})
-    return [point.scenario for point in probe.points()]
+    return [point.scenario for point in points_of(probe)]
+
+
+def _on_a_copy(sweep: Sweep, folder: Path, observer: Observer) -> tuple[Sweep, list[str]]:
+    """The sweep on a compact copy of its trace, and the reader's notes. It stays as it is if no copy would serve."""
+    scenarios = _scenarios_by_traffic(sweep)
+    traffic = scenarios[0].traffic
+    is_read_one_way = all(_are_read_alike(scenario.traffic, traffic) for scenario in scenarios)
+    if not traffic.trace or not is_read_one_way or recording_of(traffic):
+        return sweep, []
+
+    trace = replace(open_trace(traffic), reads_sizes=traffic.size is None)
+    notes = [] if open_trace(traffic).has_sizes else ["the trace has no sizes, so they come from traffic.size."]
+    needed_rows = None if "traffic.requests" in sweep.vary else traffic.requests
+    observer.tell("Reading the trace")
+    copy, remarks = _write_copy(_StartOfTrace(trace, needed_rows), folder)
+    notes += remarks.notes.values()
+    notes += [f"skipped {count:,}: {reason}" for reason, count in remarks.skipped.items()]
+    return _with_trace_replaced(sweep, scenarios[0], copy), notes
+
+
+def _are_read_alike(one: Traffic, other: Traffic) -> bool:
+    return one.trace == other.trace and one.reading == other.reading and (one.size is None) == (other.size is None)
 
 
 @dataclass(frozen=True)
-class _Start:
-    """At least the first `rows` of a trace."""
+class _StartOfTrace:
+    """At least the first `rows` of a trace, or all of it."""
 
     trace: Logs
     rows: int | None
@@ -56,60 +100,74 @@ class _Start:
         count = 0
         for log in self.trace.logs(remarks):
             yield log
-            if self.rows is not None and (count := count + len(log.ids)) >= self.rows:
+            count += len(log.ids)
+            if self.rows is not None and count >= self.rows:
                 return
 
 
-def _on_a_copy(sweep: Sweep, folder: Path, observer: Observer) -> tuple[Sweep, list[str]]:
-    """The sweep on a compact copy of its trace, and the reader's notes. One that varies the reading needs the logs."""
-    scenarios = _traffics(sweep)
-    first, *others = (scenario.traffic for scenario in scenarios)
-    ways = [(each.trace, each.reading, each.size is None) for each in (first, *others)]
-    if not first.trace or ways.count(ways[0]) < len(ways) or recording_of(first):
-        return sweep, []
-    trace = replace(open_trace(first), reads_sizes=first.size is None)
-    notes = [] if open_trace(first).has_sizes else ["the trace has no sizes, so they come from traffic.size."]
-    rows = None if "traffic.requests" in sweep.vary else first.requests
-    observer.tell("Reading the trace")
+def _write_copy(trace: Logs, folder: Path) -> tuple[Path, Remarks]:
+    """Write the trace into a file that is named after its content. Returns that file, and the reader's remarks."""
     with tempfile.TemporaryDirectory(dir=folder, prefix=".") as scratch:
-        new = Path(scratch, "trace.parquet")
-        remarks = write_trace(_Start(trace, rows), new, "compact", lambda *_: None, synthetic=False)[2]
-        with new.open("rb") as file:
-            copy = folder.absolute() / f"trace-{hashlib.file_digest(file, 'sha256').hexdigest()[:12]}.parquet"
-        if not copy.exists():  # An equal one keeps its date, so that finished points still count.
-            new.rename(copy)
-    notes += [*remarks.notes.values(), *(f"skipped {count:,}: {why}" for why, count in remarks.skipped.items())]
-    dropped = {f"traffic.{key}" for key in ("trace", *READING_KEYS) if key not in _APPLIED_TO_A_COPY}
+        written = Path(scratch, "trace.parquet")
+        _, _, remarks = write_trace(trace, written, "compact", lambda *_: None, synthetic=False)
+        with written.open("rb") as file:
+            digest = hashlib.file_digest(file, "sha256").hexdigest()
+        copy = folder.absolute() / f"trace-{digest[:12]}.parquet"
+        if not copy.exists():  # An equal copy keeps its date, so that finished points keep their keys.
+            written.rename(copy)
+    return copy, remarks
+
+
+def _with_trace_replaced(sweep: Sweep, scenario: Scenario, copy: Path) -> Sweep:
+    """Naming another trace drops a scenario's [traffic] and its routing events, so the sweep sets those itself."""
     keys = {key: value for key, value in sweep.set.items() if not key.startswith("traffic.")}
-    keys |= {f"traffic.{key}": value for key, value in first.model_dump(exclude_none=True).items()}
-    if (routing := scenarios[0].routing) and routing.events:  # Naming another trace would drop it.
-        keys["routing.events"] = routing.events
-    keys, vary = ({key: value for key, value in each.items() if key not in dropped} for each in (keys, sweep.vary))
-    return sweep.model_copy(update={"trace": str(copy), "set": keys, "vary": vary}), notes
+    for key, value in scenario.traffic.model_dump(exclude_none=True).items():
+        keys[f"traffic.{key}"] = value
+    if scenario.routing and scenario.routing.events:
+        keys["routing.events"] = scenario.routing.events
+
+    used_up = {f"traffic.{key}" for key in ("trace", *READING_KEYS) if key not in _APPLIED_TO_A_COPY}
+    return sweep.model_copy(
+        update={
+            "trace": str(copy),
+            "set": {key: value for key, value in keys.items() if key not in used_up},
+            "vary": {key: choices for key, choices in sweep.vary.items() if key not in used_up},
+        }
+    )
 
 
 def _with_defaults(sweep: Sweep) -> Sweep:
-    scenario = _traffics(sweep)[0]
+    scenario = _scenarios_by_traffic(sweep)[0]
     update: dict[str, Any] = {
         "title": sweep.title or f"Policies compared on {Path(sweep.scenario).name}",
-        "policies": sweep.policies or _policies(sweep),
+        "policies": sweep.policies or _default_policies(sweep),
         "seeds": sweep.seeds or _SEEDS,
     }
-    if scenario.traffic.trace and "network.capacity" not in sweep.set | sweep.vary:
-        update["vary"] = {"network.capacity": _capacities(scenario)} | sweep.vary
+    if scenario.traffic.trace and not _gives(sweep, "network.capacity"):
+        update["vary"] = {"network.capacity": _default_capacities(scenario)} | sweep.vary
     if sweep.plot == Plot():
-        update["plot"] = Plot(metrics=["mean_delay_s", "hit_ratio", "byte_hit_ratio"])
+        update["plot"] = Plot(metrics=[MEAN_DELAY, HIT_RATIO, BYTE_HIT_RATIO])
     return sweep.model_copy(update=update)
 
 
-def _policies(sweep: Sweep) -> list[dict[str, Any]]:
+def _gives(sweep: Sweep, key: str) -> bool:
+    return key in sweep.set or key in sweep.vary
+
+
+def _default_policies(sweep: Sweep) -> list[dict[str, Any]]:
     if load_scenario(sweep.scenario).policy.name in ROUTERS:
         return [{"name": name} for name in ROUTERS]
-    tunings = [{}] if "policy.q" in sweep.set | sweep.vary or sweep.keep_parameters else [{"q": q} for q in _QS]
-    return [{"name": name} | each for name in _WITH_Q for each in tunings] + [{"name": name} for name in _OTHERS]
+    entries: list[dict[str, Any]] = []
+    for name in _POLICIES_WITH_Q:
+        if _gives(sweep, "policy.q") or sweep.keep_parameters:
+            entries.append({"name": name})
+        else:
+            entries += [{"name": name, "q": q} for q in _VALUES_OF_Q]
+    return entries + [{"name": name} for name in _OTHER_POLICIES]
 
 
-def _capacities(scenario: Scenario) -> list[str]:
+def _default_capacities(scenario: Scenario) -> list[str]:
     traffic = scenario.traffic
     source = open_source(traffic, scenario.seed, [], recording_of(traffic))
-    return [*dict.fromkeys(map(SIZE.format, rooms_for_hits(source, traffic.requests, _SHARES_OF_HITS)))]
+    capacities = rooms_for_hits(source, traffic.requests, _SHARES_OF_HITS)
+    return list(dict.fromkeys(map(SIZE.format, capacities)))
