@@ -132,7 +132,7 @@ def test_a_pause_in_a_quiet_start_changes_no_requests_time():
 
 
 def test_a_log_that_never_shares_a_second_is_not_held_back_for_good(monkeypatch):
-    monkeypatch.setattr("cellcache.serving.following.writer._OPENING_WAITS", 0)
+    monkeypatch.setattr("cellcache.serving.following.moments._OPENING_WAITS", 0)
     scenario = scenario_of(np.arange(100.0))
     recording = RecordingFile(Path("requests.recording"))
     recording.create()

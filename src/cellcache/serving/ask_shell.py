@@ -1,4 +1,14 @@
-"""A UE agent that takes asks. It records each before it asks any station, and answers once the answer is proved."""
+"""The UE agent's shell for `cellcache serve`. It takes asks from MQTT clients and from the gateway, and answers them.
+
+An ask first gets a ticket, and waits while a round is under way. Between rounds, all waiting asks are *admitted*: they
+are recorded, and then supplied to the agent. When the stations' offers have proved a request's holders, the delay
+model's `Answerer` says what to tell the client. Under load, that takes until the request's transfer ends. So a timer
+runs the loaded network along with the real clock.
+
+Three clocks meet here. Tickets and the gateway use the host's monotonic clock. Records have Unix times, which are
+worked out from the monotonic clock, so that they never fall whatever is done to the host's date. The model's clock
+counts from the first record.
+"""
 
 import asyncio
 import json
@@ -6,6 +16,7 @@ import math
 import time
 from functools import partial
 from multiprocessing.connection import Connection as Pipe
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,63 +27,93 @@ from cellcache.cluster.job import Wiring
 from cellcache.cluster.options import ClusterOptions
 from cellcache.cluster.pipe_messages import Notice
 from cellcache.delays.choosing import answerer_for
-from cellcache.delays.interface import Answer
 from cellcache.experiment.preparing import Experiment
 from cellcache.jit.arrays import Ints
 from cellcache.model.requests import Requests
 from cellcache.serving.asks import Ask, BadAsk, Sender, UeFinder, read_ask
 from cellcache.serving.gateway.messages import GATEWAY, GATEWAY_ASKS, Timing, decode
-from cellcache.serving.intake import OF_UE_AGENT, Intake
+from cellcache.serving.intake import UE_AGENTS_FILE, Intake
 from cellcache.serving.recorded_shell import RecordedShell
 from cellcache.serving.replies import MOST_REMEMBERED, REMEMBERED_FOR, Reply, Ticket, Tickets, public_answer
 from cellcache.traffic.recording import RECORD, Recorder
 
 MOST_UNANSWERED = 10_000
-_BUSY, _ENDING = f"{MOST_UNANSWERED:,} asks are unanswered. Ask again later.", "the run is ending."
-# An answered request's second round waits this long for a next request to share it, and leaves the cores to the answer.
+_BUSY = f"{MOST_UNANSWERED:,} asks are unanswered. Ask again later."
+_ENDING = "the run is ending."
+# An answered request still needs a second round for its commit. That waits so many seconds for a next request to share
+# it, which also leaves the cores to the answer.
 _LINGER = 0.004
+_NO_TTL = math.nan
+
+
+class _WaitingAsk(NamedTuple):
+    """An ask that is not admitted yet."""
+
+    ask: Ask
+    ticket: Ticket
+    at: float  # When its request is to be made, by the monotonic clock.
 
 
 class AskShell(RecordedShell):
+    """It first serves what earlier epochs recorded. From then on it is the recording's only writer."""
+
     def __init__(
         self, experiment: Experiment, options: ClusterOptions, wiring: Wiring, epoch: Epoch, elapsed: float, pipe: Pipe
     ) -> None:
-        self._tickets, self._loop = Tickets(), asyncio.get_running_loop()
+        self._tickets = Tickets()  # The base class's constructor needs it, for `_exchange_intakes`.
         super().__init__(experiment, options, wiring, epoch, elapsed, pipe)
+        self._loop = asyncio.get_running_loop()
         self._recorder = Recorder(self._recording)
-        self._answers = answerer_for(experiment, epoch.served, epoch.checkpoint and epoch.checkpoint.delay_model)
-        self._ues, self._chunk = UeFinder(experiment.workload), experiment.scenario.traffic.chunk
-        self._waiting: list[tuple[Ask, Ticket]] = []
-        self._is_open, self._proved, self._uncommitted_since = False, epoch.served, math.inf
-        self._lingering: asyncio.TimerHandle | None = None
-        self._next_event: asyncio.TimerHandle | None = None
-        # Records have Unix times, but they never fall, whatever is done to the host's clock.
-        last = self._recording.read(max(self._recorder.length - 1, 0))["time"]
-        self._latest = float(max([time.time(), *last]))  # No request may be made before this any more.
-        self._unix_offset = self._latest - time.monotonic()
-        self._recall(epoch.served)
-        self._agent.listener = self._hear
-        self._mailbox.also_listen(wiring.topics.ask, self._on_ask)
+        saved_delay_model = epoch.checkpoint.delay_model if epoch.checkpoint else None
+        self._answerer = answerer_for(experiment, epoch.served, saved_delay_model)
+        self._ues = UeFinder(experiment.workload)
+        self._chunk = experiment.scenario.traffic.chunk
+
+        self._waiting: list[_WaitingAsk] = []
+        self._has_caught_up = False
+        self._proved = epoch.served  # How many requests have holders that are proved.
+        self._uncommitted_since = math.inf  # The time of the request that is proved but not committed, if one is.
+        self._linger_timer: asyncio.TimerHandle | None = None
+        self._event_timer: asyncio.TimerHandle | None = None
+
+        last_record = self._recording.read(max(self._recorder.length - 1, 0))
+        # No request may be made before this Unix time any more.
+        self._earliest_time = float(max([time.time(), *last_record["time"]]))
+        self._unix_offset = self._earliest_time - time.monotonic()
+
+        self._recall_tickets(epoch.served)
+        self._agent.listener = self._on_holders
+        self._mailbox.also_listen(wiring.topics.ask, self._on_client_ask)
         self._mailbox.also_listen(wiring.topics.inbox(GATEWAY_ASKS), self._on_gateway_ask)
 
-    def _recall(self, served: int) -> None:
-        first, under_way = max(self._recorder.length - MOST_REMEMBERED, 0), set(self._answers.under_way())
-        records, now = self._recording.read(first, MOST_REMEMBERED), time.monotonic()
+    def _recall_tickets(self, served: int) -> None:
+        """Restore the tickets of earlier epochs' open and recent asks, since their clients may send them again."""
+        first = max(self._recorder.length - MOST_REMEMBERED, 0)
+        under_way = set(self._answerer.under_way())
+        oldest_open = min(under_way, default=served)
+        records = self._recording.read(first, MOST_REMEMBERED)
+        now = time.monotonic()
         for row in reversed(range(len(records))):
-            number, made = first + row, float(records["time"][row]) - self._unix_offset
-            if (is_open := number >= served or number in under_way) or made > now - 2 * REMEMBERED_FOR:
+            number = first + row
+            made = float(records["time"][row]) - self._unix_offset
+            is_open = number >= served or number in under_way
+            is_recent = made > now - 2 * REMEMBERED_FOR  # Its answer came later than that, at a time that is not known.
+            if is_open or is_recent:
                 self._tickets.recall(int(records["ask"][row]), number if is_open else None, made, now)
-            elif number < min(under_way, default=served):
+            elif number < oldest_open:
                 break
 
     def _exchange_intakes(self) -> None:
         super()._exchange_intakes()
-        path = self._recording.path.with_name(OF_UE_AGENT)
-        self._skipped.update({} if self._skipped else Intake.load(path).skipped)
+        path = self._recording.path.with_name(UE_AGENTS_FILE)
+        if not self._skipped:
+            self._skipped.update(Intake.load(path).skipped)  # The counts go on from those of earlier epochs.
         Intake(skipped=self._skipped).save_if_changed(path)
         self._tickets.forget_old(time.monotonic())
 
-    def _on_ask(self, message: Publication) -> None:
+    # Asks from MQTT clients.
+
+    def _on_client_ask(self, message: Publication) -> None:
         try:
             if message.retain:  # The broker would hand it over again at each reconnection.
                 raise BadAsk
@@ -80,101 +121,140 @@ class AskShell(RecordedShell):
         except BadAsk as error:
             self._skipped["a malformed ask"] += 1
             if error.sender:
-                self._publish(error.sender, {"error": str(error)})
+                self._tell_client(error.sender, {"error": str(error)})
             return
-        if refusal := self._take(ask, partial(self._reply, sender)):
-            self._publish(sender, {"error": refusal})
+        refusal = self._take(ask, partial(self._reply_to_client, sender))
+        if refusal:
+            self._tell_client(sender, {"error": refusal})
+
+    def _reply_to_client(self, sender: Sender, ticket: Ticket) -> None:
+        """A client gets only the last word, and none of the estimates before it."""
+        if not ticket.answer or ticket.answer.is_final:
+            self._tell_client(sender, public_answer(ticket))
+
+    def _tell_client(self, sender: Sender, fields: dict[str, object]) -> None:
+        payload = json.dumps({"id": sender.id} | fields).encode()
+        self._mailbox.connection.send(self._wiring.topics.answer(sender.client), payload)
+
+    # Asks from the gateway.
 
     def _on_gateway_ask(self, message: Publication) -> None:
-        def reply(answer: Answer | None, made: float, _: bool) -> None:
-            self._mailbox.post([(GATEWAY, Timing(ask.key, made, answer))])
-
         try:
             ask = decode(message.payload)
         except Malformed:
             ask = None
         if not isinstance(ask, Ask):
             self._agent.dropped += 1
-        elif refusal := self._take(ask, reply):
-            self._mailbox.post([(GATEWAY, Timing(ask.key, 0.0, None, refusal))])
+            return
+        refusal = self._take(ask, self._reply_to_gateway)
+        if refusal:
+            self._mailbox.post([(GATEWAY, Timing(ask.key, made=0.0, answer=None, refusal=refusal))])
 
-    def _reply(self, sender: Sender, answer: Answer | None, _: float, is_resent: bool) -> None:
-        if not answer or answer.is_final:
-            self._publish(sender, public_answer(answer) | ({"resent": True} if is_resent else {}))
+    def _reply_to_gateway(self, ticket: Ticket) -> None:
+        self._mailbox.post([(GATEWAY, Timing(ticket.key, ticket.made, ticket.answer))])
 
-    def _publish(self, sender: Sender, fields: dict[str, object]) -> None:
-        payload = json.dumps({"id": sender.id} | fields).encode()
-        self._mailbox.connection.send(self._wiring.topics.answer(sender.client), payload)
+    # From asks to requests.
 
     def _take(self, ask: Ask, reply: Reply) -> str | None:
-        """Returns why it is refused, if it is."""
-        if self._tickets.resend(ask.key, reply):
+        """Let an ask wait for its round. Returns why it is refused, if it is."""
+        if self._tickets.take_if_resent(ask.key, reply):
             return None
-        if self._is_stopping or self._recorder.length + len(self._waiting) >= self._limit:
+        if self._is_stopping or self._recorder.length + len(self._waiting) >= self._most_requests:
             return _ENDING
         if self._tickets.unanswered >= MOST_UNANSWERED:
             self._skipped["an ask that was refused, since too many were unanswered"] += 1
             return _BUSY
-        self._waiting.append((ask._replace(at=min(ask.at, time.monotonic())), self._tickets.issue(ask.key, reply)))
+        at = min(ask.at, time.monotonic())
+        self._waiting.append(_WaitingAsk(ask, self._tickets.issue(ask.key, reply), at))
         self._take_stock()
         return None
 
-    def _admit(self) -> None:
-        waiting, self._waiting, rows = self._waiting, [], list[tuple[float, ...]]()
-        for ask, ticket in waiting:
-            self._latest = max(self._latest, ask.at + self._unix_offset)
-            self._tickets.number(ticket, self._supplied + len(rows), self._latest - self._unix_offset)
-            rows.append((self._latest, ask.file, ask.size, ask.ue, ask.x, ask.y, math.nan, ask.key))
-        self._recorder.append(records := np.array(rows, RECORD))
-        self._started = self._started or time.perf_counter()
-        self._mailbox.post(self._agent.supply(self._requests_of(records)))
-
     def _take_stock(self) -> None:
-        """Between rounds, admit all that have come, so that the busier it gets, the more a round does."""
-        agent = self._agent
-        if not agent.is_asking:
-            if self._lingering:
-                self._lingering.cancel()
-            if self._waiting and self._is_open:
-                self._admit()
-            elif agent.committed < self._proved == self._supplied and not self._answers.needs_insertions:
-                self._lingering = self._loop.call_later(_LINGER, lambda: self._post(agent.advance()))
-            else:
-                self._mailbox.post(agent.advance())
+        if not self._agent.is_asking:
+            self._open_next_round()
         super()._take_stock()
 
-    def _hear(self, requests: Requests, holders: Ints, inserted: Ints | None) -> None:
-        self._tickets.tell(self._answers.take(requests, holders, inserted), time.monotonic())
-        self._proved = int(requests.numbers[-1]) + 1 if requests.length else self._proved
-        if inserted is None and self._answers.needs_insertions:
+    def _open_next_round(self) -> None:
+        """A round takes all asks that have come since the last, so the busier it gets, the more a round does."""
+        agent = self._agent
+        if self._linger_timer:
+            self._linger_timer.cancel()
+        only_commits_are_left = agent.committed < self._proved and self._proved == self._supplied
+        if self._waiting and self._has_caught_up:
+            self._admit()
+        elif only_commits_are_left and not self._answerer.needs_insertions:
+            self._linger_timer = self._loop.call_later(_LINGER, lambda: self._post(agent.advance()))
+        else:
+            self._mailbox.post(agent.advance())
+
+    def _admit(self) -> None:
+        """Record the waiting asks, and only then let the stations hear of them."""
+        waiting = self._waiting
+        self._waiting = []
+        rows = []
+        for number, (ask, ticket, at) in enumerate(waiting, start=self._supplied):
+            unix_time = max(self._earliest_time, at + self._unix_offset)
+            self._earliest_time = unix_time
+            self._tickets.give_number(ticket, number, made=unix_time - self._unix_offset)
+            rows.append((unix_time, ask.file, ask.size, ask.ue, ask.x, ask.y, _NO_TTL, ask.key))
+        records = np.array(rows, RECORD)
+        self._recorder.append(records)
+        if not self._started:
+            self._started = time.perf_counter()
+        self._mailbox.post(self._agent.supply(self._next_requests(records)))
+
+    # From requests to answers.
+
+    def _on_holders(self, requests: Requests, holders: Ints, inserted: Ints | None) -> None:
+        """The agent calls this twice as a round closes.
+
+        The first call has the requests that are now committed, with `inserted`. The second has the first
+        uncommitted request, if there is one, whose holders are proved too.
+        """
+        self._tickets.tell(self._answerer.take(requests, holders, inserted), time.monotonic())
+        if requests.length:
+            self._proved = int(requests.numbers[-1]) + 1
+        if inserted is None and self._answerer.needs_insertions:
             self._uncommitted_since = float(requests.times[0]) if requests.length else math.inf
             self._pass_time()
 
     def _pass_time(self) -> None:
         """Run the loaded network up to now, but not past a request that it has yet to hear of."""
-        if self._next_event:
-            self._next_event.cancel()
-        if self._start is None or (self._uncommitted_since == math.inf and self._proved < self._recorder.length):
+        if self._event_timer:
+            self._event_timer.cancel()
+        start = self._first_record_time
+        is_next_request_unknown = self._uncommitted_since == math.inf and self._proved < self._recorder.length
+        if start is None or is_next_request_unknown:
             return  # The next round ends with another call.
-        now, due = time.monotonic() + self._unix_offset, self._answers.next_event
-        until = min(now - self._start, self._uncommitted_since)
-        if due <= until:
-            self._latest = max(self._latest, min(now, math.nextafter(self._start + until, math.inf)))
-            self._tickets.tell(self._answers.pass_time(until), time.monotonic())
-        if (due := self._answers.next_event) < self._uncommitted_since:
-            self._next_event = self._loop.call_later(self._start + due - now, self._pass_time)
+
+        unix_now = time.monotonic() + self._unix_offset
+        until = min(unix_now - start, self._uncommitted_since)
+        if self._answerer.next_event <= until:
+            # The network cannot go back, so any later request must be made after the time that it reaches.
+            just_after = math.nextafter(start + until, math.inf)
+            self._earliest_time = max(self._earliest_time, min(unix_now, just_after))
+            self._tickets.tell(self._answerer.pass_time(until), time.monotonic())
+
+        next_event = self._answerer.next_event
+        if next_event < self._uncommitted_since:
+            self._event_timer = self._loop.call_later(start + next_event - unix_now, self._pass_time)
+
+    # The start and the end.
 
     async def _catch_up(self) -> None:
-        if not self._is_open:
-            await super()._catch_up()
-            self._is_open = True
-            self._pipe.send(Notice(f"Taking asks on {self._wiring.topics.ask}"))
-            self._take_stock()
-            self._pass_time()
+        """Only the first look finds anything, because `_admit` supplies what it records."""
+        if self._has_caught_up:
+            return
+        await super()._catch_up()
+        self._has_caught_up = True
+        self._pipe.send(Notice(f"Taking asks on {self._wiring.topics.ask}"))
+        self._take_stock()
+        self._pass_time()
 
     async def _wind_up(self) -> None:
         if self._waiting:
             self._admit()
         await super()._wind_up()
-        self._tickets.tell(self._answers.pass_time(math.inf), time.monotonic())  # Early, but with their true delays.
+        # Transfers that are still under way are answered early, but with their true delays.
+        self._tickets.tell(self._answerer.pass_time(math.inf), time.monotonic())
         self._recorder.secure()

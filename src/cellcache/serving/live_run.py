@@ -1,11 +1,15 @@
-"""Starts a cluster on a recording that is still to be made, with whatever feeds it from the launcher."""
+"""Starts a cluster on a recording that is still to be made, with whatever feeds it from the launcher.
+
+The scenario of a live run names that recording as its trace. So the run's folder can later be resumed or simulated like
+that of any run on a trace.
+"""
 
 import math
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -29,7 +33,7 @@ from cellcache.scenarios.loading import load_scenario
 from cellcache.scenarios.schema import READING_KEYS, ROUTERS, SCHEDULE_KEYS, Scenario, Traffic
 from cellcache.serving.ask_shell import AskShell
 from cellcache.serving.asks import UeFinder
-from cellcache.serving.intake import OF_LAUNCHER
+from cellcache.serving.intake import LAUNCHERS_FILE
 from cellcache.serving.recorded_shell import RecordedShell
 from cellcache.traffic.recording import ANY_UE, NAME, RECORD, RecordingFile
 from cellcache.traffic.replay import arrivals_of
@@ -37,69 +41,34 @@ from cellcache.traffic.workload import Playback
 
 
 class Feeder(Protocol):
-    """A thread of the launcher that brings in requests."""
+    """A thread of the launcher that brings in requests: the gateway, or the follower of a log."""
 
-    has_ended: bool
+    has_ended: bool  # It will bring no more, so the run should stop.
 
-    def start(self, experiment: Experiment, wiring: Wiring, intake: Path) -> None: ...
+    def start(self, experiment: Experiment, wiring: Wiring, intake: Path) -> None:
+        """The broker is up. `intake` is the file for the feeder's `Intake`, beside the recording."""
 
-    def served(self, requests: int) -> None: ...
+    def served(self, requests: int) -> None:
+        """The cluster has served so many requests in all."""
 
     def stop(self) -> None:
-        """When this returns, it has reported all, and brings no more."""
-
-
-@dataclass(frozen=True)
-class _LiveRoles(CachingRoles):
-    def precompile(self) -> None:
-        super().precompile()
-        experiment, made_up = self.experiment, np.array([(0, 1, 1, ANY_UE, 0, 0, 1, 0)], RECORD)
-        recording = recording_of(experiment.scenario.traffic, is_live=True)
-        assert recording
-        arrivals = arrivals_of(recording.log_of(made_up), np.zeros(1))
-        requests = Playback(experiment.workload).requests_of(arrivals, np.zeros(1, np.int64))
-        answers, nobody = answerer_for(experiment), experiment.radio.coverage.no_holders(1)
-        answers.take(requests, nobody, nobody)
-        answers.pass_time(math.inf)
-        UeFinder(experiment.workload).of_client("")
-
-
-class _Feeding(Observer):
-    def __init__(self, observer: Observer, feeder: Feeder, experiment: Experiment, job: Job) -> None:
-        self._observer, self._feeder, self._experiment, self._job = observer, feeder, experiment, job
-
-    def warn(self, message: str) -> None:
-        self._observer.warn(message)
-
-    def tell(self, message: str) -> None:
-        self._observer.tell(message)
-
-    def started(self, run_id: str, broker: str) -> None:
-        options = self._job.options
-        wiring = Wiring(options.address_of(broker), self._job.topics, options.max_message)
-        self._feeder.start(self._experiment, wiring, self._job.folder.path / OF_LAUNCHER)
-        self._observer.started(run_id, broker)
-
-    def progress(self, served: int, expected: int | None) -> None:
-        self._feeder.served(served)
-        self._observer.progress(served, expected)
-
-    def wants_stop(self) -> bool:
-        return self._feeder.has_ended
-
-    def stopping(self) -> None:
-        self._feeder.stop()
+        """When this returns, the feeder has reported all, and brings no more."""
 
 
 def check_for_asks(traffic: Traffic) -> None:
-    others = [
-        key for key in (*READING_KEYS, *SCHEDULE_KEYS, "size") if key != "chunk" and getattr(traffic, key) is not None
-    ]
-    if key := next(iter(others), "ttl" if traffic.ttl == FROM_TRACE else None):
-        raise InputError(f"traffic.{key}: serve takes its requests from clients, so it has no use for this. Drop it.")
+    """Refuse the keys of [traffic] that mean nothing when clients make the requests."""
+    candidates = [key for key in (*READING_KEYS, *SCHEDULE_KEYS, "size") if key != "chunk"]
+    useless = [key for key in candidates if getattr(traffic, key) is not None]
+    if traffic.ttl == FROM_TRACE:
+        useless.append("ttl")
+    if useless:
+        raise InputError(
+            f"traffic.{useless[0]}: serve takes its requests from clients, so it has no use for this. Drop it."
+        )
 
 
 def check_for_following(traffic: Traffic) -> None:
+    """Refuse the keys of [traffic] that need the whole trace in advance."""
     if not traffic.trace:
         raise InputError("--follow needs a trace. Name one with --trace.")
     if traffic.rate or traffic.order == "time" or traffic.compression:
@@ -118,23 +87,116 @@ def run_live(
     _observer: Observer,
     **options: Any,
 ) -> Result:
-    """With no scenario, go on with the run in that folder."""
-    checked, observer = cluster_options(options), _observer
+    """Run until a stop, or the feeder's end. With no scenario, go on with the run in that folder.
+
+    `options` are those of any run on a cluster.
+    """
+    checked = cluster_options(options)
     if checked.pace:
         raise InputError("--pace: a live run's requests set their own pace. Drop it.")
+    opening = _resumed(folder, run_id, checked) if scenario is None else _new(scenario, folder, run_id or "", checked)
     with ExitStack() as cleanup:
-        start = _resumed(folder, run_id, checked) if scenario is None else _new(scenario, folder, run_id or "", checked)
-        experiment, stored, topics = cleanup.enter_context(start)
+        experiment, stored, topics = cleanup.enter_context(opening)
         for warning in experiment.warnings:
-            observer.warn(warning)
-        job = Job(
-            _LiveRoles(experiment, checked, ue_shell=AskShell if takes_asks else RecordedShell), stored, topics, checked
-        )
+            _observer.warn(warning)
+        roles = _LiveRoles(experiment, checked, ue_shell=AskShell if takes_asks else RecordedShell)
+        job = Job(roles, stored, topics, checked)
+        observer = _observer
         if feeder:
             cleanup.callback(feeder.stop)
-        return see_through(
-            CachingRun(experiment), job, _Feeding(observer, feeder, experiment, job) if feeder else observer
-        )
+            observer = _FeedingObserver(_observer, feeder, experiment, job)
+        return see_through(CachingRun(experiment), job, observer)
+
+
+@dataclass(frozen=True)
+class _LiveRoles(CachingRoles):
+    """The processes of a live run. They differ from any other run's only in the UE agent's shell."""
+
+    def precompile(self) -> None:
+        """Take a made-up ask through all its steps, so that no client waits for their code to be compiled."""
+        super().precompile()
+        experiment = self.experiment
+        record = np.zeros(1, RECORD)
+        record["id"] = 1
+        record["size"] = 1
+        record["ue"] = ANY_UE
+        record["ttl"] = 1
+        recording = recording_of(experiment.scenario.traffic, is_live=True)
+        assert recording
+        arrivals = arrivals_of(recording.log_of(record), np.zeros(1))
+        requests = Playback(experiment.workload).requests_of(arrivals, np.zeros(1, np.int64))
+
+        answerer = answerer_for(experiment)
+        nobody = experiment.radio.coverage.no_holders(1)
+        answerer.take(requests, nobody, nobody)
+        answerer.pass_time(math.inf)
+        UeFinder(experiment.workload).of_client("")
+
+
+class _FeedingObserver(Observer):
+    """Passes the run's news on to the user's observer, and starts, informs and stops the feeder by them."""
+
+    def __init__(self, observer: Observer, feeder: Feeder, experiment: Experiment, job: Job) -> None:
+        self._observer = observer
+        self._feeder = feeder
+        self._experiment = experiment
+        self._job = job
+
+    def warn(self, message: str) -> None:
+        self._observer.warn(message)
+
+    def tell(self, message: str) -> None:
+        self._observer.tell(message)
+
+    def started(self, run_id: str, broker: str) -> None:
+        options = self._job.options
+        wiring = Wiring(options.address_of(broker), self._job.topics, options.max_message)
+        self._feeder.start(self._experiment, wiring, self._job.folder.path / LAUNCHERS_FILE)
+        self._observer.started(run_id, broker)
+
+    def progress(self, served: int, expected: int | None) -> None:
+        self._feeder.served(served)
+        self._observer.progress(served, expected)
+
+    def wants_stop(self) -> bool:
+        return self._feeder.has_ended
+
+    def stopping(self) -> None:
+        self._feeder.stop()
+
+
+class _OpenRun(NamedTuple):
+    """A run that is ready to start, in a folder that this process holds."""
+
+    experiment: Experiment
+    folder: RunFolder
+    topics: Topics
+
+
+@contextmanager
+def _new(scenario: Scenario, folder: Path, run_id: str, options: ClusterOptions) -> Iterator[_OpenRun]:
+    recording = RecordingFile(folder.absolute() / NAME)
+    topics = Topics.fresh(run_id)
+    # These keys do their work before requests are recorded, and must not be applied to the recording again.
+    cleared = {key: None for key in (*READING_KEYS, "size") if key != "chunk"}
+    experiment = _prepared(_with_traffic(scenario, trace=str(recording.path), **cleared), options)
+    # The stored scenario names the recording by a relative path, so that the folder can be moved.
+    stored = RunFolder.claim(folder, _with_traffic(experiment.scenario, trace=NAME))
+    recording.create()
+    with begun(stored, experiment.scenario, other_inputs(experiment), topics):
+        yield _OpenRun(experiment, stored, topics)
+
+
+@contextmanager
+def _resumed(folder: Path, run_id: str | None, options: ClusterOptions) -> Iterator[_OpenRun]:
+    with reopened(folder, run_id) as (stored, topics):
+        scenario = load_scenario(stored.path / "scenario.toml")
+        if scenario.traffic.trace != str(stored.path / NAME):
+            raise InputError(f"--resume {folder}: that run was not live. Use `cellcache run --resume`.")
+        check_for_asks(scenario.traffic)
+        experiment = _prepared(scenario, options)
+        check_unchanged(stored, experiment.scenario, other_inputs(experiment), topics)
+        yield _OpenRun(experiment, stored, topics)
 
 
 def _with_traffic(scenario: Scenario, **keys: object) -> Scenario:
@@ -146,32 +208,5 @@ def _prepared(scenario: Scenario, options: ClusterOptions) -> Experiment:
         raise InputError("routing and association runs make their own demands, so they cannot be live. Use another.")
     experiment = prepare(scenario, is_live=True)
     compile_ahead(experiment, on_cluster=True)
-    local_groups(len(experiment.stations), options)
+    local_groups(len(experiment.stations), options)  # This raises now if one host would have too many processes.
     return experiment
-
-
-@contextmanager
-def _new(
-    scenario: Scenario, folder: Path, run_id: str, options: ClusterOptions
-) -> Iterator[tuple[Experiment, RunFolder, Topics]]:
-    recording, topics = RecordingFile(folder.absolute() / NAME), Topics.fresh(run_id)
-    applied = dict.fromkeys(key for key in (*READING_KEYS, "size") if key != "chunk")  # Before requests are recorded.
-    experiment = _prepared(_with_traffic(scenario, trace=str(recording.path), **applied), options)
-    stored = RunFolder.claim(folder, _with_traffic(experiment.scenario, trace=NAME))  # So that the folder can move.
-    recording.create()
-    with begun(stored, experiment.scenario, other_inputs(experiment), topics):
-        yield experiment, stored, topics
-
-
-@contextmanager
-def _resumed(
-    folder: Path, run_id: str | None, options: ClusterOptions
-) -> Iterator[tuple[Experiment, RunFolder, Topics]]:
-    with reopened(folder, run_id) as (stored, topics):
-        scenario = load_scenario(stored.path / "scenario.toml")
-        if scenario.traffic.trace != str(stored.path / NAME):
-            raise InputError(f"--resume {folder}: that run was not live. Use `cellcache run --resume`.")
-        check_for_asks(scenario.traffic)
-        experiment = _prepared(scenario, options)
-        check_unchanged(stored, experiment.scenario, other_inputs(experiment), topics)
-        yield experiment, stored, topics

@@ -1,6 +1,7 @@
-"""A UE agent that serves a growing recording. Recovery is then a replay of it, from the last checkpoint."""
+"""The UE agent's shell for a recording that is still growing. A recovery is then a replay from the last checkpoint."""
 
 import asyncio
+import itertools
 from collections import Counter
 from multiprocessing.connection import Connection as Pipe
 
@@ -15,72 +16,84 @@ from cellcache.errors import InputError
 from cellcache.experiment.preparing import Experiment
 from cellcache.experiment.traffic import recording_of
 from cellcache.model.requests import MAX_REQUESTS, Requests
-from cellcache.serving.intake import OF_LAUNCHER, Intake
+from cellcache.serving.intake import LAUNCHERS_FILE, Intake
 from cellcache.traffic.recording import Records
 from cellcache.traffic.replay import arrivals_of
 
-_LOOK_EVERY, _INTAKE_EVERY = 0.05, 10  # Seconds, and looks.
+_SECONDS_BETWEEN_LOOKS = 0.05
+_LOOKS_BETWEEN_INTAKES = 10
 
 
 class RecordedShell(UeShell):
+    """Looks for new records and supplies them to the UE agent, until it is stopped or has the run's last request."""
+
     def __init__(
         self, experiment: Experiment, options: ClusterOptions, wiring: Wiring, epoch: Epoch, elapsed: float, pipe: Pipe
     ) -> None:
         super().__init__(experiment, options, wiring, epoch, elapsed, pipe)
         recording = recording_of(experiment.scenario.traffic, is_live=True)
         assert recording
-        self._recording, self._supplied, self._limit = (
-            recording,
-            epoch.served,
-            experiment.workload.limit or MAX_REQUESTS,
-        )
-        self._start = float(recording.read(0, 1)["time"][0]) if recording.length else None
-        self._intake, self._skipped, self._is_stopping = Intake(), Counter[str](), False
+        self._recording = recording
+        self._supplied = epoch.served  # How many requests the agent has been given, in all epochs.
+        self._most_requests = experiment.workload.limit or MAX_REQUESTS
+        # Records have Unix times, and the times of requests count from the first record's.
+        self._first_record_time = float(recording.read(0, 1)["time"][0]) if recording.length else None
+        self._feeders_intake = Intake()
+        self._skipped = Counter[str]()  # What this shell itself has turned away, by the reason.
+        self._is_stopping = False
         self._exchange_intakes()
 
     def _stop(self) -> None:
+        """A stop is the normal end of a live run, so it interrupts nothing. `_feed` winds the run up."""
         asyncio.get_running_loop().remove_reader(self._pipe.fileno())
         self._is_stopping = True
 
     def _status(self) -> Status:
-        intake = self._intake
-        skipped, gateway = (
-            self._skipped + Counter(intake.skipped),
-            intake.gateway.model_dump() if intake.gateway else None,
-        )
+        intake = self._feeders_intake
+        skipped = self._skipped + Counter(intake.skipped)
+        gateway = intake.gateway.model_dump() if intake.gateway else None
         return super()._status()._replace(skipped=dict(skipped), notes=intake.notes, gateway=gateway)
 
     def _exchange_intakes(self) -> None:
-        self._intake = Intake.load(self._recording.path.with_name(OF_LAUNCHER))
+        self._feeders_intake = Intake.load(self._recording.path.with_name(LAUNCHERS_FILE))
 
-    def _requests_of(self, records: Records) -> Requests:
-        """As a replay will make them."""
-        log, numbers = self._recording.log_of(records), np.arange(self._supplied, self._supplied + len(records))
+    def _next_requests(self, records: Records) -> Requests:
+        """Turn the next records into requests, just as a replay will. They then count as supplied."""
+        log = self._recording.log_of(records)
         assert log.times is not None
-        self._start = float(log.times[0]) if self._start is None else self._start
+        if self._first_record_time is None:
+            self._first_record_time = float(log.times[0])
+        numbers = np.arange(self._supplied, self._supplied + len(records))
         self._supplied += len(records)
-        return self._playback.requests_of(arrivals_of(log, log.times - self._start), numbers)
-
-    async def _catch_up(self) -> None:
-        while len(records := self._recording.read(self._supplied)):
-            await self._supply(self._requests_of(records))
+        arrivals = arrivals_of(log, log.times - self._first_record_time)
+        return self._playback.requests_of(arrivals, numbers)
 
     async def _feed(self) -> None:
         await self._briefed.wait()
-        for look in range(1 << 62):
-            is_last = self._is_stopping  # Whatever was recorded before a stop is served.
+        for look in itertools.count():
+            # The flag is read before the look, so that all that was recorded before a stop is served.
+            is_last = self._is_stopping
             await self._catch_up()
-            if is_last or self._supplied >= self._limit:
+            if is_last or self._supplied >= self._most_requests:
                 break
-            if look % _INTAKE_EVERY == 0:
+            if look % _LOOKS_BETWEEN_INTAKES == 0:
                 self._exchange_intakes()
-            await asyncio.sleep(_LOOK_EVERY)
+            await asyncio.sleep(_SECONDS_BETWEEN_LOOKS)
         await self._wind_up()
         self._exchange_intakes()
-        if self._intake.bad_input:
-            raise InputError(self._intake.bad_input)
+        if self._feeders_intake.bad_input:
+            raise InputError(self._feeders_intake.bad_input)
         self._post(self._agent.finish())
 
+    async def _catch_up(self) -> None:
+        """Supply all that is recorded."""
+        while True:
+            records = self._recording.read(self._supplied)
+            if not len(records):
+                return
+            await self._supply(self._next_requests(records))
+
     async def _wind_up(self) -> None:
+        """Wait until every request is committed."""
         while self._agent.committed < self._supplied:  # noqa: ASYNC110
-            await asyncio.sleep(_LOOK_EVERY)
+            await asyncio.sleep(_SECONDS_BETWEEN_LOOKS)

@@ -25,10 +25,13 @@ from cellcache.traffic.source import Log, Logs, Remarks, UnreadableRows
 
 # Seconds. DataStream's files span up to a minute and overlap by as much, and their delivery takes uneven times.
 FOLDERS_HOLD_BACK = 300.0
-_PAUSE = 0.05
+# A large folder is slow to list. So after a look that finds nothing, the pause is a multiple of the time that it took.
+_PAUSE_OVER_LOOK = 4
+_SHORTEST_PAUSE = 0.05
 _LONGEST_PAUSE = 5.0
-_LAST_SECOND_WAITS = 2.0
-_MOST_AHEAD = 500_000  # Requests. So a stop has little left to serve.
+_LAST_SECOND_WAITS = 2.0  # After so long a silence, no more rows are expected for the log's latest second.
+# The recording leads the cluster by about so many requests at most, so that a stop has little left to serve.
+_MOST_AHEAD = 500_000
 _TO_SORT_ONE_LOG = "To sort them, pass --hold-back with the longest time by which a row is late."
 _TO_SORT_FILES = "A longer --hold-back merges late files. To sort the rows within a file, run the finished log."
 
@@ -45,19 +48,27 @@ def hold_back_for(traffic: Traffic, option: str | None) -> float:
     return seconds
 
 
-def _names(traffic: Traffic) -> list[str]:
+def _trace_names(traffic: Traffic) -> list[str]:
     assert traffic.trace
     return [traffic.trace] if isinstance(traffic.trace, str) else traffic.trace
 
 
 def _is_one_log(traffic: Traffic) -> bool:
-    name, *others = _names(traffic)
+    """Whether the trace is a single file or pipe, and no folder, glob or list."""
+    name, *others = _trace_names(traffic)
     return not others and (is_pipe(name) or Path(name).is_file())
 
 
 class Follower:
+    """A `Feeder` for a growing trace.
+
+    It also has the `logs` of a trace, so that sizes and chunks can be applied to its rows as to any. But each pass
+    gives only the rows that are new.
+    """
+
     def __init__(self, traffic: Traffic, hold_back: float = 0.0) -> None:
-        names = _names(traffic)
+        names = _trace_names(traffic)
+        is_one_log = _is_one_log(traffic)
         self._traffic = traffic
         self._source = Pipe(names[0]) if len(names) == 1 and is_pipe(names[0]) else Files(names)
         self._remarks = Remarks()
@@ -65,17 +76,19 @@ class Follower:
             traffic.reading,
             self._remarks,
             reads_sizes=not traffic.size,
-            keys_by_file=bool(hold_back) and not _is_one_log(traffic),
+            keys_by_file=bool(hold_back) and not is_one_log,
         )
         self._hold = HoldBack(hold_back)
-        self._order = OrderNote(self._remarks, _TO_SORT_ONE_LOG if _is_one_log(traffic) else _TO_SORT_FILES)
+        self._order_note = OrderNote(self._remarks, _TO_SORT_ONE_LOG if is_one_log else _TO_SORT_FILES)
         self._closing = threading.Event()
         self._thread: threading.Thread | None = None
         self._is_loaded = False
-        self._given = 0
+        self._recorded = 0
         self._served = 0
-        self._has_given_up = False  # On the rest of a backlog, at a stop.
+        self._has_given_up = False  # Whether a stop has made it leave the rest of a backlog unread.
         self.has_ended = False
+
+    # The launcher's main thread calls these three.
 
     def start(self, experiment: Experiment, wiring: Wiring, intake: Path) -> None:
         self._is_loaded = experiment.is_loaded
@@ -90,11 +103,77 @@ class Follower:
         if self._thread:
             self._thread.join()
 
+    # All the rest runs in the follower's own thread.
+
+    def _follow(self, experiment: Experiment, intake: Path) -> None:
+        """The whole life of the thread. An error goes into the intake, so that what was read is served first."""
+        recorder = Recorder(RecordingFile(intake.with_name(NAME)))
+        writer = Writer(experiment, recorder, self._traffic, self._remarks)
+        problem = None
+        try:
+            self._read_until_the_end(writer, experiment.scenario.seed, intake)
+            self._reader.finish()
+            if not writer.accepted:
+                self._complain_of_no_requests()
+        except (InputError, ClusterError, OSError) as error:
+            problem = _message_of(error)
+        except Exception as error:
+            problem = f"following the trace failed with {type(error).__name__}: {error}"
+        try:
+            writer.flush()
+            unfinished = [tail.label for tail in self._source.tails if tail.rest.strip()]
+            if unfinished:
+                self._remarks.add(f"{unfinished[0]}: its last line has no line end yet, so it was not read.")
+            self._report(intake, problem)
+        finally:
+            self.has_ended = True
+
+    def _complain_of_no_requests(self) -> None:
+        if self._source.has_ended:
+            raise InputError(f"{self._source.tails[0].label}: the trace has no requests. Check what writes it.")
+        self._remarks.add("no request came from the trace. Check its path.")
+
+    def _report(self, intake: Path, problem: str | None = None) -> None:
+        Intake(skipped=self._remarks.skipped, notes=self._remarks.notes, bad_input=problem).save_if_changed(intake)
+
+    def _read_until_the_end(self, writer: Writer, seed: int, intake: Path) -> None:
+        """Look again and again, until a stop, the end of a pipe, or the run's last request."""
+        traffic = self._traffic
+        sized: Logs = Resized(self, seed, traffic.size) if traffic.size else self
+        while not self._source.has_ended and not writer.is_full:
+            is_last = self._closing.is_set()  # This is read before the look, so all that came before a stop is read.
+            began = time.monotonic()
+            accepted_before = writer.accepted
+            for log in cut_up(sized, traffic.chunk).logs(self._remarks):
+                writer.add(log)
+                self._recorded = writer.recorded  # Only these can be served, so only these are waited for.
+                if writer.is_full:
+                    return
+                self._wait_for_the_cluster()
+            if is_last:
+                return
+            self._report(intake)
+            if writer.accepted == accepted_before:
+                writer.flush(after=_LAST_SECOND_WAITS)
+                self._pause(look_took=time.monotonic() - began)
+
+    @property
+    def _is_far_ahead(self) -> bool:
+        return self._recorded > self._served + _MOST_AHEAD
+
+    def _wait_for_the_cluster(self) -> None:
+        while self._is_far_ahead and not self._closing.is_set():
+            self._closing.wait(_SHORTEST_PAUSE)
+
+    def _pause(self, look_took: float) -> None:
+        seconds = max(_SHORTEST_PAUSE, _PAUSE_OVER_LOOK * look_took)
+        self._closing.wait(min(seconds, _LONGEST_PAUSE))
+
     def logs(self, remarks: Remarks) -> Iterator[Log]:
         """The rows whose turn has come since the last call. After a stop, that is all that have been read."""
         for log in self._released(remarks):
             if log.times is not None:
-                self._order.see(log.times)
+                self._order_note.see(log.times)
             yield log
 
     def _released(self, remarks: Remarks) -> Iterator[Log]:
@@ -104,19 +183,16 @@ class Follower:
             if is_last:
                 yield from self._look(remarks)  # A copy that waited for its original can be read now.
         except (InputError, OSError):
-            yield from self._hold.release_all()
+            yield from self._hold.release_all()  # The rows before the fault are served all the same.
             raise
         if is_last or self._source.has_ended:
             yield from self._hold.release_all()
 
-    @property
-    def _is_far_ahead(self) -> bool:
-        return self._given > self._served + _MOST_AHEAD
-
     def _look(self, remarks: Remarks) -> Iterator[Log]:
+        """Put whatever is new into the hold, and yield what that lets go."""
         if self._source.has_ended or self._has_given_up:
             return
-        now = time.monotonic()  # Before the look, during which files can come unseen.
+        silent_until = time.monotonic()  # This is taken before the look, during which files can come unseen.
         news = self._source.news(remarks)
         for batch in self._reader.batches(news):
             if self._closing.is_set() and self._is_far_ahead:
@@ -126,56 +202,11 @@ class Follower:
             yield from self._hold.add(batch)
             remarks.update("late", self._hold.note(is_loaded=self._is_loaded))
         if not news:
-            yield from self._hold.pass_time(now - self._source.changed_at)
-
-    def _follow(self, experiment: Experiment, intake: Path) -> None:
-        remarks = self._remarks
-        writer = Writer(experiment, Recorder(RecordingFile(intake.with_name(NAME))), self._traffic, remarks)
-        problem = None
-        try:
-            self._read(writer, experiment.scenario.seed, intake)
-            self._reader.finish()
-            if not writer.given and self._source.has_ended:
-                raise InputError(f"{self._source.tails[0].label}: the trace has no requests. Check what writes it.")
-            if not writer.given:
-                remarks.add("no request came from the trace. Check its path.")
-        except (InputError, ClusterError, OSError) as error:
-            problem = _message_of(error)
-        except Exception as error:
-            problem = f"following the trace failed with {type(error).__name__}: {error}"
-        try:
-            writer.flush()
-            if unread := [tail.label for tail in self._source.tails if tail.rest.strip()]:
-                remarks.add(f"{unread[0]}: its last line has no line end yet, so it was not read.")
-            Intake(skipped=remarks.skipped, notes=remarks.notes, bad_input=problem).save_if_changed(intake)
-        finally:
-            self.has_ended = True
-
-    def _read(self, writer: Writer, seed: int, intake: Path) -> None:
-        traffic = self._traffic
-        remarks = self._remarks
-        sized: Logs = Resized(self, seed, traffic.size) if traffic.size else self
-        while not self._source.has_ended and not writer.is_full:
-            is_last = self._closing.is_set()
-            began = time.monotonic()
-            given_before = writer.given
-            for log in cut_up(sized, traffic.chunk).logs(remarks):
-                writer.add(log)
-                self._given = writer.recorded  # Held requests cannot be served, so they are not waited for.
-                if writer.is_full:
-                    return
-                while self._is_far_ahead and not self._closing.wait(_PAUSE):
-                    pass
-            if is_last:
-                return
-            Intake(skipped=remarks.skipped, notes=remarks.notes).save_if_changed(intake)
-            if writer.given == given_before:
-                writer.flush(_LAST_SECOND_WAITS)
-                look = time.monotonic() - began  # A large folder is slow to list.
-                self._closing.wait(min(max(_PAUSE, 4 * look), _LONGEST_PAUSE))
+            yield from self._hold.pass_time(silence=silent_until - self._source.changed_at)
 
 
 def _message_of(error: Exception) -> str:
-    """The readers' advice on a column of times that jumps about ends with an option that `--follow` refuses."""
+    """The error as the intake will store it, with no value from a row, which could be an address or a URL."""
     message = error.discreet if isinstance(error, UnreadableRows) else str(error)
+    # The readers' advice on a column of times that jumps about ends with an option that `--follow` refuses.
     return message.replace(" --order time", "")

@@ -1,14 +1,17 @@
 """Holds a followed trace's rows back, so that those which come late can still take their turn.
 
-Each row has a key, which is its turn: see `Batch`. The hold is in the log's own time. A row leaves when the log has a
-key that is later by the hold, so a backlog passes at full speed but for its end, and the order does not depend on how
-fast files come. All rows leave when the log has been silent for as long by the clock, and at a stop.
+Each row has a *key*, a time that gives its turn. In a single log, that is the row's own time. Where several files are
+merged, each keeps its own order, so a row's key is the latest time in its file so far.
+
+The hold is in the log's own time. A row leaves when the log has a key that is later by the hold, so a backlog passes at
+full speed but for its end, and the order does not depend on how fast files come. All rows leave when the log has been
+silent for as long by the clock, and at a stop.
 """
 
 import heapq
+import itertools
 import math
 from collections.abc import Iterator
-from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -19,132 +22,163 @@ from cellcache.readers.traces.order.sorting import KeyedLog, in_order
 from cellcache.traffic.source import Log
 
 MOST_HELD = 1_000_000  # Rows. Past this the earliest leave, which bounds the memory, and the work left at a stop.
-_USUAL_LATENESS = 1.0  # Seconds.
-_FEW_LATE = 0.05
+_USUAL_LATENESS = 1.0  # With no hold, a row counts as late only if it is later than these seconds.
+_FEW_LATE = 0.05  # With no hold, up to this share of late rows needs no note.
 
 
-class Rank(NamedTuple):
+class Precedence(NamedTuple):
     """Of rows with equal keys, those of the file that began first go first, as in a finished folder."""
 
     first_time: float = 0.0
-    name: tuple[str, ...] = ()
+    path_parts: tuple[str, ...] = ()
 
 
 class Batch(NamedTuple):
     """New rows, in the order in which they came."""
 
     log: Log
-    keys: Floats | None  # A row's time or, where each file keeps its own order, the latest time in its file so far.
-    files: Ints | None = None  # Each row's index in `ranks`, if there are several files.
-    ranks: list[Rank] | None = None
+    keys: Floats | None  # None if the rows have no times.
+    files: Ints | None = None  # Each row's index in `precedences`, if there are several files.
+    precedences: list[Precedence] | None = None
 
 
-class _Run(NamedTuple):
-    """Held rows of one file, in the order of their keys."""
+class _Stretch(NamedTuple):
+    """Held rows of one file, in the order of their keys. The first two fields decide its position in the heap."""
 
     first_key: float
-    number: int  # Runs are numbered as they come.
-    rank: Rank
+    number: int  # Stretches are numbered as they come.
+    precedence: Precedence
     rows: KeyedLog
 
 
-class HoldBack:
-    def __init__(self, seconds: float) -> None:
-        self.seconds = seconds
-        self._runs: list[_Run] = []  # A heap.
-        self._numbers = count()
-        self._held = 0
-        self._latest = -math.inf  # Of the keys that have come.
-        self._released = -math.inf  # The latest key that has left.
+class _Lateness:
+    """Counts the rows that come too late for their turn, and works out what hold would have been enough for them."""
+
+    def __init__(self, hold: float) -> None:
+        self._hold = hold
+        self.latest_key = -math.inf  # Of all that have come.
         self._rows = 0
-        self._late = 0
+        self._late_rows = 0
         self._enough = 0.0  # The shortest hold with which no row would have been late.
-        self._silence = 0.0  # The length of the last silence that let all rows go.
-        self._silent_at = -math.inf  # The latest key at that time.
-        self._overflowed_at = -math.inf  # The latest key that left early for want of room.
-        self._is_too_small = False
+        self._last_silence = 0.0  # The length of the last silence that let all rows go.
+        self._key_at_silence = -math.inf  # The latest key at that time.
+        self._key_at_overflow = -math.inf  # The latest key that left early for want of room.
+        self._lacked_room = False  # Whether that made a row late, which no longer hold could have prevented.
+
+    def see(self, keys: Floats, latest_released: float) -> None:
+        latest_so_far = np.maximum.accumulate(np.maximum(keys, self.latest_key))
+        lateness = latest_so_far - keys
+        is_late = keys < latest_released if self._hold else lateness > _USUAL_LATENESS
+        self._rows += len(keys)
+        self._late_rows += int(is_late.sum())
+        self.latest_key = float(latest_so_far[-1])
+        self._enough = max(self._enough, float(lateness.max()))
+        if (keys < self._key_at_silence).any():
+            self._enough = max(self._enough, self._last_silence)
+        if (keys < self._key_at_overflow).any():
+            self._lacked_room = True
+
+    def see_silence(self, seconds: float) -> None:
+        self._last_silence = seconds
+        self._key_at_silence = self.latest_key
+
+    def see_overflow(self, last_key_to_leave: float) -> None:
+        self._key_at_overflow = last_key_to_leave
+
+    def note(self, *, is_loaded: bool) -> str | None:
+        """Any server's log is a little out of order. With no hold, that needs a note only if it raises delays."""
+        raises_delays = is_loaded and self._late_rows > _FEW_LATE * self._rows
+        needs_note = self._late_rows > 0 if self._hold else raises_delays
+        if not needs_note:
+            return None
+        note = (
+            f"{self._late_rows:,} of {self._rows:,} rows came too late for their turn, and were made with later ones, "
+            "in a burst. Figures differ from those of the log in time order, and delays under load are overstated."
+        )
+        if self._lacked_room:
+            return f"{note} No more than {MOST_HELD:,} rows can be held back, so run the finished log."
+        return f'{note} --hold-back "{math.floor(self._enough) + 1} s" would have sufficed.'
+
+
+class HoldBack:
+    """The held rows. Its methods yield those that leave. With a hold of 0 seconds, it only counts the late ones."""
+
+    def __init__(self, seconds: float) -> None:
+        self._seconds = seconds
+        self._stretches: list[_Stretch] = []  # A heap.
+        self._numbers = itertools.count()
+        self._held_rows = 0
+        self._latest_released = -math.inf  # The latest key that has left.
+        self._lateness = _Lateness(seconds)
 
     def add(self, batch: Batch) -> Iterator[Log]:
-        """Yields the rows whose turn has come."""
         if batch.keys is None:
             yield batch.log
             return
-        self._count_late(batch.keys)
-        if not self.seconds:
+        self._lateness.see(batch.keys, self._latest_released)
+        if not self._seconds:
             yield batch.log
             return
-        for rank, rows in _by_file(batch, batch.keys):
-            heapq.heappush(self._runs, _Run(rows.keys[0], next(self._numbers), rank, rows))
-        self._held += len(batch.keys)
-        yield from self._release(self._latest - self.seconds)
-        if self._held > MOST_HELD:
+        for precedence, rows in _by_file(batch, batch.keys):
+            heapq.heappush(self._stretches, _Stretch(rows.keys[0], next(self._numbers), precedence, rows))
+        self._held_rows += len(batch.keys)
+        yield from self._release_below(self._lateness.latest_key - self._seconds)
+        if self._held_rows > MOST_HELD:
             yield from self._make_room()
 
     def pass_time(self, silence: float) -> Iterator[Log]:
         """`silence` is how long it is, by the clock, since the trace last changed."""
-        if silence > self.seconds > 0:
-            self._silence = silence
-            self._silent_at = self._latest
+        if self._seconds > 0 and silence > self._seconds:
+            self._lateness.see_silence(silence)
             yield from self.release_all()
 
     def release_all(self) -> Iterator[Log]:
-        return self._release(math.inf)
+        return self._release_below(math.inf)
 
     def note(self, *, is_loaded: bool) -> str | None:
-        """Any server's log is a little out of order. With no hold, that needs a note only if it raises delays."""
-        is_worth_it = self._late > 0 if self.seconds else is_loaded and self._late > _FEW_LATE * self._rows
-        if not is_worth_it:
-            return None
-        note = (
-            f"{self._late:,} of {self._rows:,} rows came too late for their turn, and were made with later ones, in a "
-            "burst. Figures differ from those of the log in time order, and delays under load are overstated."
-        )
-        if self._is_too_small:
-            return f"{note} No more than {MOST_HELD:,} rows can be held back, so run the finished log."
-        return f'{note} --hold-back "{math.floor(self._enough) + 1} s" would have sufficed.'
-
-    def _count_late(self, keys: Floats) -> None:
-        latest = np.maximum.accumulate(np.maximum(keys, self._latest))
-        lateness = latest - keys
-        is_late = keys < self._released if self.seconds else lateness > _USUAL_LATENESS
-        self._rows += len(keys)
-        self._late += int(is_late.sum())
-        self._latest = float(latest[-1])
-        self._enough = max(self._enough, float(lateness.max()))
-        if (keys < self._silent_at).any():
-            self._enough = max(self._enough, self._silence)
-        self._is_too_small |= bool((keys < self._overflowed_at).any())
+        """What the user should know of late rows, if anything."""
+        return self._lateness.note(is_loaded=is_loaded)
 
     def _make_room(self) -> Iterator[Log]:
-        keys = np.concatenate([run.rows.keys for run in self._runs])
+        """Let the earliest rows go. A tenth of the room is freed, so that this is not needed for every batch."""
+        keys = np.concatenate([stretch.rows.keys for stretch in self._stretches])
         leaving = len(keys) - MOST_HELD * 9 // 10
-        self._overflowed_at = float(np.partition(keys, leaving - 1)[leaving - 1])
-        return self._release(math.nextafter(self._overflowed_at, math.inf))
+        last_key_to_leave = float(np.partition(keys, leaving - 1)[leaving - 1])
+        self._lateness.see_overflow(last_key_to_leave)
+        return self._release_below(math.nextafter(last_key_to_leave, math.inf))
 
-    def _release(self, limit: float) -> Iterator[Log]:
-        """The rows whose keys are below the limit, in their turn."""
-        ready = []
-        while self._runs and self._runs[0].first_key < limit:
-            run = heapq.heappop(self._runs)
-            cut = int(run.rows.keys.searchsorted(limit))
-            ready.append(run._replace(rows=run.rows.select(slice(cut))))
-            if cut < len(run.rows.keys):
-                rest = run.rows.select(slice(cut, None))
-                heapq.heappush(self._runs, run._replace(first_key=rest.keys[0], rows=rest))
-        if not ready:
+    def _release_below(self, limit: float) -> Iterator[Log]:
+        """Yield the rows whose keys are below the limit, in their turn."""
+        leaving = self._take_below(limit)
+        if not leaving:
             return
-        ready.sort(key=lambda run: (run.rank, run.number))
-        keys, log = in_order([run.rows for run in ready])
-        self._held -= len(keys)
-        self._released = max(self._released, float(keys[-1]))
+        # Rows with equal keys keep the order of their stretches.
+        leaving.sort(key=lambda stretch: (stretch.precedence, stretch.number))
+        keys, log = in_order([stretch.rows for stretch in leaving])
+        self._held_rows -= len(keys)
+        self._latest_released = max(self._latest_released, float(keys[-1]))
         for first in range(0, len(keys), BATCH):
             yield log.select(slice(first, first + BATCH))
 
+    def _take_below(self, limit: float) -> list[_Stretch]:
+        """Take those rows off the heap. A stretch that spans the limit is cut in two, and its later part stays."""
+        taken = []
+        while self._stretches and self._stretches[0].first_key < limit:
+            stretch = heapq.heappop(self._stretches)
+            cut = int(stretch.rows.keys.searchsorted(limit))
+            taken.append(stretch._replace(rows=stretch.rows.select(slice(cut))))
+            if cut < len(stretch.rows.keys):
+                rest = stretch.rows.select(slice(cut, None))
+                heapq.heappush(self._stretches, stretch._replace(first_key=rest.keys[0], rows=rest))
+        return taken
 
-def _by_file(batch: Batch, keys: Floats) -> Iterator[tuple[Rank, KeyedLog]]:
+
+def _by_file(batch: Batch, keys: Floats) -> Iterator[tuple[Precedence, KeyedLog]]:
     """Each file's rows, in the order of their keys."""
     files = np.zeros(len(keys), np.int64) if batch.files is None else batch.files
-    order = np.lexsort((keys, files))
-    for rows in np.split(order, np.flatnonzero(np.diff(files[order])) + 1):
-        rank = batch.ranks[files[rows[0]]] if batch.ranks else Rank()
-        yield rank, KeyedLog(keys, batch.log).select(rows)
+    by_file_and_key = np.lexsort((keys, files))
+    starts_of_files = np.flatnonzero(np.diff(files[by_file_and_key])) + 1
+    for rows in np.split(by_file_and_key, starts_of_files):
+        file = files[rows[0]]
+        precedence = batch.precedences[file] if batch.precedences else Precedence()
+        yield precedence, KeyedLog(keys, batch.log).select(rows)

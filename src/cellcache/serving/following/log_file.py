@@ -1,4 +1,8 @@
-"""One followed file, plain or packed, whose name and content can change at any moment."""
+"""Reads one followed file, plain or packed, whose name and content can change at any moment.
+
+Nothing that was learned of such a file can be trusted a moment later. So its inode is checked whenever it is opened,
+and its start after each chunk. If either has changed, the reading just ends, and the next look judges the file anew.
+"""
 
 import os
 from collections.abc import Iterator
@@ -11,11 +15,11 @@ from cellcache.errors import InputError
 from cellcache.files.compression import CHUNK, Content, detect_compression
 from cellcache.serving.following.tails import HEAD_BYTES, Piece, Tail
 
-SHORT_HEAD_BYTES = 1 << 11  # What is kept of a start, where thousands of files can come each day.
+SHORT_HEAD_BYTES = 1 << 11  # Only so much is kept of a file that lies still, since thousands can come each day.
 
 
 class Stamp(NamedTuple):
-    """A file whose stamp is the same has not changed."""
+    """A file's size and date. While they stay the same, the file is taken not to have changed."""
 
     size: int
     modified_ns: int
@@ -28,7 +32,7 @@ class Stamp(NamedTuple):
 class Sample(NamedTuple):
     """What a file held at one moment, once unpacked."""
 
-    start: bytes = b""
+    start: bytes = b""  # Its first bytes.
     length: int = 0
     is_packed: bool = False
     damage: InputError | None = None  # Why it cannot be unpacked, as while it is being uploaded.
@@ -36,19 +40,21 @@ class Sample(NamedTuple):
 
 @dataclass(eq=False)
 class LogFile:
+    """One inode of the trace. It can hold one log after another, and then gets a new tail for each."""
+
     path: Path  # Where it was last seen.
     inode: int
     tail: Tail
     is_listed: bool = True  # Whether it is still among the trace's files.
-    listed_at: float = 0.0
-    descriptor: int | None = None  # Kept open, since its writer may go on after it is renamed or removed.
+    listed_at: float = 0.0  # When it last was, by the monotonic clock.
+    descriptor: int | None = None  # It is kept open, since its writer may go on after it is renamed or removed.
     sample: Sample = field(default_factory=Sample)
     sampled: Stamp | None = None  # Its stamp when `sample` was taken.
     settled: Stamp | None = None  # Its stamp when it was last read, or found to have nothing to read.
 
     @contextmanager
     def opened(self) -> Iterator[int]:
-        """A descriptor. Raises FileNotFoundError if the file is out of reach."""
+        """A descriptor for the file. Raises FileNotFoundError if it is not kept open, and has left its path."""
         if self.descriptor is not None:
             yield self.descriptor
             return
@@ -58,17 +64,21 @@ class LogFile:
             yield raw.fileno()
 
     def take_sample(self, stamp: Stamp) -> None:
-        """An archive is unpacked to its end, to learn its length and that it is whole. So that is done once a stamp."""
+        """Bring `sample` up to date.
+
+        An archive must be unpacked to its end, to learn its length and that it is whole. So no stamp is sampled twice.
+        """
         if stamp == self.sampled:
             return
         with self.opened() as descriptor:
             sample = _plain_sample(descriptor)
-            is_packed = detect_compression(sample.start) != "none"
-            self.sample = _packed_sample(self._content(descriptor)) if is_packed else sample
+            if detect_compression(sample.start) != "none":
+                sample = _packed_sample(self._content(descriptor))
+        self.sample = sample
         self.sampled = stamp
 
     def settle(self, stamp: Stamp) -> None:
-        """There is no more to do until the file changes, so most of its sample can go."""
+        """Mark the file as dealt with until its stamp changes. Most of its sample can then go."""
         self.settled = stamp
         self.sample = self.sample._replace(start=self.sample.start[:SHORT_HEAD_BYTES])
         self.sampled = None
@@ -80,6 +90,7 @@ class LogFile:
         return None
 
     def pieces(self) -> Iterator[Piece]:
+        """The lines that its tail has not had yet."""
         try:
             with self.opened() as descriptor:
                 if self.sample.is_packed:
@@ -99,21 +110,31 @@ class LogFile:
             yield chunk
 
     def _is_same_log(self, start: bytes) -> bool:
-        return self.tail.is_start_of(start) if self.tail.offset else start.startswith(self.sample.start)
+        """Whether a file that begins in this way still has the log that is being read, or that was sampled."""
+        if self.tail.offset:
+            return self.tail.matches(start)
+        return start.startswith(self.sample.start)
 
     def _packed_pieces(self, content: Content) -> Iterator[Piece]:
-        def chunks(skipped: int) -> Iterator[bytes]:
-            for chunk in content:
-                yield chunk[skipped:]
-                skipped = max(skipped - len(chunk), 0)
-
         tail = self.tail
-        yield from tail.pieces(chunks(tail.offset), is_whole=True)
-        tail.head = tail.head[: tail.head.find(b"\n", SHORT_HEAD_BYTES) + 1 or None]
+        yield from tail.pieces(_chunks_from(tail.offset, content), is_whole=True)
+        # An archive will not grow, so a short head is enough. It is cut at the end of a line.
+        line_end = tail.head.find(b"\n", SHORT_HEAD_BYTES)
+        if line_end >= 0:
+            tail.head = tail.head[: line_end + 1]
 
     def _content(self, descriptor: int) -> Content:
+        """The unpacked bytes. They are read through the descriptor, since the path may name another file by now."""
         os.lseek(descriptor, 0, os.SEEK_SET)  # On macOS, opening /dev/fd shares the descriptor's position.
         return Content(Path(f"/dev/fd/{descriptor}"), label=str(self.path))
+
+
+def _chunks_from(offset: int, content: Content) -> Iterator[bytes]:
+    """An archive cannot be entered midway, so the bytes before the offset are unpacked and dropped."""
+    to_skip = offset
+    for chunk in content:
+        yield chunk[to_skip:]
+        to_skip = max(to_skip - len(chunk), 0)
 
 
 def _plain_sample(descriptor: int) -> Sample:
@@ -124,6 +145,7 @@ def _plain_sample(descriptor: int) -> Sample:
 def _packed_sample(content: Content) -> Sample:
     try:
         start = content.head()[:HEAD_BYTES]
-        return Sample(start, sum(map(len, content)), is_packed=True)
+        length = sum(len(chunk) for chunk in content)
+        return Sample(start, length, is_packed=True)
     except InputError as error:
         return Sample(is_packed=True, damage=error)

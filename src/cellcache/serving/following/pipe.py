@@ -1,4 +1,4 @@
-"""The new lines of a pipe."""
+"""Finds the new lines of a pipe. To the follower, a `Pipe` looks like the `Files` of `files.py`."""
 
 import os
 import select
@@ -18,21 +18,36 @@ def is_pipe(name: str) -> bool:
 
 
 class Pipe:
+    """Standard input or a named pipe. It is read without ever waiting, so that a stop is noticed."""
+
     def __init__(self, name: str) -> None:
-        is_standard = name == STANDARD_INPUT
-        self._descriptor = sys.stdin.fileno() if is_standard else os.open(name, os.O_RDONLY | os.O_NONBLOCK)
-        self.tails = [Tail("standard input" if is_standard else name)]
+        if name == STANDARD_INPUT:
+            self._descriptor = sys.stdin.fileno()
+            self._tail = Tail("standard input")
+        else:
+            self._descriptor = os.open(name, os.O_RDONLY | os.O_NONBLOCK)
+            self._tail = Tail(name)
         self.has_ended = False
-        self.changed_at = time.monotonic()
+        self.changed_at = time.monotonic()  # When it last gave anything.
+
+    @property
+    def tails(self) -> list[Tail]:
+        return [self._tail]
 
     def news(self, remarks: Remarks) -> list[News]:
+        """About a chunk of what has come since the last look, at most."""
         text = b""
-        while len(text) < CHUNK and not self.has_ended and select.select([self._descriptor], [], [], 0)[0]:
+        while len(text) < CHUNK and not self.has_ended and self._is_readable():
             more = os.read(self._descriptor, CHUNK)
             text += more
             self.has_ended = not more
         if not text and not self.has_ended:
             return []
         self.changed_at = time.monotonic()
-        (tail,) = self.tails
-        return [News(tail, partial(tail.pieces, [tail.rest + text], is_whole=self.has_ended))]
+        # A pipe cannot be read again, so the unfinished line of the last look must be put in front.
+        chunks = [self._tail.rest + text]
+        return [News(self._tail, partial(self._tail.pieces, chunks, is_whole=self.has_ended))]
+
+    def _is_readable(self) -> bool:
+        readable, _, _ = select.select([self._descriptor], [], [], 0)
+        return bool(readable)

@@ -1,11 +1,23 @@
-"""Cuts a response's body into the parts that are each one request of the model."""
+"""Cuts a response's body into the parts that are each one request of the model.
+
+With `traffic.chunk`, each chunk of an object is a file of its own. A response for a range asks for every chunk that it
+touches, even though it sends only some of the first and the last:
+
+    the object     |  chunk 0  |  chunk 1  |  chunk 2  | 3 |
+    the response                     |-----------|
+    its parts                        |-----|-----|
+
+Without chunks, the whole object is one file. A body of unknown length is gathered a piece at a time, and each piece is
+a file, because a size must be known before a file can be asked for.
+"""
 
 import asyncio
 import io
+import itertools
 import re
-from collections.abc import AsyncGenerator, Awaitable, Callable
+from collections.abc import AsyncGenerator, Awaitable, Callable, Iterator
 from contextlib import suppress
-from itertools import count
+from http import HTTPStatus
 from typing import NamedTuple
 
 from aiohttp import ClientPayloadError, ClientResponse
@@ -14,79 +26,119 @@ from cellcache.model.requests import MAX_FILE_BYTES
 from cellcache.serving.asks import name_hash
 
 NO_USABLE_SIZE = "an empty body, or one of over 100 TB"
-_RANGE = re.compile(r"(?i)bytes +(\d{1,18})-(\d{1,18})/(\d{1,18}|\*)")
-_MOST_HELD, _LONGEST_HOLD = 16_000_000, 1.0  # Bytes and seconds, of a body of unknown length.
+_CONTENT_RANGE = re.compile(r"(?i)bytes +(?P<first>\d{1,18})-(?P<last>\d{1,18})/(?P<total>\d{1,18}|\*)")
+# A piece of a body of unknown length ends at so many bytes, or after so many seconds, so that no stream is held up.
+_MOST_GATHERED = 16_000_000
+_LONGEST_GATHERING = 1.0
+
+_Read = Callable[[int], Awaitable[bytes]]  # It gives at least one byte, and at most so many.
 
 
 class Part(NamedTuple):
+    """A file of the model, and the bytes of it that a response carries."""
+
     file: int
-    size: int  # Of the file.
-    length: int  # Of what is sent of it.
-    read: Callable[[int], Awaitable[bytes]]  # At least a byte, and at most so many.
-    is_cut_by_time: bool = False
+    size: int  # That of the whole file.
+    length: int  # How many of its bytes are sent.
+    read: _Read
+    is_cut_by_time: bool = False  # Whether it ends only because gathering it took too long.
 
 
-class Span(NamedTuple):
+class _Span(NamedTuple):
+    """The bytes of an object that a response carries."""
+
     first: int
     length: int
-    total: int
+    total: int  # The size of the whole object.
 
 
 def reason_to_skip(response: ClientResponse) -> str | None:
+    """Why a response makes no request of the model, if it makes none."""
     if response.method != "GET":
         return "not a GET"
-    if response.status not in (200, 206):
+    if response.status not in (HTTPStatus.OK, HTTPStatus.PARTIAL_CONTENT):
         return "not answered 200 or 206"
-    if response.status == 206 and not _span(response):
+    span = _span_of(response)
+    if response.status == HTTPStatus.PARTIAL_CONTENT and not span:
         return "several ranges in one response"
-    if (span := _span(response)) and not 0 < span.length <= span.total <= MAX_FILE_BYTES:
+    if span and not 0 < span.length <= span.total <= MAX_FILE_BYTES:
         return NO_USABLE_SIZE
     return None
 
 
-def _span(response: ClientResponse) -> Span | None:
-    if response.status == 200:
-        return None if response.content_length is None else Span(0, response.content_length, response.content_length)
-    if not (match := _RANGE.fullmatch(response.headers.get("Content-Range", ""))):
+def _span_of(response: ClientResponse) -> _Span | None:
+    """None if the headers do not tell."""
+    if response.status == HTTPStatus.OK:
+        length = response.content_length
+        return None if length is None else _Span(0, length, total=length)
+    match = _CONTENT_RANGE.fullmatch(response.headers.get("Content-Range", ""))
+    if not match:
         return None
-    first, end = int(match[1]), int(match[2]) + 1
-    return Span(first, end - first, end if match[3] == "*" else max(int(match[3]), end))
+    first = int(match["first"])
+    end = int(match["last"]) + 1
+    total = end if match["total"] == "*" else max(int(match["total"]), end)
+    return _Span(first, end - first, total)
 
 
 async def parts_of(response: ClientResponse, name: str, chunk: int | None) -> AsyncGenerator[Part]:
-    """Each part must be read before the next is asked for."""
-
-    async def read(most: int) -> bytes:
-        if not (data := await response.content.read(most)):
-            raise ClientPayloadError("the body is shorter than it was said to be")
-        return data
-
-    if span := _span(response):
-        step, end = chunk or span.total, span.first + span.length
-        for start in range(span.first // step * step, end, step):
-            file = name_hash(name) if span.total <= step else name_hash(name, span.total, start)
-            yield Part(file, min(step, span.total - start), min(start + step, end) - max(start, span.first), read)
+    """The parts of the object of this name. Each must be read to its end before the next is asked for."""
+    span = _span_of(response)
+    if span:
+        for part in _parts_of_span(span, name, chunk, _reader_of_body(response)):
+            yield part
         return
-    for index in count():
-        if not (held := await _gather(response, most := min(chunk or _MOST_HELD, _MOST_HELD))):
+
+    most = min(chunk or _MOST_GATHERED, _MOST_GATHERED)
+    for index in itertools.count():
+        piece = await _gather(response, most)
+        size = len(piece)
+        if not size:
             return
-        file, size = name_hash(name, index) if index else name_hash(name), len(held)
-        yield Part(file, size, size, _reader(held), size < most and not response.content.at_eof())
+        file = name_hash(name, index) if index else name_hash(name)
+        is_cut_by_time = size < most and not response.content.at_eof()
+        yield Part(file, size, length=size, read=_reader_of_piece(piece), is_cut_by_time=is_cut_by_time)
+
+
+def _parts_of_span(span: _Span, name: str, chunk: int | None, read: _Read) -> Iterator[Part]:
+    file_size = chunk or span.total
+    is_one_file = span.total <= file_size
+    end = span.first + span.length
+    start_of_first_file = span.first // file_size * file_size
+    for start in range(start_of_first_file, end, file_size):
+        yield Part(
+            file=name_hash(name) if is_one_file else name_hash(name, span.total, start),
+            size=min(file_size, span.total - start),
+            length=min(start + file_size, end) - max(start, span.first),
+            read=read,
+        )
 
 
 async def _gather(response: ClientResponse, most: int) -> bytearray:
-    """A size must be known before it can be asked for. An endless stream must not wait for that."""
-    held = bytearray(await response.content.read(most))
+    """The next piece of a body, which is empty at its end. The time runs from the piece's first byte."""
+    piece = bytearray(await response.content.read(most))
     with suppress(TimeoutError):
-        async with asyncio.timeout(_LONGEST_HOLD):
-            while len(held) < most and (data := await response.content.read(most - len(held))):
-                held += data
-    return held
+        async with asyncio.timeout(_LONGEST_GATHERING):
+            while len(piece) < most:
+                data = await response.content.read(most - len(piece))
+                if not data:
+                    break
+                piece += data
+    return piece
 
 
-def _reader(held: bytearray) -> Callable[[int], Awaitable[bytes]]:
-    stream = io.BytesIO(held)
-    held.clear()
+def _reader_of_body(response: ClientResponse) -> _Read:
+    async def read(most: int) -> bytes:
+        data = await response.content.read(most)
+        if not data:
+            raise ClientPayloadError("the body is shorter than it was said to be")
+        return data
+
+    return read
+
+
+def _reader_of_piece(piece: bytearray) -> _Read:
+    stream = io.BytesIO(piece)
+    piece.clear()  # The stream has its own copy, and the piece would double the memory that a response takes.
 
     async def read(most: int) -> bytes:
         return stream.read(most)

@@ -1,26 +1,45 @@
-"""Passes each request to the origin, and its response back at the times that the emulated network gives."""
+"""Passes each request to the origin, and its response back at the times that the emulated network gives.
+
+The headers go when the first part's transmission starts. Each part's bytes then follow at an even rate, and its last
+one goes when its transfer ends. The next part is asked for at that moment.
+"""
 
 import time
-from collections import Counter
 from collections.abc import Mapping
 from contextlib import aclosing
+from http import HTTPStatus
+from typing import NamedTuple
 
-import numpy as np
 from aiohttp import ClientError, ClientResponse, ClientSession, web
 from yarl import URL
 
-from cellcache.metrics.quantiles import Histogram
-from cellcache.results.result import GatewayFigures
+from cellcache.experiment.preparing import Experiment
 from cellcache.serving.asks import BadAsk, UeFinder
+from cellcache.serving.gateway.account import Account
 from cellcache.serving.gateway.network import EmulatedNetwork, Transfer, Undeliverable
 from cellcache.serving.gateway.parts import NO_USABLE_SIZE, Part, parts_of, reason_to_skip
-from cellcache.serving.intake import Intake
 
 _UE_HEADER = "X-Cellcache-UE"
-_OF_ONE_HOP = {"connection", "keep-alive", "te", "trailer", "transfer-encoding", "upgrade", "host", "expect"}
-_OF_ONE_HOP |= {"proxy-authenticate", "proxy-authorization", "proxy-connection", _UE_HEADER.lower()}
-_SLICE, _STEP = 1 << 18, 0.02  # Bytes written at once, and seconds between writes.
-_ON_TIME, _ON_TIME_SHARE, _FEW_LATE = 0.005, 0.05, 0.1
+# These headers are about one connection, so a proxy does not pass them on.
+_HOP_BY_HOP = {
+    "connection",
+    "expect",
+    "host",
+    "keep-alive",
+    "proxy-authenticate",
+    "proxy-authorization",
+    "proxy-connection",
+    "te",
+    "trailer",
+    "transfer-encoding",
+    "upgrade",
+    _UE_HEADER.lower(),
+}
+_MOST_BYTES_A_WRITE = 1 << 18
+_SECONDS_BETWEEN_WRITES = 0.02
+
+_ORIGIN_FAILED = "the origin failed"
+_CUT_SHORT = "some of the gateway's responses were cut short, but count as the whole requests they were."
 _WHOLE_OBJECTS = "the gateway met ranges, and modelled each as a request for the whole object. Set traffic.chunk."
 _CUT_BY_TIME = (
     "bodies of unknown length took over a second, and were cut into files where they had got to. Such files seldom "
@@ -28,149 +47,180 @@ _CUT_BY_TIME = (
 )
 
 
-def _end_to_end(headers: Mapping[str, str]) -> list[tuple[str, str]]:
-    dropped = _OF_ONE_HOP | {name.strip().lower() for name in headers.get("Connection", "").split(",")}
-    return [(name, value) for name, value in headers.items() if name.lower() not in dropped]
+class _Exchange(NamedTuple):
+    """A client's request, and the response that it is to get. That is `prepared` once its headers have gone."""
+
+    request: web.BaseRequest
+    response: web.StreamResponse
+    ue: int
+    arrived: float  # By the monotonic clock.
 
 
 class Relay:
+    """The handler of all the gateway's HTTP requests."""
+
     def __init__(
-        self, origin: URL, session: ClientSession, network: EmulatedNetwork, ues: UeFinder, chunk: int | None
+        self, origin: URL, session: ClientSession, network: EmulatedNetwork, experiment: Experiment, account: Account
     ) -> None:
-        self._origin, self._session, self._network, self._ues, self._chunk = origin, session, network, ues, chunk
-        self.skipped, self._notes = Counter[str](), dict[str, str]()
-        self._lateness, self._responses, self._late = Histogram.empty(), 0, 0
-
-    def go_on_from(self, earlier: Intake) -> None:
-        self.skipped.update(earlier.skipped)
-        self._notes |= {name: note for name, note in earlier.notes.items() if name != "late"}
-        if earlier.gateway:
-            self._responses, self._late = earlier.gateway.responses, earlier.gateway.late_responses
-        if earlier.lateness:
-            self._lateness.add(*map(np.array, zip(*earlier.lateness, strict=True)))
-
-    @property
-    def intake(self) -> Intake:
-        quantiles, notes = self._lateness.quantiles(), dict(self._notes)
-        if self._late > _FEW_LATE * self._responses:
-            notes["late"] = (
-                f"{self._late:,} of the gateway's {self._responses:,} responses ended later than the model has them. "
-                "The origin, this host or the clients were slower than the emulated network."
-            )
-        lateness = {name: quantiles[name] for name in ("p50", "p99")}
-        figures = GatewayFigures(responses=self._responses, late_responses=self._late, lateness_s=lateness)
-        return Intake(skipped=self.skipped, notes=notes, gateway=figures, lateness=self._lateness.coarse())
+        self._origin = origin
+        self._session = session
+        self._network = network
+        self._account = account
+        self._chunk = experiment.scenario.traffic.chunk
+        self._ues = UeFinder(experiment.workload)
+        self._ues.of_client("")  # This loads its compiled code, for which the first client would have to wait.
 
     async def __call__(self, request: web.BaseRequest) -> web.StreamResponse:
-        arrived, response, target = time.monotonic(), web.StreamResponse(), request.rel_url
+        arrived = time.monotonic()
         try:
-            name = request.headers.get(_UE_HEADER)
-            ue = self._ues.of_client(request.remote or "") if name is None else self._ues.named(name)
+            ue = self._ue_of(request)
         except BadAsk as error:
-            return self._refuse(400, "a bad X-Cellcache-UE header", f"{_UE_HEADER}: {error}")
-        if request.method == "CONNECT" or not target.raw_path.startswith("/"):
-            return self._refuse(400, "not a request for a path", "ask for a path of the origin.")
+            return self._refuse(HTTPStatus.BAD_REQUEST, f"{_UE_HEADER}: {error}", "a bad X-Cellcache-UE header")
+        if request.method == "CONNECT" or not request.rel_url.raw_path.startswith("/"):
+            return self._refuse(HTTPStatus.BAD_REQUEST, "ask for a path of the origin.", "not a request for a path")
         if request.headers.get("Expect", "").lower() == "100-continue" and request.transport:
             request.transport.write(b"HTTP/1.1 100 Continue\r\n\r\n")
-        # Built from its parts, so that nothing in the request can name another host.
-        url = URL.build(
+
+        exchange = _Exchange(request, web.StreamResponse(), ue, arrived)
+        try:
+            await self._relay(exchange)
+        except ConnectionResetError:  # Either end may have hung up. A client that has left needs no answer.
+            is_client_there = request.transport is not None and not request.transport.is_closing()
+            if is_client_there:
+                return self._fail(exchange, HTTPStatus.BAD_GATEWAY, "the origin hung up.", _ORIGIN_FAILED)
+        except (ClientError, TimeoutError) as error:
+            text = f"the origin failed: {type(error).__name__}."
+            return self._fail(exchange, HTTPStatus.BAD_GATEWAY, text, _ORIGIN_FAILED)
+        except Undeliverable as error:
+            return self._fail(exchange, HTTPStatus.SERVICE_UNAVAILABLE, str(error), skipped_as=None)
+        return exchange.response
+
+    def _ue_of(self, request: web.BaseRequest) -> int:
+        name = request.headers.get(_UE_HEADER)
+        if name is None:
+            return self._ues.of_client(request.remote or "")
+        return self._ues.named(name)
+
+    def _url_at_origin(self, target: URL) -> URL:
+        """It is built from its parts, so that nothing in the request can name another host."""
+        return URL.build(
             scheme=self._origin.scheme,
             authority=self._origin.raw_authority,
             path=self._origin.raw_path.rstrip("/") + target.raw_path,
             query_string=target.raw_query_string,
             encoded=True,
         )
-        try:
-            async with self._session.request(
-                request.method,
-                url,
-                headers=_end_to_end(request.headers),
-                data=request.content if request.body_exists else None,
-                allow_redirects=False,
-            ) as fetched:
-                response.set_status(fetched.status, fetched.reason)
-                response.headers.extend(_end_to_end(fetched.headers))
-                await self._pass_on(request, fetched, response, ue, arrived)
-                return response
-        except ConnectionResetError:  # The client has left.
-            if request.transport and not request.transport.is_closing():
-                return self._fail(request, response, 502, "the origin failed", "the origin hung up.")
-            return response
-        except (ClientError, TimeoutError) as error:
-            return self._fail(
-                request, response, 502, "the origin failed", f"the origin failed: {type(error).__name__}."
-            )
-        except Undeliverable as error:
-            return self._fail(request, response, 503, None, str(error))
 
-    def _refuse(self, status: int, reason: str | None, text: str) -> web.Response:
-        self.skipped.update([reason] if reason else [])
-        headers = {"Cache-Status": "cellcache; fwd=miss; detail=failed", "X-Content-Type-Options": "nosniff"}
-        return web.Response(status=status, text=f"cellcache: {text}\n", headers=headers)
+    async def _relay(self, exchange: _Exchange) -> None:
+        request = exchange.request
+        async with self._session.request(
+            request.method,
+            self._url_at_origin(request.rel_url),
+            headers=_end_to_end(request.headers),
+            data=request.content if request.body_exists else None,
+            allow_redirects=False,
+        ) as from_origin:
+            exchange.response.set_status(from_origin.status, from_origin.reason)
+            exchange.response.headers.extend(_end_to_end(from_origin.headers))
+            await self._pass_on(from_origin, exchange)
 
-    def _fail(
-        self, request: web.BaseRequest, response: web.StreamResponse, status: int, reason: str | None, text: str
-    ) -> web.StreamResponse:
-        if not response.prepared:
-            return self._refuse(status, reason, text)
-        self._notes["cut"] = (
-            "some of the gateway's responses were cut short, but count as the whole requests they were."
-        )
-        if request.transport:
-            request.transport.abort()  # So that a cut body cannot pass for a whole one.
-        return response
-
-    async def _pass_on(
-        self, request: web.BaseRequest, fetched: ClientResponse, response: web.StreamResponse, ue: int, arrived: float
-    ) -> None:
-        reason, modelled, at = reason_to_skip(fetched), 0.0, arrived
-        if not reason:
-            async with aclosing(parts_of(fetched, request.rel_url.raw_path_qs, self._chunk)) as parts:
-                async for part in parts:
-                    if part.length < part.size and not self._chunk:
-                        self._notes["ranges"] = _WHOLE_OBJECTS
-                    if part.is_cut_by_time:
-                        self._notes["slow"] = _CUT_BY_TIME
-                    with self._network.transfer(part.file, part.size, ue, at) as transfer:
-                        await transfer.started()
-                        if not response.prepared:
-                            response.headers.add("Cache-Status", _cache_status(transfer))
-                            await response.prepare(request)
-                        await _send(part, transfer, response)
-                    # A client that paused does not get the lost time back.
-                    modelled, at = modelled + transfer.end - transfer.made, max(transfer.end, time.monotonic() - _STEP)
+    async def _pass_on(self, from_origin: ClientResponse, exchange: _Exchange) -> None:
+        response = exchange.response
+        reason = reason_to_skip(from_origin)
+        modelled = 0.0 if reason else await self._send_parts(from_origin, exchange)
         if response.prepared:
-            self._note_lateness(max(time.monotonic() - arrived - modelled, 0.0), modelled)
+            self._account.add_response(took=time.monotonic() - exchange.arrived, modelled=modelled)
         else:
-            self.skipped[reason or NO_USABLE_SIZE] += 1
-            response.headers.add("Cache-Status", "cellcache; fwd=miss; detail=skipped")
-            await response.prepare(request)
-        async for data in fetched.content.iter_chunked(_SLICE):
+            # With no other reason, the body had no parts: its length was unknown, and it turned out to be empty.
+            self._account.skipped[reason or NO_USABLE_SIZE] += 1
+            await _send_headers(exchange, "cellcache; fwd=miss; detail=skipped")
+        # Whatever the model does not carry passes through at once.
+        async for data in from_origin.content.iter_chunked(_MOST_BYTES_A_WRITE):
             await response.write(data)
         await response.write_eof()
 
-    def _note_lateness(self, seconds: float, modelled: float) -> None:
-        self._lateness.add(np.array([seconds]), np.ones(1, np.int64))
-        self._responses += 1
-        self._late += seconds > max(_ON_TIME, _ON_TIME_SHARE * modelled)
+    async def _send_parts(self, from_origin: ClientResponse, exchange: _Exchange) -> float:
+        """Send the body at the modelled times. Returns the sum of its parts' modelled delays."""
+        modelled = 0.0
+        ask_at = exchange.arrived
+        name = exchange.request.rel_url.raw_path_qs
+        async with aclosing(parts_of(from_origin, name, self._chunk)) as parts:
+            async for part in parts:
+                self._note_inexact(part)
+                with self._network.transfer(part.file, part.size, exchange.ue, ask_at) as transfer:
+                    await transfer.wait_for_start()
+                    if not exchange.response.prepared:
+                        await _send_headers(exchange, _cache_status(transfer))
+                    await _send_part(part, transfer, exchange.response)
+                modelled += transfer.end - transfer.made
+                # The gateway's own small lags do not add up, but a client that paused does not get the lost time back.
+                ask_at = max(transfer.end, time.monotonic() - _SECONDS_BETWEEN_WRITES)
+        return modelled
+
+    def _note_inexact(self, part: Part) -> None:
+        if part.length < part.size and not self._chunk:
+            self._account.notes["ranges"] = _WHOLE_OBJECTS
+        if part.is_cut_by_time:
+            self._account.notes["slow"] = _CUT_BY_TIME
+
+    def _refuse(self, status: HTTPStatus, text: str, skipped_as: str | None) -> web.Response:
+        """An error for the client. It has no `skipped_as` if the UE agent has seen the ask, and does the counting."""
+        if skipped_as:
+            self._account.skipped[skipped_as] += 1
+        headers = {"Cache-Status": "cellcache; fwd=miss; detail=failed", "X-Content-Type-Options": "nosniff"}
+        return web.Response(status=status, text=f"cellcache: {text}\n", headers=headers)
+
+    def _fail(self, exchange: _Exchange, status: HTTPStatus, text: str, skipped_as: str | None) -> web.StreamResponse:
+        """Refuse the request or, if it is too late for that, cut its connection."""
+        if not exchange.response.prepared:
+            return self._refuse(status, text, skipped_as)
+        self._account.notes["cut"] = _CUT_SHORT
+        if exchange.request.transport:
+            exchange.request.transport.abort()  # An orderly close could let a cut body pass for a whole one.
+        return exchange.response
+
+
+def _end_to_end(headers: Mapping[str, str]) -> list[tuple[str, str]]:
+    """The headers to pass on. `Connection` may name more that are only for one hop."""
+    named = {name.strip().lower() for name in headers.get("Connection", "").split(",")}
+    dropped = _HOP_BY_HOP | named
+    return [(name, value) for name, value in headers.items() if name.lower() not in dropped]
 
 
 def _cache_status(transfer: Transfer) -> str:
-    delay = f"; delay-ms={1000 * (transfer.end - transfer.made):.3f}" if transfer.is_certain else ""
-    return f"cellcache; {'hit' if transfer.is_hit else 'fwd=miss'}{delay}"
+    status = "cellcache; hit" if transfer.is_hit else "cellcache; fwd=miss"
+    if transfer.is_certain:
+        status += f"; delay-ms={1000 * (transfer.end - transfer.made):.3f}"
+    return status
 
 
-async def _send(part: Part, transfer: Transfer, response: web.StreamResponse) -> None:
-    """At an even rate, but with the last byte kept until the transfer has ended."""
+async def _send_headers(exchange: _Exchange, cache_status: str) -> None:
+    exchange.response.headers.add("Cache-Status", cache_status)
+    await exchange.response.prepare(exchange.request)
+
+
+async def _send_part(part: Part, transfer: Transfer, response: web.StreamResponse) -> None:
     sent = 0
     while True:
-        now, (start, end) = time.monotonic(), (transfer.start, transfer.end)
-        share = min((now - start) / (end - start), 1.0) if end > start else 1.0
-        due = part.length if transfer.is_certain and now >= end else min(int(share * part.length), part.length - 1)
+        now = time.monotonic()
+        end = transfer.end  # News can change it during the writes.
+        due = _bytes_due(part.length, transfer, now)
         while sent < due:
-            data = await part.read(min(due - sent, _SLICE))
+            data = await part.read(min(due - sent, _MOST_BYTES_A_WRITE))
             await response.write(data)
             sent += len(data)
         if sent == part.length:
             return
-        await transfer.wait(min(now + _STEP, end) if now < end or transfer.is_certain else now + 1)
+        if now < end or transfer.is_certain:
+            await transfer.wait(until=min(now + _SECONDS_BETWEEN_WRITES, end))
+        else:
+            await transfer.wait(until=now + 1)  # The estimate has passed, so only news can let the last byte go.
+
+
+def _bytes_due(length: int, transfer: Transfer, now: float) -> int:
+    """How many bytes should have gone by now at an even rate. The last is kept until the transfer has surely ended."""
+    if transfer.is_certain and now >= transfer.end:
+        return length
+    duration = transfer.end - transfer.start
+    share = min((now - transfer.start) / duration, 1.0) if duration > 0 else 1.0
+    return min(int(share * length), length - 1)
