@@ -127,7 +127,7 @@ def sweep(
         InputError: An argument, the sweep file or a scenario is wrong, or every point failed on its input.
         RunFailed: Some points failed. The others have run all the same, and the error's `result` is the whole
             `SweepResult`.
-        ClusterError: The Dask scheduler cannot be reached.
+        RuntimeError: The Dask scheduler cannot be reached.
     """
     workers = Workers(engine, jobs, scheduler)
     observer = Observer()
