@@ -1,4 +1,8 @@
-"""What a source's catalogue holds, as far as a look before the run can tell."""
+"""What a source's catalogue holds, as far as a look before the run can tell.
+
+A planner, or a capacity in percent, needs every file, and that costs a pass over the trace. Other runs need only a
+rough idea, so they look at a sample from the start.
+"""
 
 from dataclasses import dataclass, field
 
@@ -10,62 +14,90 @@ from cellcache.traffic.folding_by_key import Keyed
 from cellcache.traffic.source import Arrivals, Remarks, Source
 from cellcache.traffic.zipf import ZipfTraffic
 
-_SAMPLE = 500_000
+_SAMPLE = 500_000  # Requests.
 
 
 @dataclass(frozen=True)
 class Survey:
+    """The files that were seen, in the order of their keys, and what else the look found out."""
+
     files: Ints
     sizes: Ints
-    popularity: Floats
+    popularity: Floats  # Each file's share of the requests.
     complete: bool  # Whether those are all the files.
-    requests: int | None  # If the source is known to end.
+    requests: int | None  # How many the run will have, if it is known to end.
     notes: dict[str, str]
-    start: float | None = None  # As in `Remarks`.
-    first_times: Floats = field(default_factory=lambda: np.empty(0))  # The same ones, however far the survey went.
+    start: float | None = None  # The first request's time as logged, if the traffic keeps a trace's own times.
+    # The times of the first `_SAMPLE` requests, so they are the same however far the survey went.
+    first_times: Floats = field(default_factory=lambda: np.empty(0))
     names_askers: bool = False  # Whether any of these requests comes with its client, its UE or its place.
 
     @classmethod
     def of_nothing(cls, requests: int | None) -> "Survey":
-        return cls(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0), False, requests, {})
+        """The survey of a live run, whose requests are yet to come."""
+        return cls(
+            files=np.empty(0, np.int64),
+            sizes=np.empty(0, np.int64),
+            popularity=np.empty(0),
+            complete=False,
+            requests=requests,
+            notes={},
+        )
 
 
 def survey(source: Source, limit: int | None, *, whole: bool, warmup: int = 0) -> Survey:
     """Look at the first `limit` requests if `whole`, and otherwise at a sample that reaches past the warm-up."""
     if isinstance(source, ZipfTraffic):
-        popularity = zipf_popularity(source.files, source.exponent)
-        return Survey(np.arange(source.files), source.sizes(), popularity, True, limit, {})
-    table = Keyed(np.maximum, np.add)
+        return _survey_from_law(source, limit)
+    sizes_and_counts = Keyed(np.maximum, np.add)
     remarks = Remarks()
-    first_times = []
+    first_times = [np.empty(0)]
     seen = 0
     complete = True
     names_askers = False
     for batch in source.batches(remarks):
-        if seen == limit or (not whole and seen >= max(_SAMPLE, warmup + 1)):
-            complete = seen == limit
+        if seen == limit:
             break
-        arrivals = batch.select(slice(None if limit is None else limit - seen))
-        table.add(arrivals.files, arrivals.sizes, np.ones(len(arrivals.files), np.int64))
+        if not whole and seen >= max(_SAMPLE, warmup + 1):
+            complete = False
+            break
+        arrivals = batch if limit is None else batch.select(slice(limit - seen))
+        sizes_and_counts.add(arrivals.files, arrivals.sizes, np.ones(len(arrivals.files), np.int64))
         if seen < _SAMPLE:
             first_times.append(arrivals.times[: _SAMPLE - seen])
         names_askers = names_askers or _names_askers(arrivals)
         seen += len(arrivals.files)
-    files, sizes, counts = table.folded()
+    files, sizes, counts = sizes_and_counts.folded()
     return Survey(
-        files,
-        sizes,
-        counts / seen,
-        complete,
+        files=files,
+        sizes=sizes,
+        popularity=counts / seen,
+        complete=complete,
         requests=seen if complete else limit,
         notes=remarks.notes,
         start=remarks.start,
-        first_times=np.concatenate([np.empty(0), *first_times]),
+        first_times=np.concatenate(first_times),
         names_askers=names_askers,
     )
 
 
+def _survey_from_law(source: ZipfTraffic, limit: int | None) -> Survey:
+    """Zipf traffic knows its catalogue, so no request need be drawn."""
+    return Survey(
+        files=np.arange(source.files),
+        sizes=source.sizes(),
+        popularity=zipf_popularity(source.files, source.exponent),
+        complete=True,
+        requests=limit,
+        notes={},
+    )
+
+
 def _names_askers(arrivals: Arrivals) -> bool:
-    if arrivals.ues is not None:  # A recording has columns for UEs and places, whether or not it fills them.
-        return bool((arrivals.ues >= 0).any() or (arrivals.xs is not None and not np.isnan(arrivals.xs).all()))
-    return any(column is not None for column in (arrivals.clients, arrivals.xs, arrivals.longitudes, arrivals.stations))
+    if arrivals.ues is None:
+        columns = (arrivals.clients, arrivals.xs, arrivals.longitudes, arrivals.stations)
+        return any(column is not None for column in columns)
+    # A recording has columns for UEs and places, whether or not it fills them.
+    if (arrivals.ues >= 0).any():
+        return True
+    return arrivals.xs is not None and not np.isnan(arrivals.xs).all()

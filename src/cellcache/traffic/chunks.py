@@ -1,4 +1,4 @@
-"""Cuts objects into chunks, which is how CDNs cache video."""
+"""Cuts objects into chunks, which is how CDNs cache video. Each chunk is then a file of its own."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -13,40 +13,53 @@ from cellcache.traffic.source import Log, Logs, Remarks
 
 
 def repeated_rows(counts: Ints) -> Iterator[tuple[Ints, Ints]]:
-    """Each row `counts` times, and which repeat that is; in batches, since one row can stand for millions."""
+    """Yield each row's index `counts` times, and beside it which repeat that is.
+
+    The counts [2, 1] give the rows [0, 0, 1] and the repeats [0, 1, 0]. They come in batches, since one row can stand
+    for millions.
+    """
     ends = np.cumsum(counts)
-    for start in range(0, int(ends[-1]), BATCH):
-        numbers = np.arange(start, min(start + BATCH, ends[-1]))
+    total = int(ends[-1])
+    for start in range(0, total, BATCH):
+        numbers = np.arange(start, min(start + BATCH, total))
         rows = ends.searchsorted(numbers, "right")
-        yield rows, numbers - (ends[rows] - counts[rows])
+        row_starts = ends[rows] - counts[rows]
+        yield rows, numbers - row_starts
 
 
 @dataclass(frozen=True)
 class Chunked:
-    """A row becomes a request for each chunk that its bytes touch, or for one if it has none."""
+    """A trace in which a row becomes a request for each chunk that its bytes touch, or for one if it has no bytes."""
 
     trace: Logs
-    chunk: int
+    chunk: int  # Bytes.
 
     def logs(self, remarks: Remarks) -> Iterator[Log]:
-        before = 0.0
+        earlier_progress = 0.0
         for log in self.trace.logs(remarks):
-            if log.sizes is None:
-                raise InputError("--chunk: the trace has no sizes to cut. Name their column with --columns size=NAME.")
-            firsts = np.zeros_like(log.sizes) if log.firsts is None else log.firsts
-            lengths = log.sizes if log.lengths is None else log.lengths
-            first_chunks = firsts // self.chunk
-            counts = (firsts + np.maximum(lengths, 1) - 1) // self.chunk - first_chunks + 1
-            objects = file_keys(log.ids, log.sizes)
-            for rows, steps in repeated_rows(counts):
-                part, numbers, sizes = log.select(rows), first_chunks[rows] + steps, log.sizes[rows]
-                # An object of one chunk keeps its id, so that cutting a trace twice changes nothing.
-                ids = np.where(sizes > self.chunk, file_keys(objects[rows], numbers), part.ids)
-                progress = before + (log.progress - before) * (rows[-1] + 1) / len(counts)
-                sizes = np.minimum(sizes - numbers * self.chunk, self.chunk)
-                yield part._replace(ids=ids, sizes=sizes, progress=progress, firsts=None, lengths=None)
-            before = log.progress
+            yield from self._cut(log, earlier_progress)
+            earlier_progress = log.progress
+
+    def _cut(self, log: Log, earlier_progress: float) -> Iterator[Log]:
+        if log.sizes is None:
+            raise InputError("--chunk: the trace has no sizes to cut. Name their column with --columns size=NAME.")
+        first_bytes = np.zeros_like(log.sizes) if log.firsts is None else log.firsts
+        lengths = log.sizes if log.lengths is None else log.lengths
+        first_chunks = first_bytes // self.chunk
+        last_chunks = (first_bytes + np.maximum(lengths, 1) - 1) // self.chunk
+        counts = last_chunks - first_chunks + 1
+        objects = file_keys(log.ids, log.sizes)
+        for rows, repeats in repeated_rows(counts):
+            repeated = log.select(rows)
+            chunk_numbers = first_chunks[rows] + repeats
+            object_sizes = log.sizes[rows]
+            # An object of one chunk keeps its id, so that cutting a trace twice changes nothing.
+            ids = np.where(object_sizes > self.chunk, file_keys(objects[rows], chunk_numbers), repeated.ids)
+            sizes = np.minimum(object_sizes - chunk_numbers * self.chunk, self.chunk)  # The last chunk is shorter.
+            progress = earlier_progress + (log.progress - earlier_progress) * (rows[-1] + 1) / len(counts)
+            yield repeated._replace(ids=ids, sizes=sizes, progress=progress, firsts=None, lengths=None)
 
 
 def cut_up(trace: Logs, chunk: int | None) -> Logs:
+    """The trace in chunks of this size, or as it is if there is no size."""
     return Chunked(trace, chunk) if chunk else trace

@@ -1,4 +1,12 @@
-"""The requests of a live run, as it recorded them. docs/reference/serving.md has the format."""
+"""The requests of a live run, as it recorded them. `docs/reference/serving.md` describes the format for users.
+
+The file is a header and then a record for each request. All are 64 bytes long, and numbers are little-endian.
+
+    header   | MAGIC, 16 bytes | VERSION, 1 byte | 15 random bytes | 32 zeros |
+    record   | time | id | size | ue | x | y | ttl | ask |
+
+The file only grows, and has one writer. Part of a record at its end is a write that was cut short, and no request.
+"""
 
 import os
 import secrets
@@ -14,29 +22,34 @@ from cellcache.errors import ClusterError, InputError
 from cellcache.model.requests import BATCH, MAX_FILE_BYTES
 from cellcache.traffic.source import Log, Remarks
 
-NAME, MAGIC, VERSION = "requests.recording", b"cellcache-record", 1
+NAME = "requests.recording"  # In the run's folder.
+MAGIC = b"cellcache-record"
+VERSION = 1
 RECORD = np.dtype(
     [
         ("time", "<f8"),
         ("id", "<i8"),
         ("size", "<i8"),
         ("ue", "<i8"),
-        ("x", "<f8"),
+        ("x", "<f8"),  # The place is NaN if the request named none.
         ("y", "<f8"),
-        ("ttl", "<f8"),
+        ("ttl", "<f8"),  # It is NaN if the request had none.
         ("ask", "<i8"),  # A hash by which a resent ask is known.
     ]
 )
-ANY_UE = -1
+ANY_UE = -1  # The request named no UE, so one is drawn for it.
+_HEADER_BYTES = RECORD.itemsize
+_RANDOM_BYTES = 15
+
 Records = NDArray[Any]
 
 
 def header_of(path: Path) -> bytes | None:
-    """None if the file is no recording. The header has a random part, and so tells one recording from another."""
+    """A recording's header, or None for any other file. Its random part tells one recording from another."""
     if not path.is_file():
         return None
     with path.open("rb") as file:
-        header = file.read(RECORD.itemsize)
+        header = file.read(_HEADER_BYTES)
     if not header.startswith(MAGIC):
         return None
     check_header(header, str(path))
@@ -44,61 +57,84 @@ def header_of(path: Path) -> bytes | None:
 
 
 def check_header(header: bytes, label: str) -> None:
-    if len(header) < RECORD.itemsize or header[len(MAGIC)] != VERSION:
+    """Refuse a header that starts with `MAGIC`, but is cut short or of another version."""
+    if len(header) < _HEADER_BYTES or header[len(MAGIC)] != VERSION:
         raise InputError(f"{label}: this recording is damaged, or newer than version {VERSION}. Upgrade cellcache.")
+
+
+def _offset_of(record: int) -> int:
+    return _HEADER_BYTES + record * RECORD.itemsize
 
 
 @dataclass(frozen=True)
 class RecordingFile:
-    """It only grows, and has one writer. Part of a record at its end is a write that was cut short, and no request."""
+    """A recording, which can be read while it is being written, and replayed like any trace."""
 
     path: Path
     reads_ttl: bool = False
 
     def create(self) -> None:
-        self.path.write_bytes((MAGIC + bytes([VERSION]) + secrets.token_bytes(15)).ljust(RECORD.itemsize, b"\0"))
+        header = MAGIC + bytes([VERSION]) + secrets.token_bytes(_RANDOM_BYTES)
+        self.path.write_bytes(header.ljust(_HEADER_BYTES, b"\0"))
 
     @property
     def length(self) -> int:
-        return self.path.stat().st_size // RECORD.itemsize - 1
+        """How many whole records it has now."""
+        return (self.path.stat().st_size - _HEADER_BYTES) // RECORD.itemsize
 
     def read(self, first: int, most: int = BATCH) -> Records:
+        """The records from number `first` on, as far as they have been written."""
         count = max(min(most, self.length - first), 0)
-        return np.fromfile(self.path, RECORD, count, offset=(first + 1) * RECORD.itemsize)
+        return np.fromfile(self.path, RECORD, count, offset=_offset_of(first))
 
     def logs(self, remarks: Remarks) -> Iterator[Log]:
         total = self.length
         for first in range(0, total, BATCH):
             records = self.read(first, min(BATCH, total - first))
-            is_sound = np.isfinite(records["time"]) & (records["size"] > 0) & (records["size"] <= MAX_FILE_BYTES)
-            if not is_sound.all():
-                raise InputError(f"{self.path}, record {first + is_sound.argmin() + 1}: it is damaged. Copy it again.")
-            if self.reads_ttl and np.isnan(records["ttl"]).any():
-                raise InputError(f'{self.path}: it has no times to live. Give traffic.ttl a time, such as "10 min".')
+            self._check(records, first)
             yield self.log_of(records)._replace(progress=(first + len(records)) / total)
 
+    def _check(self, records: Records, first: int) -> None:
+        is_sound = np.isfinite(records["time"]) & (records["size"] > 0) & (records["size"] <= MAX_FILE_BYTES)
+        if not is_sound.all():
+            raise InputError(f"{self.path}, record {first + is_sound.argmin() + 1}: it is damaged. Copy it again.")
+        if self.reads_ttl and np.isnan(records["ttl"]).any():
+            raise InputError(f'{self.path}: it has no times to live. Give traffic.ttl a time, such as "10 min".')
+
     def log_of(self, records: Records) -> Log:
-        times, ids, sizes, ues, xs, ys = (records[name].copy() for name in ("time", "id", "size", "ue", "x", "y"))
-        return Log(times, ids, sizes, ttls=records["ttl"].copy() if self.reads_ttl else None, xs=xs, ys=ys, ues=ues)
+        """The records as columns. Each is a copy, because kernels need their arrays to be contiguous."""
+        return Log(
+            times=records["time"].copy(),
+            ids=records["id"].copy(),
+            sizes=records["size"].copy(),
+            ttls=records["ttl"].copy() if self.reads_ttl else None,
+            xs=records["x"].copy(),
+            ys=records["y"].copy(),
+            ues=records["ue"].copy(),
+        )
 
 
 class Recorder:
+    """The one writer of a recording. It starts by dropping any record that an earlier writer left unfinished."""
+
     def __init__(self, recording: RecordingFile) -> None:
-        self.length, self._path = recording.length, recording.path
+        self.length = recording.length
+        self._path = recording.path
         self._file = recording.path.open("r+b", buffering=0)
-        self._file.truncate((self.length + 1) * RECORD.itemsize)
+        self._file.truncate(_offset_of(self.length))
         self._file.seek(0, os.SEEK_END)
 
     def append(self, records: Records) -> None:
-        """Once this returns, they outlive the process."""
-        rest = memoryview(records.tobytes())
+        """Once this returns, the records survive the end of this process."""
+        unwritten = memoryview(records.tobytes())
         try:
-            while rest:
-                rest = rest[self._file.write(rest) :]
+            while unwritten:
+                written = self._file.write(unwritten)
+                unwritten = unwritten[written:]
         except OSError as error:
             raise ClusterError(f"cannot write {self._path}: {error.strerror}. Make room, then use --resume.") from None
         self.length += len(records)
 
     def secure(self) -> None:
-        """And then the host."""
+        """Once this returns, the records so far survive a crash of the host too."""
         os.fsync(self._file.fileno())

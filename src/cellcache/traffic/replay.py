@@ -1,4 +1,4 @@
-"""A trace as a source of traffic."""
+"""A trace as a source of traffic: its ids become files, and its times become those of the run."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,10 +12,12 @@ from cellcache.model.draws import branch, mix
 from cellcache.traffic.arrival_times import Clock, Schedule
 from cellcache.traffic.source import Arrivals, Log, Logs, Remarks
 
+_ONE_A_SECOND = Schedule(seed=0)
+
 
 @kernel
 def file_keys(ids: Ints, sizes: Ints) -> Ints:
-    """An id with a new size is a new file."""
+    """A hash of each id and its size. So an id that comes with a new size is a new file."""
     files = np.empty(len(ids), np.int64)
     for row in range(len(ids)):
         files[row] = branch(mix(ids[row]), sizes[row])
@@ -23,14 +25,27 @@ def file_keys(ids: Ints, sizes: Ints) -> Ints:
 
 
 def arrivals_of(log: Log, times: Floats) -> Arrivals:
+    """The log's requests, made at these times."""
     assert log.sizes is not None
-    extras = (log.ttls, log.xs, log.ys, log.longitudes, log.latitudes, log.stations, log.ues)
-    return Arrivals(times, file_keys(log.ids, log.sizes), log.sizes, log.clients, log.progress, *extras)
+    return Arrivals(
+        times=times,
+        files=file_keys(log.ids, log.sizes),
+        sizes=log.sizes,
+        clients=log.clients,
+        progress=log.progress,
+        ttls=log.ttls,
+        xs=log.xs,
+        ys=log.ys,
+        longitudes=log.longitudes,
+        latitudes=log.latitudes,
+        stations=log.stations,
+        ues=log.ues,
+    )
 
 
 @dataclass(frozen=True)
 class Resized:
-    """A trace with other sizes."""
+    """A trace in which each id has a size drawn from a law, in place of any size of its own."""
 
     trace: Logs
     seed: int
@@ -43,18 +58,20 @@ class Resized:
 
 @dataclass(frozen=True)
 class Replay:
-    """Time starts at the first request. A trace that has no times has one request a second."""
+    """A trace as a `Source`. Time starts at the first request. A trace that has no times has one request a second."""
 
-    trace: Logs  # With sizes.
-    schedule: Schedule | None = None  # In place of the trace's own times.
+    trace: Logs  # It must have sizes.
+    schedule: Schedule | None = None  # It replaces the trace's own times.
 
     def batches(self, remarks: Remarks) -> Iterator[Arrivals]:
-        count, clock = 0, Clock(self.schedule or Schedule(0))
+        clock = Clock(self.schedule or _ONE_A_SECOND)
+        count = 0
         for log in self.trace.logs(remarks):
             if log.times is None or self.schedule:
                 times = clock.times(count, count + len(log.ids))
             else:
-                remarks.start = log.times[0] if remarks.start is None else remarks.start
+                if remarks.start is None:
+                    remarks.start = log.times[0]
                 times = log.times - remarks.start
             count += len(times)
             yield arrivals_of(log, times)

@@ -1,4 +1,7 @@
-"""What every kind of traffic yields."""
+"""What every kind of traffic yields: `Log` batches from a trace, and `Arrivals` from a source.
+
+Both are columns with a row for each request. A column that the traffic does not have is None.
+"""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -12,25 +15,26 @@ from cellcache.jit.arrays import Flags, Floats, Ints
 
 
 class UnreadableRows(InputError):
-    """`discreet` is the message without the value, which could be an address or a URL."""
+    """Too many of a trace's rows cannot be read. The message quotes a value from one of them."""
 
-    discreet = ""
+    discreet = ""  # The message without that value, which could be an address or a URL.
 
 
 @dataclass
 class Remarks:
-    """What one pass over a trace has to tell the user."""
+    """What one pass over a trace has to tell the user. The pass fills it in as it goes."""
 
-    skipped: Counter[str] = field(default_factory=Counter)
+    skipped: Counter[str] = field(default_factory=Counter)  # The rows left out, by reason.
     notes: dict[str, str] = field(default_factory=dict)  # By topic.
     time_unit: str | None = None
-    start: float | None = None  # The first request's time, if the traffic keeps a trace's own.
+    start: float | None = None  # The first request's time as logged, if the traffic keeps a trace's own times.
 
     def add(self, *notes: str) -> None:
+        """Add notes that will not change. Each is its own topic, so a repeat is kept once."""
         self.notes |= {note: note for note in notes}
 
     def update(self, topic: str, note: str | None) -> None:
-        """For a note that later rows can change, or take back."""
+        """Set a note that later rows can change, or take it back with None."""
         if note:
             self.notes[topic] = note
         else:
@@ -42,29 +46,34 @@ class Log(NamedTuple):
 
     times: Floats | None
     ids: Ints
-    sizes: Ints | None
-    clients: Ints | None = None
+    sizes: Ints | None  # Of the whole object.
+    clients: Ints | None = None  # Hashes of their names.
     progress: float = 0.0  # The share of the trace read so far.
-    firsts: Ints | None = None  # Where a request is for a part of its object: the first byte,
-    lengths: Ints | None = None  # and how many.
+    # If a request can be for a part of its object, these are that part's first byte and its length:
+    firsts: Ints | None = None
+    lengths: Ints | None = None
     ttls: Floats | None = None
+    # A trace can say where a request is made in metres, in degrees, or by the hash of a station's name:
     xs: Floats | None = None
     ys: Floats | None = None
     longitudes: Floats | None = None
     latitudes: Floats | None = None
-    stations: Ints | None = None  # Hashed, as clients are.
-    ues: Ints | None = None  # In a recording: each request's UE, if it has one. So may `xs` and `ys` be NaN.
+    stations: Ints | None = None
+    # Only a recording has this. A request with no UE has a negative one. One with no place has NaN in `xs` and `ys`.
+    ues: Ints | None = None
 
     @classmethod
     def joined(cls, logs: Sequence["Log"]) -> "Log":
-        columns: dict[str, Any] = {
-            name: np.concatenate([getattr(log, name) for log in logs]) for name in logs[0].columns
-        }
+        """The rows of all these logs, with the first one's progress."""
+        columns: dict[str, Any] = {}
+        for name in logs[0].columns:
+            columns[name] = np.concatenate([getattr(log, name) for log in logs])
         return logs[0]._replace(**columns)
 
     @property
     def columns(self) -> dict[str, Any]:
-        return {name: column for name, column in self._asdict().items() if isinstance(column, np.ndarray)}
+        """By name, the columns that this log has."""
+        return _columns_of(self)
 
     def select(self, rows: Flags | Ints | slice) -> "Log":
         return self._replace(**{name: column[rows] for name, column in self.columns.items()})
@@ -74,13 +83,13 @@ class Logs(Protocol):
     """A trace, read from files or made up."""
 
     def logs(self, remarks: Remarks) -> Iterator[Log]:
-        """Yield from the start. No batch is empty."""
+        """Yield its requests from the start. No batch is empty."""
 
 
 class Arrivals(NamedTuple):
-    """Requests as a run has them, before they have a UE."""
+    """Requests as a run has them, before they have a UE. The optional columns are as in `Log`, but for the last."""
 
-    times: Floats
+    times: Floats  # Seconds on the run's clock, which starts at 0.
     files: Ints
     sizes: Ints
     clients: Ints | None = None
@@ -92,18 +101,26 @@ class Arrivals(NamedTuple):
     latitudes: Floats | None = None
     stations: Ints | None = None
     ues: Ints | None = None
-    made: Floats | None = None  # See `Requests`.
+    made: Floats | None = None  # Finer times for the loaded model; see `whole_seconds.py`.
 
     @classmethod
     def joined(cls, first: "Arrivals", second: "Arrivals") -> "Arrivals":
-        return cls._make(
-            np.concatenate([a, b]) if isinstance(b, np.ndarray) else b for a, b in zip(first, second, strict=True)
-        )
+        """The rows of both, with the second one's progress."""
+        columns: dict[str, Any] = {}
+        for name, column in _columns_of(second).items():
+            columns[name] = np.concatenate([getattr(first, name), column])
+        return second._replace(**columns)
 
     def select(self, rows: slice) -> "Arrivals":
         return Arrivals._make(each[rows] if isinstance(each, np.ndarray) else each for each in self)
 
 
 class Source(Protocol):
+    """A run's traffic, which can be gone through more than once."""
+
     def batches(self, remarks: Remarks) -> Iterator[Arrivals]:
-        """Yield from the start."""
+        """Yield its requests from the start. Synthetic traffic may never end."""
+
+
+def _columns_of(batch: Log | Arrivals) -> dict[str, Any]:
+    return {name: column for name, column in batch._asdict().items() if isinstance(column, np.ndarray)}

@@ -1,8 +1,13 @@
-"""Independent requests over a fixed catalogue with Zipf popularity."""
+"""Independent requests over a fixed catalogue with Zipf popularity.
 
+A file is drawn in constant time, by the alias method. Its table has a column of height 1 for each file. A column
+belongs to its own file up to some share of that height, and to one other file, its *alias*, above. The table is built
+so that each file's area is in proportion to its popularity. One uniform draw then picks a column and a height in it.
+"""
+
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import count
 
 import numpy as np
 
@@ -15,61 +20,80 @@ from cellcache.model.requests import BATCH
 from cellcache.traffic.arrival_times import Clock, Schedule
 from cellcache.traffic.source import Arrivals, Remarks
 
+_MOST_TABULATED_SIZES = 4 * BATCH  # The sizes of a larger catalogue are worked out for each request instead.
+
 
 @scalar_kernel
-def _make_aliases(shares: Floats, aliases: Ints, stack: Ints) -> None:
-    """Vose's method: column i yields file i up to its share, and its alias above that. Shares average 1."""
-    short, tall = 0, len(shares)  # The stack has the short columns from the left, the tall from the right.
+def _make_aliases(shares: Floats, aliases: Ints, stacks: Ints) -> None:
+    """Build the table in place, by Vose's method: each short column is filled up from a tall one.
+
+    At first `shares` are the popularities, scaled to a mean of 1, and each file is its own alias. `stacks` is room for
+    two stacks of columns, which grow towards each other:
+
+        | short columns ... |        | ... tall columns |
+                            ^ short_end
+                                     ^ tall_start
+    """
+    short_end = 0
+    tall_start = len(shares)
     for file in range(len(shares)):
         if shares[file] < 1:
-            stack[short] = file
-            short += 1
+            stacks[short_end] = file
+            short_end += 1
         else:
-            tall -= 1
-            stack[tall] = file
-    while short > 0 and tall < len(shares):
-        taker, giver = stack[short - 1], stack[tall]
+            tall_start -= 1
+            stacks[tall_start] = file
+    while short_end > 0 and tall_start < len(shares):
+        taker = stacks[short_end - 1]
+        giver = stacks[tall_start]
         aliases[taker] = giver
         shares[giver] -= 1 - shares[taker]
-        if shares[giver] < 1:
-            stack[short - 1] = giver
-            tall += 1
+        if shares[giver] < 1:  # The giver is now short itself, and replaces the taker on that stack.
+            stacks[short_end - 1] = giver
+            tall_start += 1
         else:
-            short -= 1
+            short_end -= 1
 
 
 @bare_kernel
-def _pick(shares: Floats, aliases: Ints, draws: Floats, files: Ints) -> None:
-    for i in range(len(draws)):
-        spot = draws[i] * len(shares)
+def _pick_files(shares: Floats, aliases: Ints, draws: Floats, files: Ints) -> None:
+    """Fill `files` with the file for each uniform draw."""
+    for row in range(len(draws)):
+        spot = draws[row] * len(shares)
         column = int(spot)
-        alias, is_own = (
-            int_pointer(aliases, column)[0],
-            float_bits(spot - column - float_pointer(shares, column)[0]) >> 63,
-        )
-        files[i] = alias + (column - alias & is_own)  # By the sign bit, since a comparison would become a branch.
+        height = spot - column
+        alias = int_pointer(aliases, column)[0]
+        own_share = float_pointer(shares, column)[0]
+        # This is `column if height < own_share else alias`. That comparison would become a branch, which the processor
+        # cannot predict. So the sign of the difference is spread into a mask, of all ones for the column's own file.
+        own_mask = float_bits(height - own_share) >> 63
+        files[row] = alias + ((column - alias) & own_mask)
 
 
 @dataclass(frozen=True)
 class ZipfTraffic:
-    """File 0 is the most popular."""
+    """An endless `Source`, in which file 0 is the most popular."""
 
     seed: int
     files: int
     exponent: float
     size: SizeLaw
     schedule: Schedule
-    first: int = 0  # The request to start from.
+    first: int = 0  # The number of the request to start from.
 
     def sizes(self) -> Ints:
+        """Each file's size."""
         return self.size.sizes(self.seed, np.arange(self.files))
 
     def batches(self, remarks: Remarks) -> Iterator[Arrivals]:
-        shares, aliases = zipf_popularity(self.files, self.exponent) * self.files, np.arange(self.files)
+        shares = zipf_popularity(self.files, self.exponent) * self.files
+        aliases = np.arange(self.files)
         _make_aliases(shares, aliases, np.empty_like(aliases))
-        clock, all_sizes = Clock(self.schedule), self.sizes() if self.files <= 4 * BATCH else None
-        for start in count(self.first, BATCH):
+        clock = Clock(self.schedule)
+        size_table = self.sizes() if self.files <= _MOST_TABULATED_SIZES else None
+        for start in itertools.count(self.first, BATCH):
+            end = start + BATCH
             files = np.empty(BATCH, np.int64)
-            _pick(shares, aliases, uniforms(self.seed, Purpose.FILE, np.arange(start, start + BATCH)), files)
-            sizes = self.size.sizes(self.seed, files) if all_sizes is None else all_sizes.take(files)
-            yield Arrivals(clock.times(start, start + BATCH), files, sizes)
+            _pick_files(shares, aliases, uniforms(self.seed, Purpose.FILE, np.arange(start, end)), files)
+            sizes = self.size.sizes(self.seed, files) if size_table is None else size_table.take(files)
+            yield Arrivals(clock.times(start, end), files, sizes)
