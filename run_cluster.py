@@ -1,18 +1,23 @@
 #!/usr/bin/env python3
-"""The same command as `cellcache run`."""
+"""The same command as `cellcache run`. It also works after `make install`, with no environment activated."""
 
 import os
 import sys
 from importlib.util import find_spec
 from pathlib import Path
 
-if __name__ == "__main__":
-    environment = Path(__file__).resolve().parent / ".venv"
+
+def python_with_cellcache() -> str:
+    """This interpreter if it has cellcache, or else the one that `make install` set up."""
     if find_spec("cellcache"):
-        python = sys.executable
-    elif (environment / ".installed").exists():
-        python = str(environment / "bin" / "python")
-    else:
-        print("cellcache is not installed: run `make install` or `pip install .` first.", file=sys.stderr)
-        sys.exit(1)
+        return sys.executable
+    environment = Path(__file__).resolve().parent / ".venv"
+    if (environment / ".installed").exists():
+        return str(environment / "bin" / "python")
+    sys.exit("cellcache is not installed: run `make install` or `pip install .` first.")
+
+
+if __name__ == "__main__":
+    python = python_with_cellcache()
+    # With -P, nothing in the working folder can shadow a module.
     os.execv(python, [python, "-P", "-m", "cellcache", "run", *sys.argv[1:]])

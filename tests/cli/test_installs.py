@@ -62,3 +62,8 @@ def test_any_name_is_printed_in_any_locale(locale):
     watched = cli("watch", "out", env=os.environ | locale)
     for text in (ended.stdout, watched.stdout, Path("out/result.json").read_text()):
         assert [station["name"] for station in json.loads(text)["stations"]] == names
+
+
+def test_the_command_line_starts_without_the_heavy_libraries():
+    probe = "import sys, cellcache.cli; print(sorted({'numpy', 'numba', 'pydantic', 'pydantic_core'} & {*sys.modules}))"
+    assert subprocess.check_output([sys.executable, "-c", probe], text=True) == "[]\n"

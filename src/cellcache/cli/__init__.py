@@ -1,4 +1,19 @@
-"""The command line: arguments in, tables out. Commands import what they need late, so that `--help` is quick."""
+"""The command line: arguments in, tables out.
+
+Cyclopts makes a command of each function, from its signature. The function's docstring is the command's help.
+A command imports what it needs inside its body, because NumPy, Numba and pydantic take long to load and `--help` must
+be quick.
+
+    __init__.py   the list of commands, and `main`, which turns errors into exit statuses
+    running.py    run, serve, simulate and agent
+    planning.py   plan and regions
+    studies.py    sweep, compare, report and reproduce
+    traces.py     trace info, trace convert and trace generate
+    viewing.py    watch and dashboard
+    options.py    the arguments that several commands share
+    progress.py   what a command says on standard error as it goes
+    display.py    the tables and results that it prints
+"""
 
 import codecs
 import io
@@ -15,7 +30,11 @@ from cellcache.errors import ClusterError, InputError, printable
 from cellcache.jit.notices import notices
 from cellcache.version import VERSION
 
-DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+# The exit statuses.
+DONE = 0
+FAILED = 1
+BAD_INPUT = 2
+INTERRUPTED = 130
 
 app = App(
     name="cellcache",
@@ -30,18 +49,44 @@ app.command(running.run)
 app.command(running.simulate)
 app.command(running.serve)
 app.command(traces.app)
-for command in (
-    viewing.watch,
-    viewing.dashboard,
-    running.agent,
-    planning.plan,
-    planning.regions,
-    studies.sweep,
-    studies.compare,
-    studies.report,
-    studies.reproduce,
-):
-    app.command(command)
+app.command(viewing.watch)
+app.command(viewing.dashboard)
+app.command(running.agent)
+app.command(planning.plan)
+app.command(planning.regions)
+app.command(studies.sweep)
+app.command(studies.compare)
+app.command(studies.report)
+app.command(studies.reproduce)
+
+
+def main() -> NoReturn:
+    """Run the command in `sys.argv`. An error that a user can cause ends in one line, and no traceback."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Nothing here needs its threads, and they prevent a fork.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # Like Ctrl-C, it then stores what is finished.
+    _print_in_any_locale()
+    notices.tell = lambda message: print(message, file=sys.stderr)
+    try:
+        app(exit_on_error=False, print_error=False)
+        sys.stdout.flush()
+    except UnusedCliTokensError as error:
+        _exit(BAD_INPUT, f"{error} Put a glob, or a value with spaces, in quotes. See --help.")
+    except CycloptsError as error:
+        _exit(BAD_INPUT, f"{error} See --help.")
+    except InputError as error:
+        _exit(BAD_INPUT, str(error))
+    except KeyboardInterrupt:
+        _exit(INTERRUPTED, "interrupted")
+    except BrokenPipeError:
+        # Python flushes standard output as it exits, and would complain of the pipe again.
+        nowhere = os.open(os.devnull, os.O_WRONLY)
+        os.dup2(nowhere, sys.stdout.fileno())
+        sys.exit(FAILED)
+    except (ClusterError, OSError) as error:
+        _exit(FAILED, str(error))
+    except MemoryError as error:
+        _exit(FAILED, f"out of memory. {error}")
+    sys.exit(DONE)
 
 
 def _exit(status: int, message: str) -> NoReturn:
@@ -49,40 +94,22 @@ def _exit(status: int, message: str) -> NoReturn:
     sys.exit(status)
 
 
-def _as_json_escapes(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeEncodeError)
-    return json.dumps(error.object[error.start : error.end])[1:-1], error.end
-
-
 def _print_in_any_locale() -> None:
-    """Lets any text be printed, and JSON stay valid."""
+    """Write any character that the locale's encoding lacks as a JSON escape, so that printing never fails."""
     codecs.register_error("json-escapes", _as_json_escapes)
+    may_print_json = "--json" in sys.argv or sys.argv[1:2] == ["watch"]
     for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            is_for_a_program = stream.encoding.lower() != "utf-8" and ("--json" in sys.argv or "watch" in sys.argv[1:2])
-            stream.reconfigure(encoding="ascii" if is_for_a_program else None, errors="json-escapes")
+        if not isinstance(stream, io.TextIOWrapper):
+            continue
+        if may_print_json and stream.encoding.lower() != "utf-8":
+            # A program reads JSON as UTF-8, and only ASCII is the same in both encodings.
+            stream.reconfigure(encoding="ascii", errors="json-escapes")
+        else:
+            stream.reconfigure(errors="json-escapes")
 
 
-def main() -> NoReturn:
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Nothing here needs its threads, and they prevent a fork.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that it too stores what is finished.
-    _print_in_any_locale()
-    notices.tell = lambda message: print(message, file=sys.stderr)
-    try:
-        app(exit_on_error=False, print_error=False)
-        sys.stdout.flush()
-    except CycloptsError as error:
-        hint = " Put a glob, or a value with spaces, in quotes." if isinstance(error, UnusedCliTokensError) else ""
-        _exit(BAD_INPUT, f"{error}{hint} See --help.")
-    except InputError as error:
-        _exit(BAD_INPUT, str(error))
-    except KeyboardInterrupt:
-        _exit(INTERRUPTED, "interrupted")
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Or Python complains again as it exits.
-        sys.exit(FAILED)
-    except (ClusterError, OSError) as error:
-        _exit(FAILED, str(error))
-    except MemoryError as error:
-        _exit(FAILED, f"out of memory. {error}")
-    sys.exit(DONE)
+def _as_json_escapes(error: UnicodeError) -> tuple[str, int]:
+    """An error handler for `codecs`: what to write instead, and where to go on."""
+    assert isinstance(error, UnicodeEncodeError)
+    in_quotes = json.dumps(error.object[error.start : error.end])
+    return in_quotes[1:-1], error.end

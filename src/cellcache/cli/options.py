@@ -1,10 +1,17 @@
-"""Arguments that several commands share."""
+"""Arguments that several commands share.
+
+A dataclass that is marked `Parameter(name="*")` is a group of options: a command takes it as one argument, and Cyclopts
+gives each of its fields a flag. Values stay text here. The scenario's own checks read them, so that a flag takes the
+same spellings as its key in a file.
+"""
 
 import dataclasses
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter
+
+from cellcache.readers.traces.options import DECLARATIONS
 
 if TYPE_CHECKING:
     from cellcache.broker.address import Access
@@ -20,46 +27,49 @@ Port = Annotated[int | None, Parameter(help="The dashboard's port. Default: 8050
 Settings = Annotated[tuple[str, ...], Parameter(help="Set section.key=value. Repeatable.", json_list=False)]
 
 
-def _flag(text: str) -> Parameter:
-    return Parameter(help=text, group="Reading a trace", json_list=False)
+def _flags_of_trace_options() -> type:
+    """A dataclass with a flag for each of the `TraceKeys`: a switch, a flag that can be repeated, or a plain one."""
+    flags: list[tuple[str, Any, Any]] = []
+    for declared in DECLARATIONS:
+        parameter = Parameter(help=declared.option.help, group="Reading a trace", json_list=False)
+        if declared.type is bool:
+            flags.append((declared.name, Annotated[bool, parameter], False))
+        elif declared.option.gather:
+            flags.append((declared.name, Annotated[tuple[str, ...], parameter], ()))
+        else:
+            flags.append((declared.name, Annotated[str | None, parameter], None))
+    return dataclasses.make_dataclass("_TraceFlags", flags, frozen=True, kw_only=True)
+
+
+if TYPE_CHECKING:
+    _TraceFlags = object  # A type checker cannot follow a class that is built at run time.
+else:
+    _TraceFlags = _flags_of_trace_options()
 
 
 @Parameter(name="*")
 @dataclass(frozen=True, kw_only=True)
-class Reading:
+class Reading(_TraceFlags):
     """Options that say how to read a trace. Each sets the key of its name in [traffic]."""
 
-    format: Annotated[str | None, _flag("Default: told from the content.")] = None
-    log_format: Annotated[str | None, _flag("An nginx log_format or Apache LogFormat string, in single quotes.")] = None
-    compression: Annotated[str | None, _flag("gzip, zstd, xz, bzip2 or none. Default: told from the content.")] = None
-    columns: Annotated[tuple[str, ...], _flag("Roles and their columns, by name, number or path: time=1,id=a.b.")] = ()
-    fields: Annotated[str | None, _flag("The names of all columns, for a log with no header.")] = None
-    where: Annotated[tuple[str, ...], _flag("COLUMN=A,B keeps only rows with one of these values. Repeatable.")] = ()
-    order: Annotated[str | None, _flag("auto merges files by time; time sorts all rows; file is name order.")] = None
-    chunk: Annotated[str | None, _flag("Cut objects into chunks of this size, as CDNs cache video: 1MB.")] = None
-    delimiter: Annotated[str | None, _flag("One or more characters, tab or space.")] = None
-    decimal: Annotated[str | None, _flag("The decimal mark, . or , (the other then groups thousands).")] = None
-    encoding: Annotated[str | None, _flag("Such as shift_jis. Default: told from the content.")] = None
-    date_order: Annotated[str | None, _flag("day-first or month-first, for dates like 01/02/2024.")] = None
-    size_unit: Annotated[str | None, _flag("Such as kB. Default: bytes.")] = None
-    time_unit: Annotated[str | None, _flag("s, ms, us or ns.")] = None
-    size_rule: Annotated[str | None, _flag("true-size: a new size is a new object. transferred: it is not.")] = None
-    keep_query: Annotated[bool, _flag("A URL's query is part of the object's name.")] = False
-    by_client: Annotated[bool, _flag("Give all of a client's requests to one UE.")] = False
-    by_place: Annotated[bool, _flag("Make each request where its row says: x and y, lat and lon, or station.")] = False
-    max_unreadable: Annotated[str | None, _flag("The share of rows that may be unreadable. Default: 1%.")] = None
-
     def overrides(self) -> dict[str, object]:
-        given = {field.name: getattr(self, field.name) for field in dataclasses.fields(Reading)}
-        given |= {"columns": ",".join(self.columns), "where": list(self.where)}
-        return {f"traffic.{key}": value for key, value in given.items() if value}
+        """The flags that were given, as dotted keys of a scenario."""
+        overrides = {}
+        for declared in DECLARATIONS:
+            value = getattr(self, declared.name)
+            if declared.option.gather:
+                value = declared.option.gather(value)
+            if value:
+                overrides[f"traffic.{declared.name}"] = value
+        return overrides
 
     def checked(self) -> dict[str, object]:
-        """The overrides, for a command that applies them later, when an error could no longer name its option."""
-        self.traffic(["-"])
+        """The overrides, checked now. A sweep applies them later, when an error could no longer name its flag."""
+        self.traffic(["-"])  # Any trace will do, since it is not opened.
         return self.overrides()
 
     def traffic(self, trace: list[str]) -> "Traffic":
+        """The [traffic] of a scenario that reads these files in this way."""
         from cellcache.scenarios.loading import load_scenario
 
         flags = self.overrides()
@@ -76,27 +86,35 @@ class Changes(Reading):
     set: Settings = ()
 
     def applied_to(self, source: str | None, *, is_live: bool = False) -> "Scenario":
+        """Load a scenario with these changes. Where a flag and `--set` name the same key, `--set` wins."""
         from cellcache.scenarios.document import parse_setting
         from cellcache.scenarios.loading import load_scenario
 
-        flags, settings = self.overrides(), dict(map(parse_setting, self.set))
-        own = flags.keys() - settings.keys()
+        flags = self.overrides()
+        settings = dict(map(parse_setting, self.set))
         return load_scenario(
-            source, trace=self.trace, policy=self.policy, overrides=flags | settings, _flags=own, _is_live=is_live
+            source,
+            trace=self.trace,
+            policy=self.policy,
+            overrides=flags | settings,
+            _flags=flags.keys() - settings.keys(),
+            _is_live=is_live,
         )
 
 
-def _secret(text: str) -> Parameter:
+def _access(text: str) -> Parameter:
     return Parameter(help=text, group="Broker access")
 
 
 @Parameter(name="*")
 @dataclass(frozen=True, kw_only=True)
 class Credentials:
-    password_file: Annotated[str | None, _secret("A file with the password. Default: $CELLCACHE_PASSWORD.")] = None
-    ca_file: Annotated[str | None, _secret("Who signs the broker's certificate. Default: the system's list.")] = None
-    cert_file: Annotated[str | None, _secret("This client's certificate.")] = None
-    key_file: Annotated[str | None, _secret("Its key, if that is in another file.")] = None
+    """Options that name the files with which a client gets access to a broker."""
+
+    password_file: Annotated[str | None, _access("A file with the password. Default: $CELLCACHE_PASSWORD.")] = None
+    ca_file: Annotated[str | None, _access("Who signs the broker's certificate. Default: the system's list.")] = None
+    cert_file: Annotated[str | None, _access("This client's certificate.")] = None
+    key_file: Annotated[str | None, _access("Its key, if that is in another file.")] = None
 
     def access(self) -> "Access":
         from cellcache.broker.address import Access
@@ -104,4 +122,7 @@ class Credentials:
         return Access.gather(**dataclasses.asdict(self))
 
 
-AS_FOUND, UNCHANGED, ANONYMOUS = Reading(), Changes(), Credentials()
+# What a command gets for a group of which no flag is given.
+NO_READING_FLAGS = Reading()
+NO_CHANGES = Changes()
+NO_CREDENTIALS = Credentials()

@@ -1,9 +1,12 @@
-"""`cellcache run`, `serve`, `simulate` and `agent`."""
+"""`cellcache run`, `serve`, `simulate` and `agent`: the commands that serve requests.
+
+`run` and `serve` first check all that they can, and only then open a dashboard and start the cluster.
+"""
 
 import dataclasses
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -11,14 +14,20 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Parameter
 
-from cellcache.cli.options import ANONYMOUS, UNCHANGED, Changes, Credentials, Json, Out, Port, ScenarioName
+from cellcache.cli.options import NO_CHANGES, NO_CREDENTIALS, Changes, Credentials, Json, Out, Port, ScenarioName
 from cellcache.errors import ClusterError, InputError
 
 if TYPE_CHECKING:
-    from cellcache.cli.display import RunBar
+    from cellcache.cli.progress import RunBar
+    from cellcache.results.result import Result
 
 Resume = Annotated[str | None, Parameter(help="Go on with the run in this folder.")]
 WithDashboard = Annotated[bool, Parameter(help="Serve the run's web page while it goes.")]
+
+# A run that is ready to go. It lacks only the keyword `_observer`, and the cluster's options.
+_Start = Callable[..., "Result"]
+
+_LOOPBACK = "127.0.0.1"
 _PAGE_REFRESH = 1.2  # Seconds for an open page to get the last figures.
 
 
@@ -29,6 +38,8 @@ def _flag(text: str) -> Parameter:
 @Parameter(name="*")
 @dataclass(frozen=True, kw_only=True)
 class Cluster:
+    """Options that shape a cluster. They are checked, and get their defaults, in `cluster/options.py`."""
+
     broker: Annotated[
         tuple[str, ...], _flag("mqtt://host:port or mqtts://user@host:port; one for each server. Default: embedded.")
     ] = ()
@@ -45,47 +56,14 @@ class Cluster:
     max_message: Annotated[str | None, _flag("The largest MQTT message. Default: 256 KiB.")] = None
 
 
-AS_USUAL = Cluster()
-
-
-def _introduce_demo(scenario: str | None, changes: Changes) -> None:
-    from cellcache.cli.display import tell
-
-    if scenario in (None, "demo") and not Path("demo").is_file() and not changes.trace:
-        tell("demo: a paper's setting, with files of 1 to 10 GB on an idle network. For a realistic one, name `city`.")
-
-
-def _folder_and_options(
-    out: Out, resume: Resume, cluster: Cluster, credentials: Credentials
-) -> tuple[str, dict[str, Any]]:
-    from cellcache.results.storing.folder import new_run_id
-
-    if resume and out and Path(out).resolve() != Path(resume).resolve():
-        raise InputError("--out: a resumed run stays in its own folder. Drop --out.")
-    name, options = new_run_id(), dataclasses.asdict(cluster) | dataclasses.asdict(credentials)
-    return resume or out or f"runs/{name}", options | ({} if resume or cluster.run_id is not None else {"run_id": name})
-
-
-@contextmanager
-def _run_bar(dashboard: bool, port: Port, credentials: Credentials) -> Iterator["RunBar"]:
-    from cellcache.cli.display import RunBar
-
-    with ExitStack() as cleanup:
-        server = None
-        if dashboard:
-            from cellcache.viewers.server import Dashboard
-
-            server = Dashboard("127.0.0.1", port)
-            cleanup.callback(server.close)
-            cleanup.callback(lambda: time.sleep(_PAGE_REFRESH if server.feed.result else 0))
-        yield RunBar(credentials, server)
+NO_CLUSTER_FLAGS = Cluster()
 
 
 def run(
     scenario: ScenarioName = None,
     /,
     *,
-    changes: Changes = UNCHANGED,
+    changes: Changes = NO_CHANGES,
     follow: Annotated[
         bool, Parameter(help="Take the trace's rows as they come, until Ctrl-C or a pipe's end.")
     ] = False,
@@ -98,40 +76,51 @@ def run(
     resume: Resume = None,
     dashboard: WithDashboard = False,
     port: Port = None,
-    cluster: Cluster = AS_USUAL,
-    credentials: Credentials = ANONYMOUS,
+    cluster: Cluster = NO_CLUSTER_FLAGS,
+    credentials: Credentials = NO_CREDENTIALS,
 ) -> None:
     """Run a scenario on a cluster of processes over MQTT."""
     from cellcache import engines
-    from cellcache.cli.display import show_run, tell
+    from cellcache.cli.display import show_run
 
     if hold_back is not None and not follow:
         raise InputError("--hold-back is for a log that is being written. Add --follow, or drop it.")
     folder, options = _folder_and_options(out, resume, cluster, credentials)
+    if follow and resume:
+        raise InputError("--follow cannot find its place again. Drop it to finish what was recorded, or start anew.")
     if follow:
-        from cellcache.serving.following.follower import Follower, hold_back_for
-        from cellcache.serving.live_run import check_for_following, run_live
-
-        if resume:
-            raise InputError(
-                "--follow cannot find its place again. Drop it to finish what was recorded, or start anew."
-            )
-        followed = changes.applied_to(scenario, is_live=True)
-        check_for_following(followed.traffic)
-        seconds = hold_back_for(followed.traffic, hold_back)
-        follower = Follower(followed.traffic, seconds)
-        if seconds and hold_back is None:
-            tell(f"Rows that have times wait {seconds:g} s for late files. --hold-back changes that.")
-        start = partial(run_live, followed, Path(folder), follower, takes_asks=False, **options)
+        start = _following_run(scenario, changes, folder, hold_back)
     elif resume:
-        is_given = scenario or changes != UNCHANGED
-        given = changes.applied_to(scenario or str(Path(resume, "scenario.toml"))) if is_given else None
-        start = partial(engines.resume, folder, _scenario=given, **options)
+        start = _resumed_run(scenario, changes, folder)
     else:
-        start = partial(engines.run, changes.applied_to(scenario), out=folder, **options)
+        start = partial(engines.run, changes.applied_to(scenario), out=folder)
         _introduce_demo(scenario, changes)
     with _run_bar(dashboard, port, credentials) as bar:
-        show_run(lambda: start(_observer=bar), bar, folder, json)
+        show_run(partial(start, _observer=bar, **options), bar, folder, json)
+
+
+def _following_run(scenario: str | None, changes: Changes, folder: str, hold_back: str | None) -> _Start:
+    from cellcache.cli.progress import tell
+    from cellcache.serving.following.follower import Follower, hold_back_for
+    from cellcache.serving.live_run import check_for_following, run_live
+
+    loaded = changes.applied_to(scenario, is_live=True)
+    check_for_following(loaded.traffic)
+    seconds = hold_back_for(loaded.traffic, hold_back)
+    follower = Follower(loaded.traffic, seconds)
+    if seconds and hold_back is None:
+        tell(f"Rows that have times wait {seconds:g} s for late files. --hold-back changes that.")
+    return partial(run_live, loaded, Path(folder), follower, takes_asks=False)
+
+
+def _resumed_run(scenario: str | None, changes: Changes, folder: str) -> _Start:
+    """A scenario may be given, as when its trace has moved. The engine checks that it is still the run's own."""
+    from cellcache import engines
+
+    given = None
+    if scenario or changes != NO_CHANGES:
+        given = changes.applied_to(scenario or str(Path(folder, "scenario.toml")))
+    return partial(engines.resume, folder, _scenario=given)
 
 
 def serve(
@@ -141,52 +130,56 @@ def serve(
     origin: Annotated[str | None, Parameter(help="Run an HTTP gateway to this URL.")] = None,
     gateway_host: Annotated[str | None, Parameter(help="Where the gateway listens. Default: 127.0.0.1.")] = None,
     gateway_port: Annotated[int | None, Parameter(help="Default: 8080, or any free one.")] = None,
-    changes: Changes = UNCHANGED,
+    changes: Changes = NO_CHANGES,
     out: Out = None,
     json: Json = False,
     resume: Resume = None,
     dashboard: WithDashboard = False,
     port: Port = None,
-    cluster: Cluster = AS_USUAL,
-    credentials: Credentials = ANONYMOUS,
+    cluster: Cluster = NO_CLUSTER_FLAGS,
+    credentials: Credentials = NO_CREDENTIALS,
 ) -> None:
     """Serve real clients, over MQTT and HTTP, until Ctrl-C. The run's folder replays what they asked."""
-    from cellcache.cli.display import show_run, tell
+    from cellcache.cli.display import show_run
+    from cellcache.cli.progress import tell
     from cellcache.serving.live_run import check_for_asks, run_live
 
     if changes.trace:
         raise InputError("--trace: serve takes its requests from clients. To follow a log, use `run --follow`.")
-    if resume and (scenario or changes != UNCHANGED):
+    if resume and (scenario or changes != NO_CHANGES):
         raise InputError("--resume: a served run keeps its scenario. Drop the options that change it.")
     if origin is None and (gateway_host or gateway_port is not None):
         raise InputError("the gateway needs --origin, the URL of the server that has the content.")
     folder, options = _folder_and_options(out, resume, cluster, credentials)
-    given, gateway = None, None
+    loaded = None
     if not resume:
-        given = dataclasses.replace(changes, trace="-").applied_to(
-            scenario, is_live=True
-        )  # Any trace clears [traffic].
-        check_for_asks(given.traffic)
+        # Naming any trace clears [traffic]. The run then puts its own recording in that trace's stead.
+        without_traffic = dataclasses.replace(changes, trace="-")
+        loaded = without_traffic.applied_to(scenario, is_live=True)
+        check_for_asks(loaded.traffic)
+    gateway = None
     if origin is not None:
         from cellcache.serving.gateway.server import Gateway
 
-        gateway = Gateway(origin, gateway_host or "127.0.0.1", gateway_port)
+        gateway = Gateway(origin, gateway_host or _LOOPBACK, gateway_port)
         tell(f"Gateway: {gateway.url}")
     with _run_bar(dashboard, port, credentials) as bar:
-        show_run(
-            lambda: run_live(given, Path(folder), gateway, takes_asks=True, _observer=bar, **options), bar, folder, json
-        )
+        start = partial(run_live, loaded, Path(folder), gateway, takes_asks=True, _observer=bar, **options)
+        show_run(start, bar, folder, json)
 
 
 def simulate(
-    scenario: ScenarioName = None, /, *, changes: Changes = UNCHANGED, out: Out = None, json: Json = False
+    scenario: ScenarioName = None, /, *, changes: Changes = NO_CHANGES, out: Out = None, json: Json = False
 ) -> None:
     """Run a scenario in one process, with the same result."""
     from cellcache import engines
-    from cellcache.cli.display import ProgressBar, show_run
+    from cellcache.cli.display import show_run
+    from cellcache.cli.progress import ProgressBar
     from cellcache.results.storing.folder import new_run_id
 
-    loaded, folder, bar = changes.applied_to(scenario), out or f"runs/{new_run_id()}", ProgressBar()
+    loaded = changes.applied_to(scenario)
+    folder = out or f"runs/{new_run_id()}"
+    bar = ProgressBar()
     _introduce_demo(scenario, changes)
     show_run(lambda: engines.simulate(loaded, out=folder, _observer=bar), bar, folder, json)
 
@@ -201,18 +194,63 @@ def agent(
     policy: Annotated[str | None, Parameter(help="This host's copy of the run's policy file, if it has one.")] = None,
     patience: Annotated[float, Parameter(help="Seconds to wait for word of the run. Default: 600.")] = 600.0,
     out: Annotated[Path | None, Parameter(help="The folder for logs. Default: runs/ID-agents.")] = None,
-    credentials: Credentials = ANONYMOUS,
+    credentials: Credentials = NO_CREDENTIALS,
 ) -> None:
     """Run some of a run's stations on this host."""
     from cellcache.broker.address import Address
-    from cellcache.cli.display import Plain, tell
+    from cellcache.cli.progress import MessagePrinter, tell
     from cellcache.cluster.options import checked, parse_stations
     from cellcache.cluster.remote_host import Host
     from cellcache.run_kinds import STATION_SHELLS
 
-    address, claimed = Address.parse(broker, credentials.access()), checked("--stations", parse_stations, stations)
-    host = Host(address, run_id, claimed, patience, Plain())
+    address = Address.parse(broker, credentials.access())
+    claimed = checked("--stations", parse_stations, stations)
+    host = Host(address, run_id, claimed, patience, MessagePrinter())
     state = host.serve(policy, out or Path(f"runs/{run_id}-agents"), STATION_SHELLS)
     if state == "failed":
         raise ClusterError("the run failed. Its launcher has the cause.")
     tell(f"the run is {state}")
+
+
+def _introduce_demo(scenario: str | None, changes: Changes) -> None:
+    """Tell a newcomer why the demo's delays are so long."""
+    from cellcache.cli.progress import tell
+
+    if scenario in (None, "demo") and not Path("demo").is_file() and not changes.trace:
+        tell("demo: a paper's setting, with files of 1 to 10 GB on an idle network. For a realistic one, name `city`.")
+
+
+def _folder_and_options(
+    out: Out, resume: Resume, cluster: Cluster, credentials: Credentials
+) -> tuple[str, dict[str, Any]]:
+    """The run's folder, and the keywords for its engine. By default, a new run's folder is named after its id."""
+    from cellcache.results.storing.folder import new_run_id
+
+    if resume and out and Path(out).resolve() != Path(resume).resolve():
+        raise InputError("--out: a resumed run stays in its own folder. Drop --out.")
+    options = dataclasses.asdict(cluster) | dataclasses.asdict(credentials)
+    if resume:
+        return resume, options
+    new_id = new_run_id()
+    if cluster.run_id is None:
+        options["run_id"] = new_id
+    return out or f"runs/{new_id}", options
+
+
+@contextmanager
+def _run_bar(with_dashboard: bool, port: Port, credentials: Credentials) -> Iterator["RunBar"]:
+    """A run's progress bar. Its dashboard, if it has one, is served until the block ends."""
+    from cellcache.cli.progress import RunBar
+
+    if not with_dashboard:
+        yield RunBar(credentials, None)
+        return
+
+    from cellcache.viewers.server import Dashboard
+
+    with closing(Dashboard(_LOOPBACK, port)) as server:
+        try:
+            yield RunBar(credentials, server)
+        finally:
+            if server.feed.result:
+                time.sleep(_PAGE_REFRESH)

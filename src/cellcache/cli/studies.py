@@ -1,4 +1,4 @@
-"""`cellcache sweep`, `compare`, `report` and `reproduce`."""
+"""`cellcache sweep`, `compare`, `report` and `reproduce`: the commands that make many runs, or present them."""
 
 import hashlib
 from contextlib import closing
@@ -8,36 +8,39 @@ from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
-from cellcache.cli.options import AS_FOUND, Json, Reading, Settings, TracePath
+from cellcache.cli.options import NO_READING_FLAGS, Json, Reading, Settings, TracePath
 from cellcache.errors import ClusterError, InputError, printable
 
 if TYPE_CHECKING:
-    from cellcache.studies.sweeps.runner import Workers
-    from cellcache.studies.sweeps.sweep_file import Sweep
-    from cellcache.studies.tables.table import Table
+    from cellcache.studies.claims import Findings
+    from cellcache.studies.sweep_file import Sweep
+    from cellcache.studies.sweep_runner import Workers
+    from cellcache.studies.table import Table
 
+Source = Annotated[str | None, Parameter(help="A sweep file, or a scenario.")]
 Folder = Annotated[str | None, Parameter(help="The folder for the results. Finished points in it are not run again.")]
 Repeated = tuple[str, ...]
+
 _MOST_WARNINGS = 10
+_VERDICT_WIDTH = 18
 
 
 @Parameter(name="*")
 @dataclass(frozen=True, kw_only=True)
 class Pool:
+    """Options that say how and where a study's points are run."""
+
     engine: Annotated[str, Parameter(help="simulate (the default) or run.")] = "simulate"
     jobs: Annotated[int | None, Parameter(help="Points at a time. Default: one for each core.")] = None
     scheduler: Annotated[str | None, Parameter(help="A Dask scheduler's address, to run the points there.")] = None
 
     def workers(self) -> "Workers":
-        from cellcache.studies.sweeps.runner import Workers
+        from cellcache.studies.sweep_runner import Workers
 
         return Workers(self.engine, self.jobs, self.scheduler)
 
 
-HERE = Pool()
-
-
-Source = Annotated[str | None, Parameter(help="A sweep file, or a scenario.")]
+NO_POOL_FLAGS = Pool()
 
 
 @Parameter(name="*")
@@ -51,41 +54,52 @@ class Choices:
     seeds: Annotated[str | None, Parameter(help="How many, or a list: 1,2,3.")] = None
     set: Settings = ()
     trace: TracePath = None
-    reading: Reading = AS_FOUND
+    reading: Reading = NO_READING_FLAGS
 
     def applied_to(self, source: str | None) -> "Sweep":
+        """Load a sweep file, or make a sweep of a scenario, with these changes."""
         from cellcache.scenarios.document import parse_choices, parse_setting
-        from cellcache.studies.sweeps.sweep_file import Sweep
+        from cellcache.studies.sweep_file import Sweep
 
         varied: dict[str, list[object]] = {}
         for key, choices in map(parse_choices, self.vary):
             varied.setdefault(key, []).extend(choices)
+        policies = []
+        for listed in self.policy:
+            policies += [name.strip() for name in listed.split(",")]
         changes = {
             "vary": varied,
             "set": self.reading.checked() | dict(map(parse_setting, self.set)),
-            "policies": [name.strip() for names in self.policy for name in names.split(",")],
-            "seeds": [*filter(None, self.seeds.split(","))] if self.seeds and "," in self.seeds else self.seeds,
+            "policies": policies,
+            "seeds": self._seeds(),
             "trace": self.trace,
             "keep_parameters": self.keep_parameters,
         }
-        return Sweep.load(source, {key: value for key, value in changes.items() if value})
+        given = {key: value for key, value in changes.items() if value}
+        return Sweep.load(source, given)
+
+    def _seeds(self) -> list[str] | str | None:
+        """A list if there is a comma, and otherwise a count. So "7," is the one seed 7."""
+        if self.seeds and "," in self.seeds:
+            return [seed for seed in self.seeds.split(",") if seed]
+        return self.seeds
 
 
-AS_WRITTEN = Choices()
+NO_CHOICES = Choices()
 
 
 def sweep(
     source: Source = None,
     /,
     *,
-    choices: Choices = AS_WRITTEN,
-    pool: Pool = HERE,
+    choices: Choices = NO_CHOICES,
+    pool: Pool = NO_POOL_FLAGS,
     out: Folder = None,
     json: Json = False,
 ) -> None:
     """Run every combination of some scenario keys, policies and seeds."""
-    from cellcache.cli.display import ProgressBar
-    from cellcache.studies.sweeps.runner import run_sweeps
+    from cellcache.cli.progress import ProgressBar
+    from cellcache.studies.sweep_runner import run_sweeps
 
     loaded = choices.applied_to(source)
     folder = _folder("sweep", loaded, out)
@@ -98,16 +112,15 @@ def compare(
     source: Source = None,
     /,
     *,
-    choices: Choices = AS_WRITTEN,
-    pool: Pool = HERE,
+    choices: Choices = NO_CHOICES,
+    pool: Pool = NO_POOL_FLAGS,
     out: Folder = None,
     json: Json = False,
 ) -> None:
     """Find the best policy for a trace or a scenario, and write a report."""
-    from cellcache.cli.display import ProgressBar
+    from cellcache.cli.progress import ProgressBar
     from cellcache.studies import comparing
-    from cellcache.studies.reports.page import write_report
-    from cellcache.studies.reports.sections import sweep_section
+    from cellcache.studies.report import sweep_section, write_report
 
     loaded = choices.applied_to(source)
     folder = _folder("compare", loaded, out)
@@ -118,13 +131,19 @@ def compare(
 
 
 def _folder(command: str, sweep: "Sweep", out: str | None) -> Path:
-    return Path(out or f"runs/{command}-{hashlib.sha256(sweep.to_toml().encode()).hexdigest()[:8]}")
+    """By default it is named after a hash of the sweep, so that the same command finds its finished points again."""
+    if out:
+        return Path(out)
+    sweep_hash = hashlib.sha256(sweep.to_toml().encode()).hexdigest()
+    return Path(f"runs/{command}-{sweep_hash[:8]}")
 
 
 def _show(table: "Table", folder: Path, as_json: bool, last_word: str) -> None:
-    from cellcache.cli.display import print_table, tell, warn
-    from cellcache.studies.tables.ranking import in_words
-    from cellcache.studies.tables.summary_rows import summary_cells
+    """Print a sweep's warnings and its table. If a point failed, raise after that."""
+    from cellcache.cli.display import print_table
+    from cellcache.cli.progress import tell, warn
+    from cellcache.studies.ranking import in_words
+    from cellcache.studies.summary_rows import summary_cells
 
     for warning in table.warnings[:_MOST_WARNINGS]:
         warn(warning)
@@ -133,7 +152,7 @@ def _show(table: "Table", folder: Path, as_json: bool, last_word: str) -> None:
     if as_json:
         print(table.model_dump_json(indent=1))
     else:
-        print_table(summary_cells(table, 3), 1 + len(table.vary))
+        print_table(summary_cells(table, 3), naming_columns=1 + len(table.vary))
         for lead in table.best:
             print(f"\n{printable(in_words(lead))}")
     tell(last_word)
@@ -148,19 +167,26 @@ def report(
     out: Annotated[Path | None, Parameter(help="The page, or a folder for it. Default: in the first folder.")] = None,
 ) -> None:
     """Make an HTML page of tables and plots from stored results."""
-    from cellcache.studies.reports.page import write_report
-    from cellcache.studies.reports.stored import stored_findings, stored_sections
+    from cellcache.studies.report import stored_findings, stored_sections, write_report
 
-    sections, findings = list(stored_sections([folder, *more])), stored_findings(folder)
-    page = out or (folder.parent if folder.is_file() else folder)
-    page = page if page.suffix == ".html" else page / "report.html"
-    if page.parent.is_file():
-        raise InputError(f"--out {out}: name an .html file or a folder.")
+    sections = list(stored_sections([folder, *more]))
+    findings = stored_findings(folder)
+    page = _page_path(folder, out)
     if findings:
         write_report(page, findings.title, sections, findings.claims, findings.note)
     else:
         write_report(page, "cellcache report", sections)
     print(printable(str(page)))
+
+
+def _page_path(results: Path, out: Path | None) -> Path:
+    beside_results = results.parent if results.is_file() else results
+    page = out or beside_results
+    if page.suffix != ".html":
+        page = page / "report.html"
+    if page.parent.is_file():
+        raise InputError(f"--out {out}: name an .html file or a folder.")
+    return page
 
 
 def reproduce(
@@ -171,26 +197,35 @@ def reproduce(
     scale: Annotated[float, Parameter(help="Multiply the length of each run, or else the seeds, by this.")] = 1.0,
     seeds: Annotated[int | None, Parameter(help="How many. Default: five or more, or two with --quick.")] = None,
     trace: Annotated[str | None, Parameter(help="Your trace, for the figures that use Akamai's.")] = None,
-    reading: Reading = AS_FOUND,
-    pool: Pool = HERE,
+    reading: Reading = NO_READING_FLAGS,
+    pool: Pool = NO_POOL_FLAGS,
     out: Folder = None,
     json: Json = False,
 ) -> None:
     """Run a paper's experiments, draw its figures and judge its claims."""
-    from cellcache.cli.display import ProgressBar, tell
+    from cellcache.cli.progress import ProgressBar, tell
     from cellcache.studies import reproduce as papers
 
-    folder = Path(out or f"runs/{name}{'-quick' if quick else ''}")
+    default_folder = f"runs/{name}-quick" if quick else f"runs/{name}"
+    folder = Path(out or default_folder)
     with closing(ProgressBar("points")) as bar:
         request = papers.Request(folder, quick, scale, seeds, trace, reading.checked(), pool.workers(), bar)
         findings = papers.reproduce(name, request)
     if json:
         print(findings.model_dump_json(indent=2))
     else:
-        print(f"{findings.title}\n{findings.note}\n")
-        for claim in findings.claims:
-            print(f"{claim.verdict:<18} {claim.claim}" + (f" [{claim.reading}]" if claim.reading else ""))
-            print(f"{'':<18} paper: {claim.paper}; here: {claim.measured or claim.note}")
-            if claim.measured and claim.note:
-                print(f"{'':<18} note: {claim.note}")
+        _print_findings(findings)
     tell(f"Figures: {folder / 'report.html'}")
+
+
+def _print_findings(findings: "Findings") -> None:
+    print(f"{findings.title}\n{findings.note}\n")
+    indent = " " * _VERDICT_WIDTH
+    for claim in findings.claims:
+        headline = f"{claim.verdict:<{_VERDICT_WIDTH}} {claim.claim}"
+        if claim.reading:
+            headline += f" [{claim.reading}]"
+        print(headline)
+        print(f"{indent} paper: {claim.paper}; here: {claim.measured or claim.note}")
+        if claim.measured and claim.note:
+            print(f"{indent} note: {claim.note}")

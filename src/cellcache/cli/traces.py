@@ -1,6 +1,8 @@
-"""`cellcache trace`."""
+"""`cellcache trace info`, `convert` and `generate`.
 
-import sys
+They check their options by loading a small scenario that has them as keys. So a trace is read here as a run reads it.
+"""
+
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -8,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import App, Parameter
 
-from cellcache.cli.options import AS_FOUND, Json, Reading
+from cellcache.cli.options import NO_READING_FLAGS, Json, Reading
 from cellcache.errors import InputError
 
 if TYPE_CHECKING:
@@ -30,9 +32,10 @@ def _open(names: list[str], reading: Reading) -> "Trace":
 
 
 @app.command
-def info(trace: Source, /, *more: str, reading: Reading = AS_FOUND, json: Json = False) -> None:
+def info(trace: Source, /, *more: str, reading: Reading = NO_READING_FLAGS, json: Json = False) -> None:
     """Say what a trace holds, and how it was read."""
-    from cellcache.cli.display import ProgressBar, print_summary
+    from cellcache.cli.display import print_trace_summary
+    from cellcache.cli.progress import ProgressBar
     from cellcache.readers.traces.summary import summarise
 
     opened = _open([trace, *more], reading)
@@ -41,7 +44,7 @@ def info(trace: Source, /, *more: str, reading: Reading = AS_FOUND, json: Json =
     if json:
         print(summary.model_dump_json(indent=2))
     else:
-        print_summary(summary)
+        print_trace_summary(summary)
 
 
 @app.command
@@ -53,7 +56,7 @@ def convert(
     to: Form = None,
     size: Annotated[str | None, Parameter(help="Give every object this size.")] = None,
     force: Force = False,
-    reading: Reading = AS_FOUND,
+    reading: Reading = NO_READING_FLAGS,
 ) -> None:
     """Write a trace in a compact form for quick replay, or in a form for other tools."""
     from cellcache.readers.traces.writers import choose_form
@@ -62,13 +65,17 @@ def convert(
     from cellcache.traffic.replay import Resized
 
     opened = _open([trace], reading)
-    if any(Path(target).exists() and file.path.samefile(target) for file in opened.files):
+    path = Path(target)
+    if path.exists() and any(file.path.samefile(path) for file in opened.files):
         raise InputError(f"{target}: this is the trace being read. Write to another file.")
-    if opened.layout.has_ttl and choose_form(Path(target), to) == "compact":
+    if opened.layout.has_ttl and choose_form(path, to) == "compact":  # That form keeps times to live.
         opened = replace(opened, options=replace(opened.options, reads_ttl=True))
-    law = load_scenario(overrides={"traffic.size": size}, _flags=["traffic.size"]).traffic.size if size else None
-    sized = Resized(replace(opened, reads_sizes=False), 0, law) if law else opened
-    _write(cut_up(sized, opened.options.chunk), target, to, force, synthetic=False)
+    logs: Logs = opened
+    if size:
+        law = load_scenario(overrides={"traffic.size": size}, _flags=["traffic.size"]).traffic.size
+        assert law is not None
+        logs = Resized(replace(opened, reads_sizes=False), seed=0, size=law)
+    _write(cut_up(logs, opened.options.chunk), target, to, force, synthetic=False)
 
 
 @app.command
@@ -94,19 +101,20 @@ def generate(
 
 
 def _write(logs: "Logs", target: str, form: str | None, force: bool, *, synthetic: bool) -> None:
-    from cellcache.cli.display import ProgressBar, print_skipped
-    from cellcache.errors import printable
+    from cellcache.cli.display import print_skipped
+    from cellcache.cli.progress import ProgressBar, tell
     from cellcache.readers.traces.writers import write_trace
 
     path = Path(target)
-    if path.exists() and not (force and path.is_file()):
+    may_replace = force and path.is_file()
+    if path.exists() and not may_replace:
         raise InputError(f"{target}: it exists. Choose another name, or pass --force to replace a file.")
     if not path.parent.is_dir():
         raise InputError(f"{target}: its folder does not exist. Make it first.")
     with closing(ProgressBar()) as bar:
-        form, count, remarks = write_trace(logs, path, form, bar.progress, synthetic=synthetic)
+        form_used, count, remarks = write_trace(logs, path, form, bar.progress, synthetic=synthetic)
         for note in remarks.notes.values():
             bar.warn(note)
     print_skipped(remarks.skipped)
     kind = "synthetic requests" if synthetic else "requests"
-    print(printable(f"wrote {count:,} {kind} to {target}, in the {form} form"), file=sys.stderr)
+    tell(f"wrote {count:,} {kind} to {target}, in the {form_used} form")

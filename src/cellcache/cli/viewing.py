@@ -1,4 +1,4 @@
-"""`cellcache watch` and `cellcache dashboard`."""
+"""`cellcache watch` and `cellcache dashboard`: the commands that look at a run from outside."""
 
 import sys
 import threading
@@ -7,7 +7,7 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from cellcache.cli.options import ANONYMOUS, Credentials, Port
+from cellcache.cli.options import NO_CREDENTIALS, Credentials, Port
 from cellcache.errors import ClusterError
 
 Run = Annotated[
@@ -22,28 +22,39 @@ def watch(
     broker: Broker = (),
     json: Annotated[bool, Parameter(help="Print each message as a line of JSON, as when piped.")] = False,
     patience: Annotated[float, Parameter(help="Seconds of silence before giving up. Default: 60.")] = 60.0,
-    credentials: Credentials = ANONYMOUS,
+    credentials: Credentials = NO_CREDENTIALS,
 ) -> None:
     """Follow a run in the terminal, or list a broker's runs."""
-    from cellcache.broker.address import Address
-    from cellcache.cli.display import Plain, print_table
-    from cellcache.viewers.finding_runs import broker_runs, open_feed
+    from cellcache.cli.progress import MessagePrinter
+    from cellcache.viewers.finding_runs import open_feed
     from cellcache.viewers.terminal import watch_as_json, watch_in_terminal
 
     as_json = json or not sys.stdout.isatty()
     if broker and not run:
-        runs = broker_runs(Address.parse(broker, credentials.access()))
-        if as_json:
-            sys.stdout.writelines(each.model_dump_json() + "\n" for each in runs)
-        else:
-            rows = [[str(each.run_id), each.state, each.policy, f"{each.total_requests:,}"] for each in runs]
-            print_table([["Run", "State", "Policy", "Requests"], *rows])
-            print("To follow one, add its id.")
+        _list_runs(broker, credentials, as_json)
         return
-    with closing(open_feed(run, broker, credentials.access(), Plain())) as feed:
-        result = (watch_as_json if as_json else watch_in_terminal)(feed, patience)
+    follow = watch_as_json if as_json else watch_in_terminal
+    with closing(open_feed(run, broker, credentials.access(), MessagePrinter())) as feed:
+        result = follow(feed, patience)
     if result.state == "failed":
         raise ClusterError(f"the run failed: {result.error}")
+
+
+def _list_runs(broker: Broker, credentials: Credentials, as_json: bool) -> None:
+    from cellcache.broker.address import Address
+    from cellcache.cli.display import print_table
+    from cellcache.viewers.finding_runs import broker_runs
+
+    runs = broker_runs(Address.parse(broker, credentials.access()))
+    if as_json:
+        for run in runs:
+            print(run.model_dump_json())
+        return
+    rows = [["Run", "State", "Policy", "Requests"]]
+    for run in runs:
+        rows.append([str(run.run_id), run.state, run.policy, f"{run.total_requests:,}"])
+    print_table(rows)
+    print("To follow one, add its id.")
 
 
 def dashboard(
@@ -52,15 +63,15 @@ def dashboard(
     broker: Broker = (),
     host: Annotated[str, Parameter(help="Where to listen. Default: loopback.")] = "127.0.0.1",
     port: Port = None,
-    credentials: Credentials = ANONYMOUS,
+    credentials: Credentials = NO_CREDENTIALS,
 ) -> None:
     """Serve a web page of a live or finished run, and Prometheus metrics, until Ctrl-C."""
-    from cellcache.cli.display import Plain
+    from cellcache.cli.progress import MessagePrinter
     from cellcache.viewers.finding_runs import open_feed
     from cellcache.viewers.server import Dashboard
 
-    feed = open_feed(run, broker, credentials.access(), Plain())
+    feed = open_feed(run, broker, credentials.access(), MessagePrinter())
     with closing(Dashboard(host, port)) as server:
         server.feed = feed
         print(f"Dashboard: {server.url}", flush=True)
-        threading.Event().wait()
+        threading.Event().wait()  # Nothing sets it, so only Ctrl-C ends this.

@@ -1,4 +1,8 @@
-"""A scenario before it is checked: nested tables that remember where each key came from."""
+"""A scenario before it is checked: nested tables that remember where each key came from.
+
+A key may come from a line of a file or from an option. An error in it must name that source, though it is found only
+after all options have been applied. Sweep files are read and checked in the same way.
+"""
 
 import re
 import tomllib
@@ -7,82 +11,110 @@ from pathlib import Path
 from typing import Any, Self, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
 
 from cellcache.errors import InputError, suggestion
 from cellcache.files.compression import Content
 from cellcache.files.text import read_text
 
 _Model = TypeVar("_Model", bound=BaseModel)
+
+WHOLE = ""  # In place of a key, it stands for the whole document.
 _MAX_BYTES = 32_000_000
-_TABLE = re.compile(r"\s*\[\s*([\w.-]+)\s*\]")
-_KEY = re.compile(r"\s*([\w.-]+)\s*=")
+_TABLE_LINE = re.compile(r"\s*\[\s*([\w.-]+)\s*\]")
+_KEY_LINE = re.compile(r"\s*([\w.-]+)\s*=")
 
 
 @dataclass
 class Document:
+    """The tables of a TOML file. Its methods take dotted keys, such as "network.capacity"."""
+
     tables: dict[str, Any]
-    origins: dict[str, str] = field(default_factory=dict)  # By dotted key; "" is the whole.
+    sources: dict[str, str] = field(default_factory=dict)  # By key, the file and line or the option that set it.
 
     @classmethod
     def read(cls, path: Path, label: str) -> Self:
+        """Read a file, which messages will call `label`."""
         text = read_text(Content(path), _MAX_BYTES)
         if not text.strip():
             raise InputError(f"{label}: the file is empty. Write a scenario in it, or name none to run the demo.")
         try:
-            document = cls(tomllib.loads(text), {"": label})
+            tables = tomllib.loads(text)
         except ValueError as error:
-            hint = 'Text and quantities need straight double quotes, as in capacity = "50 GB".'
-            if "\\" in str(error) or "hex value" in str(error):
-                hint = "Write a path with / or in single quotes."
-            elif path.suffix.lower() != ".toml":
-                hint += " If this is a trace, put --trace before it."
-            raise InputError(f"{label}: this is not valid TOML: {error}. {hint}") from None
+            raise InputError(f"{label}: this is not valid TOML: {error}. {_syntax_hint(error, path)}") from None
         except RecursionError:
             raise InputError(f"{label}: its brackets nest too deeply. Is it a scenario file?") from None
-        table = ""
-        for number, line in enumerate(text.split("\n"), 1):
-            if match := _TABLE.match(line):
-                table = f"{match[1]}."
-                document.origins[match[1]] = f"{label}, line {number}"
-            elif match := _KEY.match(line):
-                document.origins[table + match[1]] = f"{label}, line {number}"
+        document = cls(tables, {WHOLE: label})
+        document._note_lines(text, label)
         return document
 
+    def _note_lines(self, text: str, label: str) -> None:
+        """Find the line of each table and key, which `tomllib` does not tell."""
+        prefix = ""
+        for number, line in enumerate(text.split("\n"), 1):
+            if match := _TABLE_LINE.match(line):
+                prefix = f"{match[1]}."
+                self.sources[match[1]] = f"{label}, line {number}"
+            elif match := _KEY_LINE.match(line):
+                key = prefix + match[1]
+                self.sources[key] = f"{label}, line {number}"
+
     def get(self, key: str) -> Any:
+        """The key's value, or None if it has none."""
         value: Any = self.tables
         for part in key.split("."):
-            value = value.get(part) if isinstance(value, dict) else None
+            if not isinstance(value, dict):
+                return None
+            value = value.get(part)
         return value
 
-    def set(self, key: str, value: object, origin: str) -> None:
-        """Set a dotted key, or remove it if the value is None."""
-        *parents, last = key.split(".")
+    def set(self, key: str, value: object, source: str) -> None:
+        """Set a key, or remove it if the value is None."""
+        *parents, name = key.split(".")
         table = self.tables
-        for part in parents:
-            if not isinstance(table.get(part), dict):
+        for parent in parents:
+            if not isinstance(table.get(parent), dict):
                 if value is None:
                     return
-                table[part] = {}
-            table = table[part]
-        self.origins = {k: place for k, place in self.origins.items() if not k.startswith(f"{key}.")}
-        self.origins[key] = origin
+                table[parent] = {}
+            table = table[parent]
+        # If the key is a table, the keys that were in it are gone.
+        self.sources = {known: where for known, where in self.sources.items() if not known.startswith(f"{key}.")}
+        self.sources[key] = source
         if value is None:
-            table.pop(last, None)
+            table.pop(name, None)
         else:
-            table[last] = value
+            table[name] = value
 
     def error(self, key: str, problem: str) -> InputError:
         """An error that starts with where the key was set, and its name."""
-        known = key
-        while known and known not in self.origins:
-            known = known.rpartition(".")[0]
-        origin = self.origins.get(known, "")
-        is_own_flag = origin.replace("-", "_") == "__" + key.rpartition(".")[2]
-        return InputError(": ".join(filter(None, [origin, "" if is_own_flag else key, problem])))
+        source = self._source_of(key)
+        name = key.rpartition(".")[2]
+        # A flag such as --size-unit names its key well enough.
+        is_own_flag = source.replace("-", "_") == f"__{name}"
+        parts = [source, problem] if is_own_flag else [source, key, problem]
+        return InputError(": ".join(part for part in parts if part))
+
+    def _source_of(self, key: str) -> str:
+        """Where the key was set, or else the nearest table around it."""
+        while key != WHOLE and key not in self.sources:
+            key = key.rpartition(".")[0]
+        return self.sources.get(key, "")
+
+
+def _syntax_hint(error: ValueError, path: Path) -> str:
+    """The likeliest cure for a file that is not TOML."""
+    has_bad_escape = "\\" in str(error) or "hex value" in str(error)
+    if has_bad_escape:  # A Windows path in double quotes does that.
+        return "Write a path with / or in single quotes."
+    hint = 'Text and quantities need straight double quotes, as in capacity = "50 GB".'
+    if path.suffix.lower() != ".toml":
+        hint += " If this is a trace, put --trace before it."
+    return hint
 
 
 def parse_setting(setting: str) -> tuple[str, object]:
-    """Read `section.key=value`. The value is TOML if it can be, otherwise text; an empty one removes the key."""
+    """Read `section.key=value`. The value is TOML if it can be, and otherwise text. An empty one is None."""
     key, equals, text = (part.strip() for part in setting.partition("="))
     if not equals or not key:
         raise InputError(f'--set {setting}: write it as section.key=value, such as network.capacity="5 GB".')
@@ -93,41 +125,63 @@ def parse_setting(setting: str) -> tuple[str, object]:
 
 
 def parse_choices(setting: str) -> tuple[str, list[object]]:
-    """Read `section.key=a,b,c`."""
+    """Read `section.key=a,b,c`: as a TOML list if it can be, and otherwise value by value."""
     key, _, text = (part.strip() for part in setting.partition("="))
     if not text:
         raise InputError(f'--vary {setting}: write it as section.key=a,b,c, such as network.capacity="1 GB,5 GB".')
-    _, choices = parse_setting(f"{key}={text}" if text.startswith("[") else f"{key}=[{text}]")
-    return key, choices if isinstance(choices, list) else [
-        parse_setting(f"{key}={part}")[1] for part in text.split(",")
-    ]
+    bracketed = text if text.startswith("[") else f"[{text}]"
+    _, as_toml = parse_setting(f"{key}={bracketed}")
+    if isinstance(as_toml, list):
+        return key, as_toml
+    choices = []
+    for part in text.split(","):
+        _, choice = parse_setting(f"{key}={part}")
+        choices.append(choice)
+    return key, choices
 
 
 def check_document(model: type[_Model], document: Document) -> _Model:
+    """The document as an instance of the model. Its first fault, if any, is raised as an `InputError`."""
     try:
         return model.model_validate(document.tables)
     except ValidationError as failure:
         error = failure.errors()[0]
-        place = [str(part) for part in error["loc"]]
-        if error["type"] == "extra_forbidden":
-            problem = f"unknown key. {_instead(model, place)}"
-        elif error["type"] == "model_type":
-            problem = f"this is a section. Write [{place[-1]}] above its keys."
-        elif error["type"] in ("missing", "list_type"):
-            problem = (
-                "this key is needed."
-                if error["type"] == "missing"
-                else f"write a list, such as [[{place[-1]}]] tables."
-            )
-        else:
-            problem = error["msg"].removeprefix("Value error, ")
-        raise document.error(".".join(place), problem) from None
+        key_parts = [str(part) for part in error["loc"]]
+        raise document.error(".".join(key_parts), _in_plain_words(error, model, key_parts)) from None
 
 
-def _instead(model: type[BaseModel], place: list[str]) -> str:
-    kinds = {name: (get_args(field.annotation) or [field.annotation])[0] for name, field in model.model_fields.items()}
-    sections: dict[str, Any] = {name: kind for name, kind in kinds.items() if isinstance(kind, type(BaseModel))}
-    for name, section in sections.items():
-        if place[-1] in section.model_fields:
-            return f"Did you mean '{name}.{place[-1]}'?"
-    return suggestion(place[-1], (sections[place[0]] if len(place) > 1 else model).model_fields)
+def _in_plain_words(error: ErrorDetails, model: type[BaseModel], key_parts: list[str]) -> str:
+    """Pydantic's complaint, in the terms of a TOML file."""
+    match error["type"]:
+        case "extra_forbidden":
+            return f"unknown key. {_suggest_key(model, key_parts)}"
+        case "model_type":
+            return f"this is a section. Write [{key_parts[-1]}] above its keys."
+        case "missing":
+            return "this key is needed."
+        case "list_type":
+            return f"write a list, such as [[{key_parts[-1]}]] tables."
+        case _:
+            return error["msg"].removeprefix("Value error, ")
+
+
+def _suggest_key(model: type[BaseModel], key_parts: list[str]) -> str:
+    """What an unknown key may have meant: the same name in another section, or else a like name in its own."""
+    name = key_parts[-1]
+    sections = sections_of(model)
+    for section_name, section in sections.items():
+        if name in section.model_fields:
+            return f"Did you mean '{section_name}.{name}'?"
+    own_section = sections[key_parts[0]] if len(key_parts) > 1 else model
+    return suggestion(name, own_section.model_fields)
+
+
+def sections_of(model: type[BaseModel]) -> dict[str, type[BaseModel]]:
+    """By name, the model's fields that are tables, optional tables or lists of tables."""
+    sections = {}
+    for name, declared in model.model_fields.items():
+        inner_types = get_args(declared.annotation)
+        kind = inner_types[0] if inner_types else declared.annotation
+        if isinstance(kind, type) and issubclass(kind, BaseModel):
+            sections[name] = kind
+    return sections

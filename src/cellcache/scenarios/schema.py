@@ -1,67 +1,84 @@
-"""The keys of a scenario, with their defaults."""
+"""The sections and keys of a scenario. `docs/reference/scenarios.md` says what each means.
 
-from typing import Annotated, Any, Self
+A section is a class, and a key is a field whose annotation has a `Codec`: its check, and how it is written back.
+Checked values are in base units: bytes, seconds, metres, hertz and bits a second, with SNRs in dB. A rule that ties
+several keys together is a validator of the smallest class that has them all.
+
+A key whose default is None is left out of `to_document` unless the user sets it. Every new key must be of that kind;
+`migrations.py` says why.
+"""
+
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import tomli_w
-from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, model_validator
+from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, create_model, model_validator
 
-from cellcache.files.compression import COMPRESSIONS
 from cellcache.files.units import DECIBELS, DURATION, FREQUENCY, LENGTH, RATE, SIZE
 from cellcache.model.catalogue import SizeLaw
 from cellcache.model.requests import MAX_REQUESTS
 from cellcache.model.topology import MAX_NEIGHBOURS
 from cellcache.planning.plan import ASSOCIATORS
-from cellcache.readers.traces.formats.detection import FORMATS
-from cellcache.readers.traces.options import ORDERS, SIZE_RULES, TraceOptions
-from cellcache.readers.traces.rows.dates import DATE_ORDERS
-from cellcache.scenarios import key_values, values
-from cellcache.scenarios.key_values import FROM_TRACE, UNLIMITED
+from cellcache.readers.traces.options import DECLARATIONS, TraceKeys, TraceOptions
+from cellcache.scenarios import key_values, table_values, values
+from cellcache.scenarios.key_values import FROM_TRACE
 from cellcache.scenarios.values import Codec, Points, Share, choice, measured, per_station, real, text, whole
 from cellcache.state.cache import Capacity
 
 FORMAT = 1
-MAX_FILES, MAX_EVENTS = 100_000_000, 10**6
+MAX_FILES = 100_000_000
+MAX_EVENTS = 10**6
+DEFAULT_SIZE = key_values.size_law({"min": "1 GB", "max": "10 GB"})
+
 LAYOUTS = ("berlin", "grid", "hexagonal", "poisson", "full-coverage")
+WAYPOINT = "waypoint"  # The one value of `network.mobility` that is no file.
 LOAD_AWARE = "load-aware"
-ROUTERS = ("network-aware", "multi-hop", "non-cooperative", "network-aware-fast", LOAD_AWARE)  # For [routing].
+# A scenario with one of these as its policy is a routing run.
+ROUTERS = ("network-aware", "multi-hop", "non-cooperative", "network-aware-fast", LOAD_AWARE)
+
+# The keys of [traffic] that describe made-up requests, those that time requests, and those that read a trace.
 SYNTHETIC_KEYS = ("synthetic", "files", "zipf", "days", "lifetimes")
 SCHEDULE_KEYS = ("rate", "arrivals", "peak")
-WAYPOINT = "waypoint"
-READING_KEYS = tuple(key for key in vars(TraceOptions()) if key not in ("reads_ttl", "is_read_whole", "format_1_rules"))
-DEFAULT_SIZE = values.size_law({"min": "1 GB", "max": "10 GB"})
+READING_KEYS = tuple(declared.name for declared in DECLARATIONS)
 
-
+# A station file can have these values too.
 RADIUS = measured(LENGTH, 0.001, 10**9)
 SNR = measured(DECIBELS, -50, 100)
 CAPACITY = Codec(values.capacity, values.format_capacity)
-_DECIMAL = Codec(choice(".", ","))
 
 
 class Section(BaseModel):
+    """A table of a TOML file. It is immutable, and an unknown key in it is an error."""
+
     model_config = ConfigDict(extra="forbid", frozen=True)
 
 
 class Network(Section):
+    """Where the stations and the UEs are, how far the cells reach, and how much each station caches."""
+
     stations: Annotated[str | Points, Codec(key_values.stations)] = "berlin"
+    # How a layout is generated, or how a station file is read:
     count: Annotated[int | None, Codec(whole(1, values.MAX_STATIONS))] = None
     spacing: Annotated[float | None, measured(LENGTH, 1, 10**5)] = None
     near: Annotated[dict[str, float] | None, Codec(key_values.near)] = None
     operator: Annotated[str | None, Codec(str)] = None
-    columns: Annotated[dict[str, str | int] | None, Codec(values.columns)] = None
-    decimal: Annotated[str | None, _DECIMAL] = None
-    encoding: Annotated[str | None, Codec(values.encoding)] = None
+    columns: Annotated[dict[str, str | int] | None, Codec(table_values.columns)] = None
+    decimal: Annotated[str | None, Codec(table_values.decimal_mark)] = None
+    encoding: Annotated[str | None, Codec(table_values.encoding)] = None
+    # The cells, and the map that they lie on:
     names: Annotated[list[str] | None, Codec(key_values.station_names)] = None
     density: Annotated[float | None, Codec(real(1, MAX_NEIGHBOURS))] = None
     radius: Annotated[float | list[float] | None, per_station(RADIUS)] = None
     area: Annotated[Points | None, Codec(key_values.area)] = None
     origin: Annotated[dict[str, float] | None, Codec(key_values.origin)] = None
+    # The UEs:
     ues: Annotated[int | Points | str, Codec(key_values.ues)] = 1000
     mobility: Annotated[str | None, Codec(text)] = None
     speed: Annotated[tuple[float, float] | None, Codec(key_values.speeds, key_values.format_speeds)] = None
+    # The caches:
     capacity: Annotated[Capacity | Share | list[Capacity | Share], per_station(CAPACITY)] = Capacity(50 * 10**9)
 
     @model_validator(mode="after")
-    def _one_reach(self) -> Self:
+    def _keys_fit(self) -> Self:
         if self.density is not None and self.radius is not None:
             raise ValueError("density and radius both set the stations' reach. Keep one.")
         if self.speed and self.mobility != WAYPOINT:
@@ -70,12 +87,18 @@ class Network(Section):
 
     @property
     def user_files(self) -> dict[str, str]:
-        """By key, the files that a resolved scenario still reads."""
-        named = {"ues": self.ues, "mobility": None if self.mobility == WAYPOINT else self.mobility}
-        return {key: path for key, path in named.items() if isinstance(path, str)}
+        """By key, the files of UEs and of their movements. A stored scenario still reads these, but no station file."""
+        files = {}
+        if isinstance(self.ues, str):
+            files["ues"] = self.ues
+        if self.mobility is not None and self.mobility != WAYPOINT:
+            files["mobility"] = self.mobility
+        return files
 
 
 class Radio(Section):
+    """The links between stations and UEs."""
+
     bandwidth: Annotated[float, measured(FREQUENCY, 1, 10**15)] = 5e6
     snr: Annotated[float | list[float], per_station(SNR)] = 10.0
     spread: Annotated[float, Codec(values.quantity(DECIBELS, 0, 50))] = 0.0
@@ -93,59 +116,64 @@ class Radio(Section):
 
 
 class Delay(Section):
+    """Which model turns requests into delays."""
+
     model: Annotated[str | None, Codec(choice("papers", "loaded"))] = None
 
 
 class Backhaul(Section):
+    """Each station's link to the rest of the internet."""
+
     latency: Annotated[float, measured(DURATION, 0, 10**6)] = 0.01
     rate: Annotated[float | None, measured(RATE, 1, 10**18)] = None
 
 
-class Traffic(Section):
+class _RequestKeys(Section):
+    """The keys of [traffic] that say which requests are made, and when."""
+
     trace: Annotated[str | list[str] | None, Codec(key_values.trace)] = None
     synthetic: Annotated[str | None, Codec(choice("zipf", "shot-noise"))] = None
     files: Annotated[int | None, Codec(whole(1, MAX_FILES))] = None
     zipf: Annotated[float | None, Codec(real(0, 20))] = None
     days: Annotated[float | None, Codec(real(0.01, 60))] = None
-    lifetimes: Annotated[
-        tuple[float, ...] | None, Codec(key_values.lifetimes, lambda each: [*map(DURATION.format, each)])
-    ] = None
-    size: Annotated[SizeLaw | None, Codec(values.size_law, values.format_size_law)] = None
-    requests: Annotated[
-        int | None, Codec(key_values.requests, lambda count: UNLIMITED if count == MAX_REQUESTS else count)
-    ] = None
+    lifetimes: Annotated[tuple[float, ...] | None, Codec(key_values.lifetimes, key_values.format_lifetimes)] = None
+    size: Annotated[SizeLaw | None, Codec(key_values.size_law, key_values.format_size_law)] = None
+    requests: Annotated[int | None, Codec(key_values.requests, key_values.format_requests)] = None
     rate: Annotated[float | None, Codec(key_values.arrival_rate)] = None
     arrivals: Annotated[str | None, Codec(choice("even", "poisson"))] = None
     peak: Annotated[float | None, Codec(real(1, 2))] = None
-    ttl: Annotated[
-        float | str | None, Codec(key_values.ttl, lambda ttl: ttl if ttl == FROM_TRACE else DURATION.format(ttl))
-    ] = None
+    ttl: Annotated[float | str | None, Codec(key_values.ttl, key_values.format_ttl)] = None
     warmup: Annotated[int, Codec(whole(0, MAX_REQUESTS))] = 0
-    # How to read the trace; see `TraceOptions`.
-    format: Annotated[str | None, Codec(choice(*FORMATS))] = None
-    log_format: Annotated[str | None, Codec(key_values.log_format)] = None
-    compression: Annotated[str | None, Codec(choice(*COMPRESSIONS))] = None
-    columns: Annotated[dict[str, str | int] | None, Codec(values.columns)] = None
-    fields: Annotated[tuple[str, ...] | None, Codec(values.names)] = None
-    where: Annotated[values.Conditions | None, Codec(values.conditions, values.format_conditions)] = None
-    order: Annotated[str | None, Codec(choice(*ORDERS))] = None
-    chunk: Annotated[int | None, Codec(key_values.chunk, SIZE.format)] = None
-    delimiter: Annotated[str | None, Codec(key_values.delimiter)] = None
-    decimal: Annotated[str | None, _DECIMAL] = None
-    encoding: Annotated[str | None, Codec(values.encoding)] = None
-    date_order: Annotated[str | None, Codec(choice(*DATE_ORDERS))] = None
-    size_unit: Annotated[str | None, Codec(values.unit(SIZE))] = None
-    time_unit: Annotated[str | None, Codec(values.unit(DURATION))] = None
-    size_rule: Annotated[str | None, Codec(choice(*SIZE_RULES))] = None
-    keep_query: Annotated[bool | None, Codec(values.flag)] = None
-    by_client: Annotated[bool | None, Codec(values.flag)] = None
-    by_place: Annotated[bool | None, Codec(values.flag)] = None
-    max_unreadable: Annotated[float | None, Codec(values.share)] = None
+
+
+def _section_of_trace_options() -> type[Section]:
+    """A section with a key for each of the `TraceKeys`, which is None unless the user sets it."""
+    keys: dict[str, Any] = {}
+    for declared in DECLARATIONS:
+        annotation = Annotated[declared.type | None, declared.option.codec]  # type: ignore[name-defined]
+        keys[declared.name] = (annotation, None)
+    return create_model("_ReadingKeys", __base__=Section, **keys)
+
+
+if TYPE_CHECKING:
+    _ReadingKeys = TraceKeys  # A type checker cannot follow a class that is built at run time.
+else:
+    _ReadingKeys = _section_of_trace_options()
+
+
+# Pydantic puts the keys of the last base first. Mypy does not see that a `Section` is frozen, as `TraceKeys` is.
+class Traffic(_ReadingKeys, _RequestKeys):  # type: ignore[misc]
+    """The requests: a trace and how to read it, or else the laws of synthetic traffic.
+
+    A trace option that the user did not set is None here, whatever its type says. `reading` has its default.
+    """
+
     _format_1_rules: bool = PrivateAttr(False)
 
     @property
     def reading(self) -> TraceOptions:
-        given = {key: value for key in READING_KEYS if (value := getattr(self, key)) is not None}
+        """What a reader of the trace is to be told."""
+        given = {key: getattr(self, key) for key in READING_KEYS if getattr(self, key) is not None}
         return TraceOptions(
             **given,
             reads_ttl=self.ttl == FROM_TRACE,
@@ -153,41 +181,58 @@ class Traffic(Section):
             format_1_rules=self._format_1_rules,
         )
 
+    @property
+    def is_shot_noise(self) -> bool:
+        return self.synthetic == "shot-noise"
+
+    @property
+    def is_zipf(self) -> bool:
+        return not self.trace and not self.is_shot_noise
+
     def under_format_1_rules(self) -> Self:
+        """A copy whose trace is read as the first release read it; see `TraceOptions.format_1_rules`."""
         copy = self.model_copy()
         copy._format_1_rules = True
         return copy
 
     @model_validator(mode="after")
-    def _one_source(self) -> Self:
-        for key in SYNTHETIC_KEYS if self.trace else READING_KEYS:
-            if getattr(self, key) is not None:
-                owner = "synthetic traffic, not a trace" if self.trace else "a trace, and there is none"
-                raise ValueError(f"{key} is for {owner}. Drop it.")
+    def _keys_fit(self) -> Self:
+        if self.trace:
+            self._refuse(SYNTHETIC_KEYS, owner="synthetic traffic, not a trace")
+        else:
+            self._refuse(READING_KEYS, owner="a trace, and there is none")
         if self.ttl == FROM_TRACE and not self.trace:
             raise ValueError('ttl = "trace" needs a trace. Give a time instead, such as "10 min".')
-        if (self.arrivals or self.peak) and self.rate is None and (self.trace or self.synthetic == "shot-noise"):
+        has_own_times = self.rate is None and not self.is_zipf
+        if has_own_times and (self.arrivals or self.peak):
             raise ValueError("arrivals and peak shape traffic.rate, and this traffic has times of its own. Drop them.")
         if self.log_format and (self.format or self.fields or self.delimiter):
             raise ValueError("log_format describes the whole line. Drop format, fields and delimiter.")
-        if self.synthetic == "shot-noise" and (self.rate is not None or self.requests == MAX_REQUESTS):
+        if self.is_shot_noise and (self.rate is not None or self.requests == MAX_REQUESTS):
             raise ValueError(
                 "shot-noise traffic spreads a number of requests over its days. Set those two, not a rate."
             )
-        if (self.days or self.lifetimes) and self.synthetic != "shot-noise":
+        if (self.days or self.lifetimes) and not self.is_shot_noise:
             key = "days" if self.days else "lifetimes"
             raise ValueError(f'{key} is for synthetic = "shot-noise". Set that, or drop it.')
         return self
 
+    def _refuse(self, keys: tuple[str, ...], *, owner: str) -> None:
+        for key in keys:
+            if getattr(self, key) is not None:
+                raise ValueError(f"{key} is for {owner}. Drop it.")
+
 
 class PolicyChoice(Section):
-    """Its other keys depend on the policy; `cellcache.scenarios.policy_keys` checks them."""
+    """The policy's name. The section's other keys depend on the policy, and `policy_keys.py` checks them."""
 
     model_config = ConfigDict(extra="allow")
     name: Annotated[str, Codec(text)] = "qlru-hs"
 
 
 class Outage(Section):
+    """A span of requests for which a station is off the air."""
+
     station: Annotated[int, Codec(whole(0, values.MAX_STATIONS))]
     start: Annotated[int, Codec(whole(0, MAX_REQUESTS))]
     end: Annotated[int | None, Codec(whole(1, MAX_REQUESTS))] = None
@@ -201,6 +246,8 @@ class Outage(Section):
 
 
 class Association(Section):
+    """The keys of a run in which each UE has a demand of its own, and joins one cell."""
+
     demand: Annotated[str, Codec(choice("random", "clustered"))] = "random"
     clusters: Annotated[int, Codec(whole(1, 10_000))] = 10
     max_cost: Annotated[int, Codec(whole(1, 10**6))] = 20
@@ -209,6 +256,8 @@ class Association(Section):
 
 
 class Routing(Section):
+    """The keys of a routing run. `docs/reference/papers/routing.md` explains them."""
+
     macro_cells: Annotated[int, Codec(whole(1, 1000))] = 2
     macro_capacity: Annotated[float, measured(SIZE, 0, 10**15)] = 20e9
     hosts: Annotated[int | None, Codec(whole(1, values.MAX_STATIONS))] = None
@@ -230,11 +279,17 @@ class Routing(Section):
 
 
 class Metrics(Section):
+    """Figures that a run gives only on demand."""
+
     compare_with: Annotated[str | None, Codec(text)] = None
 
 
 class Scenario(Section):
-    """A checked scenario. Make one with `load_scenario`."""
+    """A checked description of a network, its traffic and its policy.
+
+    Make one with `load_scenario`, and pass it to `simulate`, `run`, `plan` or `sweep`. It is immutable: to change a
+    key, pass it to `load_scenario` again with `overrides`. Its attributes are private, and may change between releases.
+    """
 
     format: Annotated[int, Codec(values.version(FORMAT))] = FORMAT
     seed: Annotated[int, Codec(whole(0, 2**63 - 1))] = 1
@@ -249,25 +304,46 @@ class Scenario(Section):
     routing: Routing | None = None
     outages: list[Outage] = Field(default_factory=list, max_length=1000)
 
+    @property
+    def is_routing(self) -> bool:
+        """Whether it has a [routing] section, or a router as its policy."""
+        return self.routing is not None or self.policy.name in ROUTERS
+
     @model_validator(mode="after")
     def _features_fit(self) -> Self:
-        network, traffic = self.network, self.traffic
-        if traffic.by_place and network.mobility:
+        traffic = self.traffic
+        if traffic.by_place and self.network.mobility:
             raise ValueError("traffic.by_place and network.mobility both say where requests are made. Keep one.")
-        of_place = {"network.mobility": network.mobility, "radio.path_loss": self.radio.path_loss}
-        of_time = {"delay.model": self.delay.model == "loaded", "traffic.ttl": traffic.ttl is not None}
-        of_time |= {"traffic.arrivals": bool(traffic.arrivals), "traffic.peak": bool(traffic.peak)}
-        is_routing = self.routing or self.policy.name in ROUTERS
-        in_routing = {"radio.path_loss": self.radio.path_loss, "traffic.by_place": traffic.by_place} | of_time
-        for key, value in (in_routing if is_routing else of_place if self.association else {}).items():
-            if value:
-                raise ValueError(
-                    f"{key} does not work in {'a routing' if is_routing else 'an association'} run. Drop it."
-                )
+        if self.is_routing:
+            is_used = {
+                "radio.path_loss": bool(self.radio.path_loss),
+                "traffic.by_place": bool(traffic.by_place),
+                "delay.model": self.delay.model == "loaded",
+                "traffic.ttl": traffic.ttl is not None,
+                "traffic.arrivals": bool(traffic.arrivals),
+                "traffic.peak": bool(traffic.peak),
+            }
+            _refuse_features(is_used, "a routing run")
+        elif self.association:
+            is_used = {"network.mobility": bool(self.network.mobility), "radio.path_loss": bool(self.radio.path_loss)}
+            _refuse_features(is_used, "an association run")
         return self
 
     def to_document(self) -> dict[str, Any]:
-        return {key: value for key, value in self.model_dump(exclude_none=True).items() if value not in ({}, [])}
+        """The keys that have values, as nested tables. Runs and the points of sweeps are known by a hash of this."""
+        tables = self.model_dump(exclude_none=True)
+        return {key: value for key, value in tables.items() if value not in ({}, [])}
 
     def to_toml(self) -> str:
+        """Write the scenario as the text of a TOML file.
+
+        Returns:
+            Text that `load_scenario` reads back as the same scenario.
+        """
         return tomli_w.dumps(self.to_document())
+
+
+def _refuse_features(is_used: dict[str, bool], kind_of_run: str) -> None:
+    for key in is_used:
+        if is_used[key]:
+            raise ValueError(f"{key} does not work in {kind_of_run}. Drop it.")
