@@ -11,6 +11,8 @@ that document. Checking it then gives a `Scenario`, whose values are typed and i
     values.py         checks of plain values, and the `Codec` that ties a check to a key
     table_values.py   checks of the keys that say how to read a table: its columns, its encoding and so on
     key_values.py     checks of the other keys that have a type of their own
+    defaults.py       what holds for a key that a scenario leaves out
+    writing.py        a `Scenario` as a file that accounts for every key
     migrations.py     what the scenarios of earlier releases need
     bundled/          the scenarios that can be run by name
 

@@ -20,6 +20,7 @@ from cellcache.files.text import read_text
 _Model = TypeVar("_Model", bound=BaseModel)
 
 WHOLE = ""  # In place of a key, it stands for the whole document.
+DEFAULT_MARK = "# filled in by default"  # It ends some lines of a stored scenario; see `writing.py`.
 _MAX_BYTES = 32_000_000
 _TABLE_LINE = re.compile(r"\s*\[\s*([\w.-]+)\s*\]")
 _KEY_LINE = re.compile(r"\s*([\w.-]+)\s*=")
@@ -31,6 +32,7 @@ class Document:
 
     tables: dict[str, Any]
     sources: dict[str, str] = field(default_factory=dict)  # By key, the file and line or the option that set it.
+    marked_keys: list[str] = field(default_factory=list)  # Those whose lines end in `DEFAULT_MARK`.
 
     @classmethod
     def read(cls, path: Path, label: str) -> Self:
@@ -49,7 +51,7 @@ class Document:
         return document
 
     def _note_lines(self, text: str, label: str) -> None:
-        """Find the line of each table and key, which `tomllib` does not tell."""
+        """Find what `tomllib` does not tell: the line of each table and key, and which keys are marked."""
         prefix = ""
         for number, line in enumerate(text.split("\n"), 1):
             if match := _TABLE_LINE.match(line):
@@ -58,6 +60,8 @@ class Document:
             elif match := _KEY_LINE.match(line):
                 key = prefix + match[1]
                 self.sources[key] = f"{label}, line {number}"
+                if line.rstrip().endswith(DEFAULT_MARK):
+                    self.marked_keys.append(key)
 
     def get(self, key: str) -> Any:
         """The key's value, or None if it has none."""

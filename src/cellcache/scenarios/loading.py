@@ -22,6 +22,7 @@ from cellcache.scenarios.paths import anchor_paths
 from cellcache.scenarios.paths import anchored as anchored
 from cellcache.scenarios.policy_keys import check_policy
 from cellcache.scenarios.schema import SCHEDULE_KEYS, SYNTHETIC_KEYS, WAYPOINT, Scenario, Traffic
+from cellcache.scenarios.writing import drop_marked_defaults
 
 BUNDLED = Path(__file__).parent / "bundled"
 
@@ -99,6 +100,7 @@ def _open(source: str | PathLike[str] | Mapping[str, Any] | Scenario | None) -> 
     path = BUNDLED / "demo.toml" if source is None else _find(source)
     document = Document.read(path, str(source or "demo"))
     anchor_paths(document, path.absolute().parent)
+    drop_marked_defaults(document)
     return document
 
 

@@ -5,12 +5,11 @@ Checked values are in base units: bytes, seconds, metres, hertz and bits a secon
 several keys together is a validator of the smallest class that has them all.
 
 A key whose default is None is left out of `to_document` unless the user sets it. Every new key must be of that kind;
-`migrations.py` says why.
+`migrations.py` says why. Such a key also needs an entry in `defaults.py`, which says what holds without it.
 """
 
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
-import tomli_w
 from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, create_model, model_validator
 
 from cellcache.files.units import DECIBELS, DURATION, FREQUENCY, LENGTH, RATE, SIZE
@@ -335,12 +334,16 @@ class Scenario(Section):
         return {key: value for key, value in tables.items() if value not in ({}, [])}
 
     def to_toml(self) -> str:
-        """Write the scenario as the text of a TOML file.
+        """Write the scenario as the text of a TOML file that accounts for every key.
+
+        A key that was left out is written with its default. If it has no fixed one, a comment says what holds instead.
 
         Returns:
             Text that `load_scenario` reads back as the same scenario.
         """
-        return tomli_w.dumps(self.to_document())
+        from cellcache.scenarios.writing import scenario_text  # That module imports this one.
+
+        return scenario_text(self)
 
 
 def _refuse_features(is_used: dict[str, bool], kind_of_run: str) -> None:

@@ -16,6 +16,8 @@ from cellcache.scenarios import table_values, values
 from cellcache.scenarios.table_values import Conditions
 from cellcache.scenarios.values import Codec, choice
 
+_FROM_CONTENT = "told from the content"
+
 
 @dataclass(frozen=True, kw_only=True)
 class Option:
@@ -23,6 +25,8 @@ class Option:
 
     help: str
     codec: Codec
+    # If the default is no value that a user could write, this is what a stored scenario says in its stead.
+    if_absent: str | None = None
     # If the flag can be repeated, this makes one value for the key out of all that were given.
     gather: Callable[[Sequence[str]], object] | None = None
 
@@ -65,36 +69,51 @@ class TraceKeys:
 
     format: Annotated[
         str | None,
-        Option(help="Default: told from the content.", codec=Codec(_format)),
+        Option(
+            help="Default: told from the content.",
+            codec=Codec(_format),
+            if_absent=_FROM_CONTENT,
+        ),
     ] = None
     log_format: Annotated[
         str | None,
         Option(
             help="An nginx log_format or Apache LogFormat string, in single quotes.",
             codec=Codec(_log_format),
+            if_absent="none",
         ),
     ] = None
     compression: Annotated[
         str | None,
-        Option(help="gzip, zstd, xz, bzip2 or none. Default: told from the content.", codec=Codec(_compression)),
+        Option(
+            help="gzip, zstd, xz, bzip2 or none. Default: told from the content.",
+            codec=Codec(_compression),
+            if_absent=_FROM_CONTENT,
+        ),
     ] = None
     columns: Annotated[
         dict[str, str | int],  # For each role, a column's name or its number from 1.
         Option(
             help="Roles and their columns, by name, number or path: time=1,id=a.b.",
             codec=Codec(table_values.columns),
+            if_absent=_FROM_CONTENT,
             gather=",".join,
         ),
     ] = field(default_factory=dict)
     fields: Annotated[
         tuple[str, ...],
-        Option(help="The names of all columns, for a log with no header.", codec=Codec(table_values.names)),
+        Option(
+            help="The names of all columns, for a log with no header.",
+            codec=Codec(table_values.names),
+            if_absent=_FROM_CONTENT,
+        ),
     ] = ()
     where: Annotated[
         Conditions,
         Option(
             help="COLUMN=A,B keeps only rows with one of these values. Repeatable.",
             codec=Codec(table_values.conditions, table_values.format_conditions),
+            if_absent="all rows are kept",
             gather=list,
         ),
     ] = ()
@@ -110,40 +129,63 @@ class TraceKeys:
         Option(
             help="Cut objects into chunks of this size, as CDNs cache video: 1MB.",
             codec=Codec(_chunk, SIZE.format),
+            if_absent="objects are not cut",
         ),
     ] = None
     delimiter: Annotated[
         str | None,
-        Option(help="One or more characters, tab or space.", codec=Codec(table_values.delimiter)),
+        Option(
+            help="One or more characters, tab or space.",
+            codec=Codec(table_values.delimiter),
+            if_absent=_FROM_CONTENT,
+        ),
     ] = None
     decimal: Annotated[
         str | None,
         Option(
             help="The decimal mark, . or , (the other then groups thousands).",
             codec=Codec(table_values.decimal_mark),
+            if_absent=_FROM_CONTENT,
         ),
     ] = None
     encoding: Annotated[
         str | None,
-        Option(help="Such as shift_jis. Default: told from the content.", codec=Codec(table_values.encoding)),
+        Option(
+            help="Such as shift_jis. Default: told from the content.",
+            codec=Codec(table_values.encoding),
+            if_absent=_FROM_CONTENT,
+        ),
     ] = None
     date_order: Annotated[
         str | None,
-        Option(help="day-first or month-first, for dates like 01/02/2024.", codec=Codec(_date_order)),
+        Option(
+            help="day-first or month-first, for dates like 01/02/2024.",
+            codec=Codec(_date_order),
+            if_absent=_FROM_CONTENT,
+        ),
     ] = None
     size_unit: Annotated[
         str | None,
-        Option(help="Such as kB. Default: bytes.", codec=Codec(values.unit(SIZE))),
+        Option(
+            help="Such as kB. Default: bytes.",
+            codec=Codec(values.unit(SIZE)),
+            if_absent="told from the content, or else bytes",
+        ),
     ] = None
     time_unit: Annotated[
         str | None,
-        Option(help="s, ms, us or ns.", codec=Codec(values.unit(DURATION))),
+        Option(
+            help="s, ms, us or ns.",
+            codec=Codec(values.unit(DURATION)),
+            if_absent=_FROM_CONTENT,
+        ),
     ] = None
     size_rule: Annotated[
         str | None,
         Option(
             help="true-size: a new size is a new object. transferred: it is not.",
             codec=Codec(choice("true-size", "transferred")),
+            if_absent=_FROM_CONTENT,
         ),
     ] = None
     keep_query: Annotated[
