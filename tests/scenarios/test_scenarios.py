@@ -110,6 +110,11 @@ def test_trace_and_policy_replace_their_sections():
     assert load_scenario("delay-policies", trace="ids.tr").traffic.size.largest == 125_000
 
 
+@pytest.mark.parametrize(("written", "seconds"), [(0, 0), ("0 s", 0), ("1 min", 60)])
+def test_a_live_run_keeps_the_scenarios_time_to_live(written, seconds):
+    assert load_scenario({"traffic": {"ttl": written}}, trace="-", _is_live=True).traffic.ttl == seconds
+
+
 @pytest.mark.parametrize(("capacity", "warning"), [("1 MB", "nothing fits"), ("10000 files", "fit in every cache")])
 def test_an_unsuitable_capacity_draws_a_warning(capacity, warning):
     with pytest.warns(UserWarning, match=warning):

@@ -133,7 +133,7 @@ def _replace_traffic(document: Document, trace: Any, *, is_live: bool) -> None:
     if is_live:
         for key in _KEPT_WHEN_LIVE:
             value = document.get(f"traffic.{key}")
-            if value:
+            if value is not None:
                 traffic[key] = value
     if document.get("routing.events") is not None:  # The trace sets the run's length.
         document.set("routing.events", None, "--trace")
