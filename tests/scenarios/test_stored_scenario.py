@@ -158,6 +158,6 @@ def test_a_marked_value_counts_once_an_edit_has_changed_the_default():
 
 
 def test_filled_in_defaults_do_not_stand_in_the_way_of_options():
-    Path("s.toml").write_text(load_scenario({}, policy="qlru-dd").to_toml())
+    Path("s.toml").write_text(load_scenario({}, policy="2lru-dd").to_toml())
     assert load_scenario("s.toml", overrides={"traffic.synthetic": "shot-noise", "policy.name": "qlru-hs"})
     assert load_scenario("s.toml", policy="multi-hop").is_routing
