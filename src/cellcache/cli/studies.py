@@ -12,10 +12,10 @@ from cellcache.cli.options import NO_READING_FLAGS, Json, Reading, Settings, Tra
 from cellcache.errors import ClusterError, InputError, printable
 
 if TYPE_CHECKING:
-    from cellcache.studies.claims import Findings
-    from cellcache.studies.sweep_file import Sweep
-    from cellcache.studies.sweep_runner import Workers
-    from cellcache.studies.table import Table
+    from cellcache.studies.judging.claims import Findings
+    from cellcache.studies.sweeps.runner import Workers
+    from cellcache.studies.sweeps.sweep_file import Sweep
+    from cellcache.studies.tables.table import Table
 
 Source = Annotated[str | None, Parameter(help="A sweep file, or a scenario.")]
 Folder = Annotated[str | None, Parameter(help="The folder for the results. Finished points in it are not run again.")]
@@ -35,7 +35,7 @@ class Pool:
     scheduler: Annotated[str | None, Parameter(help="A Dask scheduler's address, to run the points there.")] = None
 
     def workers(self) -> "Workers":
-        from cellcache.studies.sweep_runner import Workers
+        from cellcache.studies.sweeps.runner import Workers
 
         return Workers(self.engine, self.jobs, self.scheduler)
 
@@ -59,7 +59,7 @@ class Choices:
     def applied_to(self, source: str | None) -> "Sweep":
         """Load a sweep file, or make a sweep of a scenario, with these changes."""
         from cellcache.scenarios.document import parse_choices, parse_setting
-        from cellcache.studies.sweep_file import Sweep
+        from cellcache.studies.sweeps.sweep_file import Sweep
 
         varied: dict[str, list[object]] = {}
         for key, choices in map(parse_choices, self.vary):
@@ -99,7 +99,7 @@ def sweep(
 ) -> None:
     """Run every combination of some scenario keys, policies and seeds."""
     from cellcache.cli.progress import ProgressBar
-    from cellcache.studies.sweep_runner import run_sweeps
+    from cellcache.studies.sweeps.runner import run_sweeps
 
     loaded = choices.applied_to(source)
     folder = _folder("sweep", loaded, out)
@@ -120,7 +120,8 @@ def compare(
     """Find the best policy for a trace or a scenario, and write a report."""
     from cellcache.cli.progress import ProgressBar
     from cellcache.studies import comparing
-    from cellcache.studies.report import sweep_section, write_report
+    from cellcache.studies.reports.page import write_report
+    from cellcache.studies.reports.sections import sweep_section
 
     loaded = choices.applied_to(source)
     folder = _folder("compare", loaded, out)
@@ -142,8 +143,8 @@ def _show(table: "Table", folder: Path, as_json: bool, last_word: str) -> None:
     """Print a sweep's warnings and its table. If a point failed, raise after that."""
     from cellcache.cli.display import print_table
     from cellcache.cli.progress import tell, warn
-    from cellcache.studies.ranking import in_words
-    from cellcache.studies.summary_rows import summary_cells
+    from cellcache.studies.tables.ranking import in_words
+    from cellcache.studies.tables.summary_rows import summary_cells
 
     for warning in table.warnings[:_MOST_WARNINGS]:
         warn(warning)
@@ -167,7 +168,8 @@ def report(
     out: Annotated[Path | None, Parameter(help="The page, or a folder for it. Default: in the first folder.")] = None,
 ) -> None:
     """Make an HTML page of tables and plots from stored results."""
-    from cellcache.studies.report import stored_findings, stored_sections, write_report
+    from cellcache.studies.reports.page import write_report
+    from cellcache.studies.reports.stored import stored_findings, stored_sections
 
     sections = list(stored_sections([folder, *more]))
     findings = stored_findings(folder)
