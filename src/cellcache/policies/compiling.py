@@ -1,129 +1,152 @@
-"""Makes a plain Python policy, with the functions that it calls, ready for Numba; and words Numba's complaints."""
+"""Makes a policy that is an ordinary Python function, with all the functions that it calls, ready for Numba.
+
+Two things stand in the way. Numba can call only functions that are registered with it, and users should not have to
+mark theirs. And it freezes the values of globals into the code, but its store on disk does not notice when they change.
+
+So `Compiler` follows all that the policy can reach. It registers a copy of each function, whose globals are the other
+copies, and hashes their code and constants on the way. That hash goes into the names under which the code is stored.
+Sweeps also know a user's policy by it, so what is hashed, and in what order, must stay as it is.
+"""
 
 import builtins
 import dis
 import hashlib
 import inspect
 import pickle
-import re
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Callable, Iterator
 from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
 from numba import extending
 
-from cellcache.errors import InputError, suggestion
+from cellcache.errors import InputError
 from cellcache.jit.kernels import INLINE, USERS_INLINE
-from cellcache.jit.structs import struct_members
+from cellcache.policies.compile_errors import AS_A_CLASS
 
-_UNREPEATABLE = {"random", "secrets", "time", "datetime"}
-_TRUSTED_MODULES = ("math", "numpy", "numba")
-_AS_A_CLASS = "For plain Python, put @policy above a class with a method react(self, station, request)."
-
-
-def _names(code: CodeType) -> list[str]:
-    return [
-        *code.co_names,
-        *(name for inner in code.co_consts if isinstance(inner, CodeType) for name in _names(inner)),
-    ]
-
-
-def _global_names(code: CodeType) -> list[str]:
-    """Without attributes: `request.gain` does not use a global called `gain`."""
-    return [
-        *(step.argval for step in dis.get_instructions(code) if step.opname == "LOAD_GLOBAL"),
-        *(name for inner in code.co_consts if isinstance(inner, CodeType) for name in _global_names(inner)),
-    ]
-
-
-def _describe(value: object) -> bytes:
-    if isinstance(value, CodeType):
-        parts = (value.co_code, value.co_names, value.co_varnames, *value.co_consts)
-        return b"".join(map(_describe, parts))
-    if isinstance(value, np.ndarray):
-        return pickle.dumps(value)
-    return repr(sorted(value, key=repr) if isinstance(value, frozenset) else value).encode()
+_UNREPEATABLE_MODULES = {"random", "secrets", "time", "datetime"}
+_MODULES_NUMBA_KNOWS = ("math", "numpy", "numba")
 
 
 class Compiler:
-    """Copies each function under a name that hashes all that it can reach, since Numba freezes those values."""
+    """Copies a policy and all that it calls. The compiling itself happens when a kernel first calls the copy."""
 
     def __init__(self, react: Callable[..., None]) -> None:
         self._hash = hashlib.sha256()
-        self.reads_time = False
-        self._copies: dict[Any, FunctionType] = {}
+        self._copies: dict[Any, FunctionType] = {}  # By their originals.
+        self.reads_time = False  # Whether any of the code names `time`, and so may read `request.time`.
         self.react = self._copy(react)
         self.key = self._hash.hexdigest()
         for copy in self._copies.values():
             copy.__qualname__ += f"_{self.key[:12]}"
-            is_ours = copy.__module__.startswith("cellcache.")
-            extending.register_jitable(**INLINE if is_ours else USERS_INLINE)(copy)
+            options = INLINE if copy.__module__.startswith("cellcache.") else USERS_INLINE
+            extending.register_jitable(**options)(copy)
 
     def _copy(self, function: Any) -> FunctionType:
-        if function not in self._copies:
-            code, scope = function.__code__, {"__name__": function.__module__, "__builtins__": builtins}
-            cells, names = tuple(CellType() for _ in function.__closure__ or ()), _names(code)
-            self._copies[function] = FunctionType(code, scope, None, function.__defaults__, cells)
-            self._hash.update(_describe(code) + _describe(function.__defaults__))
-            self.reads_time |= "time" in names
-            for cell, original in zip(cells, function.__closure__ or (), strict=True):
-                value = self._value(original.cell_contents, names, code)
-                cell.cell_contents = original.cell_contents if hasattr(original.cell_contents, "py_func") else value
-            for name in dict.fromkeys(_global_names(code)):
-                if name in function.__globals__:
-                    scope[name] = self._value(function.__globals__[name], names, code)
-        return self._copies[function]
+        if function in self._copies:
+            return self._copies[function]
+        code = function.__code__
+        original_cells = function.__closure__ or ()
 
-    def _value(self, value: Any, names: list[str], code: CodeType) -> Any:
-        home = value.__name__ if inspect.ismodule(value) else getattr(value, "__module__", None) or ""
-        if _UNREPEATABLE & set(home.split(".")) or (home == "numpy" and "random" in names):
-            raise InputError(
-                f"{code.co_filename}, line {code.co_firstlineno}: {code.co_name} uses {home}, so its runs would not "
-                f"repeat. Use station.draw(), request.shared_draw(0) and request.time. {_AS_A_CLASS}"
-            )
-        if home.partition(".")[0] in _TRUSTED_MODULES and not hasattr(value, "py_func"):
+        # The copy is noted before its globals and cells are filled, since those may lead back to it.
+        scope = {"__name__": function.__module__, "__builtins__": builtins}
+        cells = tuple(CellType() for _ in original_cells)
+        copy = FunctionType(code, scope, None, function.__defaults__, cells)
+        self._copies[function] = copy
+        self._hash.update(_describe(code) + _describe(function.__defaults__))
+        if "time" in _all_names(code):
+            self.reads_time = True
+
+        for cell, original_cell in zip(cells, original_cells, strict=True):
+            original = original_cell.cell_contents
+            stand_in = self._stand_in(original, code)
+            cell.cell_contents = original if _is_jitted(original) else stand_in
+        for name in _global_names(code):
+            if name in function.__globals__:
+                scope[name] = self._stand_in(function.__globals__[name], code)
+        return copy
+
+    def _stand_in(self, value: Any, user: CodeType) -> Any:
+        """Hash a value that some code uses, and return what the copy of that code is to use for it."""
+        home = _home_module(value)
+        _refuse_if_unrepeatable(home, user)
+        if home.partition(".")[0] in _MODULES_NUMBA_KNOWS and not _is_jitted(value):
             self._hash.update(f"{home} {getattr(value, '__name__', '')}".encode())
             return value
         if inspect.ismodule(value):
-            stand_in = ModuleType(home)
-            for name in dict.fromkeys(names):
-                if name in vars(value) and not inspect.ismodule(vars(value)[name]):
-                    setattr(stand_in, name, self._value(vars(value)[name], names, code))
-            return stand_in
-        if inspect.isfunction(function := getattr(value, "py_func", value)):
-            copy = self._copy(function)
-            if getattr(value, "_can_compile", True):
-                return copy
-            self._hash.update(str(value.nopython_signatures).encode())  # The user's own, which convert its numbers.
+            return self._module_stand_in(value, user)
+
+        function = value.py_func if _is_jitted(value) else value
+        if not inspect.isfunction(function):
+            self._hash.update(_describe(value))
             return value
-        self._hash.update(_describe(value))
+        copy = self._copy(function)
+        if getattr(value, "_can_compile", True):
+            return copy
+        # The user compiled this function for fixed signatures. Those convert its numbers, which a copy would not do.
+        self._hash.update(str(value.nopython_signatures).encode())
         return value
 
+    def _module_stand_in(self, module: ModuleType, user: CodeType) -> ModuleType:
+        """Make a module with stand-ins for just those members that the code names."""
+        stand_in = ModuleType(module.__name__)
+        members = vars(module)
+        for name in _all_names(user):
+            if name in members and not inspect.ismodule(members[name]):
+                setattr(stand_in, name, self._stand_in(members[name], user))
+        return stand_in
 
-def explain(error: Exception, react: Callable[..., None]) -> InputError:
-    """The user's line and the innermost cause, from pages of Numba's own text."""
-    text, code = re.sub(r"\x1b\[[\d;]*m", "", str(error)), react.__code__
-    places = re.findall(r'File "([^"]+)", line (\d+)', text)
-    line = next((n for file, n in places if Path(file).name == Path(code.co_filename).name), code.co_firstlineno)
-    if match := re.search(r"Unknown attribute '(\w+)' of type (\w+)", text):
-        members = struct_members(match[2])
-        cause = f"a {match[2]} has no {match[1]!r}. " + (suggestion(match[1], members) if members else "")
-    elif match := re.search(r"NameError: name '(\w+)' is not defined", text):
-        uses = (step.positions for step in dis.get_instructions(code) if step.argval == match[1])
-        line = next((use.lineno for use in uses if use), line)
-        cause = f"name {match[1]!r} is not defined."
-    elif match := re.search(r"Untyped global name '(\w+)'", text):
-        cause = f"{match[1]!r} cannot be used in a policy. Keep state in the station, such as in station.table."
-    elif match := re.search(r"(missing a required argument: '\w+'|too many positional arguments)", text):
-        cause = f"a call has the wrong arguments: {match[1]}."
-    elif match := re.search(r"Invalid use of (\w+) with parameters", text):
-        cause = f"a value of type {match[1]} is called. Drop the brackets."
-    else:
-        details = re.findall(r"(?m)^\s*(?:>>> |TypingError: (?!Failed))(.*)", text) or text.split("\n")[1:2] or [text]
-        cause = (
-            f"Numba cannot compile this: {details[-1].strip()[:200].rstrip('.')}. Keep to numbers, if, for, math and "
-            "the methods of station and request."
+
+def _is_jitted(value: object) -> bool:
+    """Whether it is a function that has one of Numba's own decorators."""
+    return hasattr(value, "py_func")
+
+
+def _home_module(value: object) -> str:
+    """Return a module's own name, or that of the module which defined the value, or "" if there is none."""
+    if inspect.ismodule(value):
+        return value.__name__
+    return getattr(value, "__module__", None) or ""
+
+
+def _refuse_if_unrepeatable(module: str, user: CodeType) -> None:
+    uses_numpys_random = module == "numpy" and "random" in _all_names(user)
+    if uses_numpys_random or _UNREPEATABLE_MODULES.intersection(module.split(".")):
+        raise InputError(
+            f"{user.co_filename}, line {user.co_firstlineno}: {user.co_name} uses {module}, so its runs would not "
+            f"repeat. Use station.draw(), request.shared_draw(0) and request.time. {AS_A_CLASS}"
         )
-    return InputError(f"{code.co_filename}, line {line}: {cause.rstrip()} {_AS_A_CLASS}")
+
+
+def _with_inner_code(code: CodeType) -> Iterator[CodeType]:
+    """Yield the code, and then that of the functions and comprehensions within it."""
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _with_inner_code(constant)
+
+
+def _all_names(code: CodeType) -> list[str]:
+    """List the globals and the attributes that the code names, each once."""
+    names = [name for part in _with_inner_code(code) for name in part.co_names]
+    return list(dict.fromkeys(names))
+
+
+def _global_names(code: CodeType) -> list[str]:
+    """List only the globals that the code reads, each once: `request.gain` does not use a global called `gain`."""
+    names = []
+    for part in _with_inner_code(code):
+        names += [step.argval for step in dis.get_instructions(part) if step.opname == "LOAD_GLOBAL"]
+    return list(dict.fromkeys(names))
+
+
+def _describe(value: object) -> bytes:
+    """Return bytes that change when the value does, and that are the same in every process."""
+    if isinstance(value, CodeType):
+        parts = (value.co_code, value.co_names, value.co_varnames, *value.co_consts)
+        return b"".join(map(_describe, parts))
+    if isinstance(value, np.ndarray):
+        return pickle.dumps(value)  # Its `repr` would leave out the middle.
+    if isinstance(value, frozenset):
+        return repr(sorted(value, key=repr)).encode()  # Its own order differs between processes.
+    return repr(value).encode()

@@ -1,4 +1,4 @@
-"""Picks how a policy's stations are run."""
+"""Picks how a policy's stations are run: compiled for a function, and as plain Python for a class."""
 
 from collections.abc import Sequence
 
@@ -12,6 +12,9 @@ from cellcache.policies.station_group import StationGroup, StationSpec, Tuning
 def host_stations(
     specs: Sequence[StationSpec], radio: Radio, policy: Policy, tuning: Tuning, holder_words: int | None = None
 ) -> StationGroup:
-    """If `radio` has only some of the zones, give the whole network's `holder_words`, which may be more."""
-    kind = PlainGroup if policy.is_class else CompiledGroup
-    return kind(specs, radio, policy, tuning, holder_words or radio.coverage.holder_words)
+    """Make the group that runs these stations in this process.
+
+    If `radio` has only some of the network's zones, give the whole network's `holder_words`, which may be more.
+    """
+    group_class = PlainGroup if policy.is_class else CompiledGroup
+    return group_class(specs, radio, policy, tuning, holder_words or radio.coverage.holder_words)

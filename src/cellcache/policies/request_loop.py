@@ -1,4 +1,39 @@
-"""The loop that feeds requests to a policy. Both engines run it: they differ in which stations they host."""
+"""The loop that feeds requests to a compiled policy. Both engines run it, and differ in which stations they host.
+
+The loop goes through a batch of requests, its *rows*, in order. For each row it takes two steps:
+
+1. **Look up.** Each hosted neighbour of the UE checks its cache, and sets its own bit in the row's mask of holders.
+2. **Decide.** Each of them runs the policy, which sees that mask and may change the station's cache. All look up
+   before any decides, so no station sees what another did about the same request.
+
+The simulator hosts every station, so its masks are true, and it goes through each row once.
+
+**Speculation.** On the cluster a process hosts only some stations. The others' bits in a mask are what was last heard
+from them, which may be wrong. To wait for the truth would cost a round of messages for each request. So stations
+decide on what they have, and the loop is called again in each round, on the rows that are not yet committed. A row
+whose mask has been corrected since the last call is marked as *revised*. The newest rows are only looked up, since
+nothing has yet been heard about them. Each bit that the loop changes is logged as a *flip*, to tell the UE agent.
+
+**Undoing.** A station keeps a journal of its writes (see `state/memory.py`), and its word `UNDECIDED` says how far its
+decisions reach. It passes over the rows below that, whose lookups and decisions still stand, until it meets a revised
+one. There it is undone to the state that the row found, and from there on it looks up and decides afresh. If such a
+lookup changes a bit, that row counts as revised too, and so the undoing spreads to the other hosted stations that it
+concerns, and to no others. Here A and B are hosted, both have decided rows 0 to 4, and row 1 is revised:
+
+    row                 0        1            2        3                     4
+    hosted neighbours   A, B     A            B        A, B                  B
+    A                   passes   is undone,            looks up: its bit
+                                 and decides           flips. It decides
+    B                   passes                passes   is undone, decides    looks up, and decides
+
+**The three modes.** Even the simulator must sometimes take a row back: the loop can stop in the middle of one, because
+memory has to grow or the policy has raised an error. `compiled_group.py` picks the mode, and deals with those stops.
+
+    mode           used by                            a journal holds          after a stop, the caller
+    UNJOURNALLED   the simulator, with little state   nothing                  restores a copy, and repeats the batch
+    JOURNALLED     the simulator, with much state     the station's last row   goes on at that row, marked as revised
+    SPECULATING    the cluster                        all uncommitted rows     does the same
+"""
 
 import functools
 from collections.abc import Callable
@@ -9,166 +44,263 @@ from numpy.typing import NDArray
 
 from cellcache.jit.arrays import Flags, Floats, Ints
 from cellcache.jit.instructions import float_pointer, int_pointer, local_word, prefetch
-from cellcache.jit.kernels import inline, rare, scalar_kernel, specialise
-from cellcache.jit.structs import IntPointer
+from cellcache.jit.kernels import inline, scalar_kernel, specialise
+from cellcache.jit.structs import IntPointer, struct
+from cellcache.jit.views import View
 from cellcache.model.coverage import RANK_BITS, Holders, flip_holder, read_holders
 from cellcache.model.draws import Purpose, branch, stream
-from cellcache.model.radio import Radio, request_links
+from cellcache.model.radio import Radio, RadioLinks, request_links
 from cellcache.model.requests import Requests
 from cellcache.model.topology import MAX_NEIGHBOURS
 from cellcache.policies.compiling import Compiler
-from cellcache.policies.station_and_request import CACHE, ID, Request, Station
-from cellcache.state.cache import Cache
+from cellcache.policies.definition import Parameter
+from cellcache.policies.expiry import drop_if_stale, unqueue_if_stale
+from cellcache.policies.hosted_links import HostedLinks
+from cellcache.policies.station_and_request import Request, Station
+from cellcache.policies.station_layout import CACHE, ID
+from cellcache.state.cache import INSERTIONS, Cache
 from cellcache.state.index import Index
 from cellcache.state.memory import IN_BLOCKS, NO_JOURNAL, UNDECIDED, Memory
 
-# The loop's scratch words.
-ROW, TO_DECIDE, END, MODE, FLIPS, SCRATCH_WORDS = range(6)
-# The modes. Rows are final in the first two, and in the first nothing at all can be undone.
-UNJOURNALLED, JOURNALLED, SPECULATING = range(3)
-# Once the stations' state is past a core's own cache, buckets are asked for some requests ahead.
-_WORDS_IN_CACHE, _ZONES_IN_CACHE, _AHEAD = 1 << 16, 1 << 12, 4
+UNJOURNALLED = 0
+JOURNALLED = 1
+SPECULATING = 2
 
-Flips = NDArray[np.uint32]  # For each bit that changed, the low bits of its request's number, above its place.
+# A flip is `request number << RANK_BITS | bit`, cut to its low 32 bits when it is sent. The bits are numbered through
+# a row's two masks: a station's bit as a holder is its rank, and as an inserter, its rank plus the length of a mask.
+Flips = NDArray[np.uint32]
+WORD_BITS = 64
 
-# Bound by `compile_loop`.
-react: Callable[..., None]
-one_word: bool  # Whether no UE has more than 64 neighbours.
-expires: bool
+# Up to these sizes, the stations' state and the table of zones fit a core's own cache, and prefetching gains nothing.
+_WORDS_IN_CACHE = 1 << 16
+_ZONES_IN_CACHE = 1 << 12
+_AHEAD = 4  # Rows.
 
-
-class Hosted(NamedTuple):
-    """Zone z's hosted neighbours are `starts[z]` up to `starts[z + 1]`."""
-
-    starts: Ints
-    links: Ints  # The offset of each one's words, above its place.
+# These three have no value here. `compile_loop` binds them in copies of the functions below, where they are constants.
+react: Callable[..., None]  # The policy.
+one_word: bool  # Whether a mask is a single word, because no UE has more than 64 neighbours.
+expires: bool  # Whether copies go stale.
 
 
 class Findings(NamedTuple):
-    """For each request, masks over its neighbours."""
+    """Two masks for each row, with a bit for each of its neighbours. The loop sets the hosted stations' bits."""
 
-    holders: Ints
-    inserted: Ints  # Those that took the file in because of it.
-
-
-@rare
-def drop_if_stale(station: Station, request: Request, ttl: float, renews: bool) -> None:
-    """A planned copy is fetched anew, since no policy would put it back."""
-    station.cache._expire_at(request.time + ttl)
-    if not request.held and station.cache.holds(request.file):
-        station.cache.evict(request.file)
-        station.ranking.remove(request.file)
-        if renews:
-            station.cache.insert(request.file, request.size)
+    holders: Ints  # The neighbours that held the file when it was asked for.
+    inserted: Ints  # Those that took it in because of this request.
 
 
-@rare
-def unqueue_if_stale(station: Station, request: Request) -> None:
-    """For a station whose policy does not hear of this request, and so cannot do it itself."""
-    if not request.held and station.cache.holds(request.file):
-        station._queues.remove(request.file)
+class Settings(NamedTuple):
+    """How the policy is to be called."""
+
+    parameters: tuple[Parameter, ...]  # Its own arguments, after the station and the request.
+    reacting: int  # It is called only for this many of a request's neighbours, from the nearest.
+    renews: bool  # Whether a stale copy is replaced at once.
 
 
-@inline
-def _note_flip(state: IntPointer, flips: Flips, number: int, place: int) -> None:
-    if state[MODE] == SPECULATING:
-        flips[np.uint64(state[FLIPS])] = number << RANK_BITS | place
-        state[FLIPS] += 1
+class Batch(NamedTuple):
+    """The rows, as columns."""
+
+    requests: Requests
+    ttls: Floats  # This may be empty unless copies expire.
+    next_asked: Ints  # This may be empty unless the policy foresees.
+    findings: Findings
+    revised: Flags
+
+
+class Task(NamedTuple):
+    """What one call is to do: look up the rows from `start` up to `end`, and decide those below `to_decide`."""
+
+    start: int
+    to_decide: int
+    end: int
+    mode: int
+
+
+class Progress(View):
+    """What the loop tells its caller. It is kept in an array, where it outlasts an exception."""
+
+    row: int  # The row that the loop is at.
+    flip_count: int
+    flips: IntPointer  # The flips follow. The caller leaves room for as many as there could be.
+
+
+@struct
+class _Loop:
+    """What holds for all rows. It has pointers, because an array is checked for a negative index at each use."""
+
+    words: IntPointer  # The stations' memory.
+    link_starts: IntPointer  # The two arrays of `HostedLinks`.
+    links: IntPointer
+    rank_mask: int  # It takes the rank out of a hosted link.
+    mask_words: int
+    mode: int
+    progress: Progress
+    private_key: int  # The keys from which the policy's random draws come.
+    shared_key: int
+
+
+@struct
+class _Row:
+    """One row of the batch."""
+
+    index: int
+    number: int
+    time: float
+    file: int
+    zone: int
+    ttl: float
+    next_asked: int
+    holders: IntPointer  # Its two masks in the `Findings`.
+    inserted: IntPointer
 
 
 def _serve(
-    array: Ints,
-    scratch: Ints,
-    radio: Radio,
-    hosted: Hosted,
-    parameters: tuple[float | bool, ...],
-    renews: bool,
-    reacting: int,
-    requests: Requests,
-    ttls: Floats,
-    next_asked: Ints,
-    findings: Findings,
-    revised: Flags,
-    flips: Flips,
+    memory: Ints, radio: Radio, hosted: HostedLinks, settings: Settings, batch: Batch, task: Task, log: Ints
 ) -> None:
-    """From `ROW` to `END`, set the hosted stations' bits in `findings`, and below `TO_DECIDE`, run the policy.
+    """The kernel, which takes the two steps for each of the task's rows. It keeps its `Progress` in `log`."""
+    words = int_pointer(memory, 0)
+    link_starts = int_pointer(hosted.starts, 0)
+    links = int_pointer(hosted.links, 0)
+    mask_words = 1 if one_word else batch.findings.holders.shape[1]  # noqa: F821
+    # From the narrower of these, LLVM can tell that every rank's bit is in word 0.
+    rank_mask = WORD_BITS - 1 if one_word else MAX_NEIGHBOURS - 1  # noqa: F821
+    progress = Progress(int_pointer(log, 0), 0)
+    private_key = stream(radio.seed, Purpose.PRIVATE.value)
+    shared_key = stream(radio.seed, Purpose.SHARED.value)
+    loop = _Loop(words, link_starts, links, rank_mask, mask_words, task.mode, progress, private_key, shared_key)
 
-    A station passes over the rows that it has decided, up to one that is `revised`, or whose holders change here. It
-    is undone to that row, and decides anew from there. Only a request's nearest `reacting` neighbours run the policy.
+    requests = batch.requests
+    files = int_pointer(requests.files, 0)
+    zones = int_pointer(requests.zones, 0)
+    zone_starts = int_pointer(radio.coverage.starts, 0)
+    prefetch_end = task.end - 3 * _AHEAD if words[IN_BLOCKS] > _WORDS_IN_CACHE else 0
+    has_many_zones = len(hosted.starts) > _ZONES_IN_CACHE
+
+    for index in range(task.start, task.end):
+        progress.row = index
+        if index < prefetch_end:
+            _prefetch(loop, index, files, zones, zone_starts, has_many_zones)
+
+        number = int_pointer(requests.numbers, index)[0]
+        time = float_pointer(requests.times, index)[0]
+        ttl = float_pointer(batch.ttls, index)[0] if expires else 0.0  # noqa: F821
+        next_asked = int_pointer(batch.next_asked, index)[0] if len(batch.next_asked) else 0
+        holders = int_pointer(batch.findings.holders, index * mask_words)
+        inserted = int_pointer(batch.findings.inserted, index * mask_words)
+        row = _Row(index, number, time, files[index], zones[index], ttl, next_asked, holders, inserted)
+
+        has_flipped = _look_up(loop, row)
+        if index < task.to_decide:
+            is_revised = has_flipped or batch.revised[np.uint64(index)]
+            radio_links = request_links(radio, row.number, row.zone, int_pointer(requests.sizes, index)[0])
+            neighbour_ids = int_pointer(radio.coverage.stations, zone_starts[row.zone])
+            _decide(loop, row, is_revised, radio_links, neighbour_ids, settings)
+
+
+def _look_up(loop: _Loop, row: _Row) -> bool:
+    """Step 1: bring the hosted stations' bits in the mask of holders up to date. Returns whether any flipped."""
+    has_flipped = False
+    for link in range(loop.link_starts[row.zone], loop.link_starts[row.zone + 1]):
+        base = loop.links[link] >> RANK_BITS
+        rank = loop.links[link] & loop.rank_mask
+        if loop.words[base + UNDECIDED] > row.index:
+            continue  # Its cache is already past this row, and the bit that it set here still stands.
+        cache = Cache(Index(Memory(loop.words, base, NO_JOURNAL), base + CACHE))
+        holds = cache._holds_fresh(row.file, row.time) if expires else cache.holds(row.file)  # noqa: F821
+        if holds != Holders(row.holders, 0).has(rank):
+            flip_holder(row.holders, rank)
+            _log_flip(loop, row.number, rank)
+            has_flipped = True
+    return has_flipped
+
+
+def _decide(
+    loop: _Loop, row: _Row, is_revised: bool, radio_links: RadioLinks, neighbour_ids: IntPointer, settings: Settings
+) -> None:
+    """Step 2: run the policy at each hosted station that has no standing decision on this row."""
+    words = loop.words
+    holders = read_holders(row.holders, loop.mask_words)
+    had_inserters = read_holders(row.inserted, loop.mask_words).count > 0  # From an earlier pass over this row.
+    draw_key = branch(loop.private_key, row.number)
+    for link in range(loop.link_starts[row.zone], loop.link_starts[row.zone + 1]):
+        base = loop.links[link] >> RANK_BITS
+        rank = loop.links[link] & loop.rank_mask
+        memory = Memory(words, base, NO_JOURNAL if loop.mode == UNJOURNALLED else row.index)
+        if loop.mode != UNJOURNALLED:
+            if words[base + UNDECIDED] > row.index:  # It has decided this row before.
+                if not is_revised:
+                    continue
+                memory.undo()
+            if loop.mode == JOURNALLED:
+                memory.make_final()
+            words[base + UNDECIDED] = row.index + 1
+
+        draws_made = local_word()
+        draws_made[0] = 0
+        station = Station(words[base + ID], memory, draw_key, draws_made)
+        request = Request(
+            row.number,
+            row.time,
+            row.file,
+            radio_links.size,
+            rank,
+            row.next_asked,
+            neighbour_ids,
+            radio_links,
+            holders,
+            loop.shared_key,
+        )
+        insertions_before = words[base + CACHE + INSERTIONS]
+        if expires:  # noqa: F821
+            if rank >= settings.reacting:
+                unqueue_if_stale(station, request)
+            drop_if_stale(station, request, row.ttl, settings.renews)
+        if rank < settings.reacting:
+            react(station, request, *settings.parameters)  # noqa: F821
+
+        # The station's bit as an inserter can change only if it has inserted something, or may have on an earlier pass.
+        has_inserted = words[base + CACHE + INSERTIONS] != insertions_before
+        if has_inserted or had_inserters:
+            took_file = has_inserted and not request.held and station.cache._holds_lately(row.file)
+            if took_file != Holders(row.inserted, 0).has(rank):
+                flip_holder(row.inserted, rank)
+                _log_flip(loop, row.number, WORD_BITS * loop.mask_words + rank)
+
+
+@inline
+def _log_flip(loop: _Loop, number: int, bit: int) -> None:
+    if loop.mode == SPECULATING:
+        progress = loop.progress
+        progress.flips[progress.flip_count] = number << RANK_BITS | bit
+        progress.flip_count += 1
+
+
+@inline
+def _prefetch(
+    loop: _Loop, index: int, files: IntPointer, zones: IntPointer, zone_starts: IntPointer, has_many_zones: bool
+) -> None:
+    """Start to load what later rows will look up. This changes no result.
+
+    A zone's start leads to its links, and those lead to the caches' buckets. So the three are asked for in stages, each
+    `_AHEAD` rows before the next needs it.
     """
-    words, state, width = int_pointer(array, 0), int_pointer(scratch, 0), 1 if one_word else findings.holders.shape[1]  # noqa: F821
-    private, shared = stream(radio.seed, Purpose.PRIVATE.value), stream(radio.seed, Purpose.SHARED.value)
-    # Pointers, because an array is checked for a negative index at each use.
-    files, zones = int_pointer(requests.files, 0), int_pointer(requests.zones, 0)
-    starts, hosted_links = int_pointer(hosted.starts, 0), int_pointer(hosted.links, 0)
-    zone_starts, journals = int_pointer(radio.coverage.starts, 0), state[MODE] != UNJOURNALLED
-    last_to_prefetch = state[END] - 3 * _AHEAD if words[IN_BLOCKS] > _WORDS_IN_CACHE else 0
-    has_many_zones, place_mask = len(hosted.starts) > _ZONES_IN_CACHE, 63 if one_word else MAX_NEIGHBOURS - 1  # noqa: F821
-    for row in range(state[ROW], state[END]):
-        state[ROW] = row
-        if row < last_to_prefetch:
-            if has_many_zones:
-                prefetch(starts, zones[row + 3 * _AHEAD])
-                prefetch(zone_starts, zones[row + 3 * _AHEAD])
-                prefetch(hosted_links, starts[zones[row + 2 * _AHEAD]])
-            link, end = starts[zones[row + _AHEAD]], starts[zones[row + _AHEAD] + 1]
-            while link < end:
-                at, link = hosted_links[link] >> RANK_BITS, link + 1
-                if words[at + UNDECIDED] <= row + _AHEAD:
-                    Index(Memory(words, at, NO_JOURNAL), at + CACHE).expect(files[row + _AHEAD])
-
-        number, time = int_pointer(requests.numbers, row)[0], float_pointer(requests.times, row)[0]
-        file, zone, bits = files[row], zones[row], int_pointer(findings.holders, row * width)
-        link, end, is_revised = starts[zone], starts[zone + 1], journals and revised[np.uint64(row)]
-        while link < end:
-            at, place, link = hosted_links[link] >> RANK_BITS, hosted_links[link] & place_mask, link + 1
-            if words[at + UNDECIDED] <= row:
-                cache = Cache(Memory(words, at, NO_JOURNAL), at + CACHE)
-                holds = cache._holds_fresh(file, time) if expires else cache.holds(file)  # noqa: F821
-                if holds != Holders(bits, 0).has(place):
-                    flip_holder(bits, place)
-                    _note_flip(state, flips, number, place)
-                    is_revised = True
-        if row >= state[TO_DECIDE]:
-            continue
-
-        size, stations = int_pointer(requests.sizes, row)[0], int_pointer(radio.coverage.stations, zone_starts[zone])
-        links, found = request_links(radio, number, zone, size), read_holders(bits, width)
-        private_key, taken = branch(private, number), int_pointer(findings.inserted, row * width)
-        again, link = int_pointer(next_asked, row)[0] if len(next_asked) else 0, starts[zone]
-        was_taken = read_holders(taken, width).count > 0
-        while link < end:
-            at, place, link = hosted_links[link] >> RANK_BITS, hosted_links[link] & place_mask, link + 1
-            memory = Memory(words, at, row if journals else NO_JOURNAL)
-            if journals:
-                if words[at + UNDECIDED] > row:
-                    if not is_revised:
-                        continue
-                    memory.undo()
-                if state[MODE] == JOURNALLED:
-                    memory.make_final()
-                words[at + UNDECIDED] = row + 1
-            draws_made = local_word()
-            draws_made[0] = 0
-            station = Station(words[at + ID], memory, private_key, draws_made)
-            request = Request(number, time, file, size, place, stations, links, found, shared, again)
-            before = station.cache._insertions
-            if expires:  # noqa: F821
-                if place >= reacting:
-                    unqueue_if_stale(station, request)
-                drop_if_stale(station, request, float_pointer(ttls, row)[0], renews)
-            if place < reacting:
-                react(station, request, *parameters)  # noqa: F821
-            if station.cache._insertions != before or was_taken:
-                inserts = station.cache._insertions != before and not request.held and station.cache._holds_lately(file)
-                if inserts != Holders(taken, 0).has(place):
-                    flip_holder(taken, place)
-                    _note_flip(state, flips, number, 64 * width + place)
+    if has_many_zones:
+        prefetch(loop.link_starts, zones[index + 3 * _AHEAD])
+        prefetch(zone_starts, zones[index + 3 * _AHEAD])
+        prefetch(loop.links, loop.link_starts[zones[index + 2 * _AHEAD]])
+    soon = index + _AHEAD
+    for link in range(loop.link_starts[zones[soon]], loop.link_starts[zones[soon] + 1]):
+        base = loop.links[link] >> RANK_BITS
+        if loop.words[base + UNDECIDED] <= soon:
+            Index(Memory(loop.words, base, NO_JOURNAL), base + CACHE).expect(files[soon])
 
 
 @functools.cache
 def compile_loop(react: Callable[..., None], one_word: bool, expires: bool) -> Callable[..., None]:
+    """Make the kernel for one policy and one kind of network. The policy is inlined, and unused branches drop out."""
     compiler = Compiler(react)
     key = f"{compiler.key}{one_word}{expires}"
-    loop = specialise(_serve, key, react=compiler.react, one_word=one_word, expires=expires)
-    return scalar_kernel(loop, subject="the policy")
+    look_up = inline(specialise(_look_up, key, expires=expires))
+    decide = inline(specialise(_decide, key, react=compiler.react, expires=expires))
+    serve = specialise(_serve, key, _look_up=look_up, _decide=decide, one_word=one_word, expires=expires)
+    return scalar_kernel(serve, subject="the policy")

@@ -1,4 +1,8 @@
-"""The stations that one process hosts: all of them in the simulator, one or a few in a station agent."""
+"""The stations that one process hosts: all of them in the simulator, and one or a few in a station agent.
+
+The simulator calls `serve`, whose decisions are final. A station agent calls `speculate`, `undo`, `forget` and
+`take_flips`, whose terms `request_loop.py` explains. The records here also travel in the agents' messages.
+"""
 
 import hashlib
 from abc import ABC, abstractmethod
@@ -15,29 +19,38 @@ from cellcache.policies.request_loop import Findings
 from cellcache.policies.saved_state import SavedStates
 from cellcache.state.cache import Capacity
 
-FRONT_FILES, HASH_BYTES = 12, 32
+FRONT_FILES = 12  # How many files from the front of each cache every report lists, for viewers to show.
+HASH_BYTES = 32
+ALL_FILES = 1 << 62  # More than any cache holds.
 
 
 class StationSpec(NamedTuple):
+    """What sets one station apart from the others at the start."""
+
     id: int
     capacity: Capacity
     virtual_capacity: Capacity
-    prefetch: Ints  # Rows of file and size.
+    prefetch: Ints  # The files that its cache starts with, as rows of file and size.
 
 
 class Tuning(NamedTuple):
-    """A policy's settings."""
+    """The settings under which all stations run the policy."""
 
-    parameters: tuple[Parameter, ...]
+    parameters: tuple[Parameter, ...]  # The values of the policy's own parameters, in their order.
     largest_gain: float  # 1 / beta.
-    learns_beta: bool
-    first_expiry: float | None = None  # If copies expire: when the prefetched ones do.
+    learns_beta: bool  # Whether a station raises `largest_gain` when it meets a larger one.
+    first_expiry: float | None = None  # When the prefetched copies go stale, or None if no copy ever does.
     renews: bool = False  # Whether a stale copy is replaced at once.
-    backhaul_byte_time: float = 0.0  # See `Station`.
+    backhaul_byte_time: float = 0.0  # See `Station.backhaul_byte_time`.
+
+    @property
+    def expires(self) -> bool:
+        """Whether copies go stale."""
+        return self.first_expiry is not None
 
 
 class Asked(NamedTuple):
-    """The parts of a report that read the whole cache."""
+    """Which optional parts a report is to have. Each reads the whole of every cache, and so is made only on request."""
 
     contents_hash: bool = False
     files: bool = False
@@ -45,67 +58,74 @@ class Asked(NamedTuple):
 
 
 class Report(NamedTuple):
-    """The state of a group's stations at some request, in columns, since there may be thousands."""
+    """The state of a group's stations at some request. It is in columns, since there may be thousands of stations."""
 
-    stations: Ints
-    uses: Ints  # A row for each, with the fields of `CacheUse`.
-    fronts: Ints  # The first `FRONT_FILES` rows of each cache, one cache after another.
-    contents_hashes: bytes = b""  # SHA-256, one after another.
-    files: Ints | None = None
+    stations: Ints  # Their ids.
+    uses: Ints  # A row for each station, with the fields of `CacheUse`.
+    fronts: Ints  # File and size of the first `FRONT_FILES` files of each cache, one cache after another.
+    contents_hashes: bytes = b""  # The SHA-256 of each cache's contents, one after another.
+    files: Ints | None = None  # All cached files, one cache after another.
     saved_states: SavedStates | None = None
-    warning: str | None = None
+    warning: str | None = None  # Only the run's last report, which is the one with hashes, can have one.
 
 
 class Fault(NamedTuple):
-    """An error that a policy raised."""
+    """An error that a policy raised, with the number of the request at which it did."""
 
     request: int
     message: str
 
 
 class StationGroup(ABC):
+    """Some stations, with their caches and the policy that they all run."""
+
     def __init__(self, specs: Sequence[StationSpec], policy: Policy, tuning: Tuning, holder_words: int) -> None:
-        self._specs, self._policy, self._tuning = {spec.id: spec for spec in specs}, policy, tuning
-        self._width = holder_words
+        self._specs = {spec.id: spec for spec in specs}
+        self._policy = policy
+        self._tuning = tuning
+        self._mask_words = holder_words
 
     def serve(self, requests: Requests) -> Findings:
-        """Serve requests for good, all of whose neighbours are hosted here."""
-        findings = Findings(*np.zeros((2, requests.length, self._width), np.int64))
-        if fault := self._serve(requests, findings):
+        """Serve requests for good. All their neighbours must be hosted here."""
+        findings = self._no_findings(requests.length)
+        fault = self._serve(requests, findings)
+        if fault:
             raise InputError(fault.message)
         return findings
 
     def report(self, asked: Asked) -> Report:
-        uses, hashes = self._uses(), b""
-        contents = self.contents() if asked.contents_hash or asked.files else np.empty((0, 2), np.int64)
-        if asked.contents_hash:
-            caches = np.split(np.ascontiguousarray(contents, "<i8"), np.cumsum(uses[:-1, 0]))
-            hashes = b"".join(hashlib.sha256(cache.tobytes()).digest() for cache in caches)
+        uses = self._uses()
+        hashes = b""
+        files = None
+        if asked.contents_hash or asked.files:
+            contents = self.contents()
+            if asked.contents_hash:
+                hashes = _hash_each_cache(contents, file_counts=uses[:, 0])
+            if asked.files:
+                files = contents[:, 0].copy()
         return Report(
-            np.array([*self._specs]),
-            uses,
-            self.contents(FRONT_FILES),
-            hashes,
-            contents[:, 0].copy() if asked.files else None,
-            self._saved_states() if asked.saved_state else None,
-            self._warning() if asked.contents_hash else None,
+            stations=np.array(list(self._specs)),
+            uses=uses,
+            fronts=self.contents(FRONT_FILES),
+            contents_hashes=hashes,
+            files=files,
+            saved_states=self._saved_states() if asked.saved_state else None,
+            warning=self._warning() if asked.contents_hash else None,
         )
 
     @abstractmethod
     def restore(self, states: SavedStates) -> None:
-        """Into stations that have nothing yet."""
-
-    @abstractmethod
-    def _serve(self, requests: Requests, findings: Findings) -> Fault | None: ...
+        """Load a checkpoint's states into stations that hold nothing yet."""
 
     @abstractmethod
     def speculate(
         self, requests: Requests, findings: Findings, revised: Flags, start: int, to_decide: int, end: int
     ) -> Fault | None:
-        """Bring the rows from `start` to `end` up to date: look them up, and react to those below `to_decide`.
+        """Bring the rows from `start` up to `end` up to date: look them up, and decide those below `to_decide`.
 
-        The hosted stations' bits in `findings` are replaced by the truth, and `revised` is cleared. If the policy
-        raises an error, that row and the later ones are only looked up: its piggyback may prove false.
+        The hosted stations' bits in `findings` are replaced by what they find, and `revised` is cleared. If the policy
+        raises an error, that row and the later ones are only looked up. The error is returned and not raised, because
+        the holders on which the policy acted may yet prove false.
         """
 
     @abstractmethod
@@ -114,25 +134,42 @@ class StationGroup(ABC):
 
     @abstractmethod
     def forget(self, rows: int) -> None:
-        """Make the first rows final. The next one becomes row 0."""
+        """Make this many rows final, and number the rest from 0."""
 
     @abstractmethod
     def take_flips(self) -> bytes:
-        """The `Flips` that `speculate` has made since the last call."""
+        """Return the `Flips` that `speculate` has made since the last call."""
 
     @abstractmethod
     def wipe(self, stations: Iterable[int]) -> None:
         """Make those of these stations that are hosted here forget everything but their statistics, for good."""
 
     @abstractmethod
-    def contents(self, most: int = 1 << 62) -> Ints:
-        """Rows of file and size. Each cache's first `most`, from its front, follow the last's."""
+    def contents(self, most: int = ALL_FILES) -> Ints:
+        """List up to `most` files from the front of each cache, as rows of file and size, one cache after another."""
 
     @abstractmethod
-    def _uses(self) -> Ints: ...
+    def _serve(self, requests: Requests, findings: Findings) -> Fault | None:
+        """Look up and decide all rows for good, or stop at the first on which the policy raises an error."""
 
     @abstractmethod
-    def _saved_states(self) -> SavedStates | None: ...
+    def _uses(self) -> Ints:
+        """Return a row for each station, with the fields of `CacheUse`."""
+
+    @abstractmethod
+    def _saved_states(self) -> SavedStates | None:
+        """Return all that a checkpoint needs of the stations, or None if their state cannot be stored."""
 
     def _warning(self) -> str | None:
+        """Return anything that the user should know of how the policy behaved."""
         return None
+
+    def _no_findings(self, rows: int) -> Findings:
+        holders, inserted = np.zeros((2, rows, self._mask_words), np.int64)
+        return Findings(holders, inserted)
+
+
+def _hash_each_cache(contents: Ints, file_counts: Ints) -> bytes:
+    little_endian = np.ascontiguousarray(contents, "<i8")
+    caches = np.split(little_endian, np.cumsum(file_counts[:-1]))
+    return b"".join(hashlib.sha256(cache.tobytes()).digest() for cache in caches)

@@ -1,4 +1,13 @@
-"""A cache: a queue of files from the front, the most recently used, to the rear, within a capacity."""
+"""A cache: a queue of files within a capacity, from the front, the most recently used, to the rear.
+
+An index finds a file's entry, and the entries are linked both ways. The head ends with `RING`, an entry of no file that
+closes the queue into a ring, so that neither end and no empty queue is a special case.
+
+    head    | index's head | CAPACITY | COUNTS_FILES | BYTES | INSERTIONS | EVICTIONS | EXPIRES | NEXT_EXPIRY | RING |
+    entry   | KEY, the file | SIZE | BEFORE | AFTER | EXPIRY, only in a cache whose copies expire |
+
+    RING --AFTER--> front --AFTER--> ... --AFTER--> rear --AFTER--> RING        and back by BEFORE
+"""
 
 from typing import NamedTuple
 
@@ -9,27 +18,45 @@ from cellcache.jit.instructions import float_bits, int_pointer, prefetch
 from cellcache.jit.kernels import bare_kernel, rare
 from cellcache.jit.structs import struct
 from cellcache.state.index import COUNT, INDEX_WORDS, KEY, Index
-from cellcache.state.memory import Memory
 
-# An entry. The queue is a ring through the cache's own `_RING` entry, which stands before the front.
-_SIZE, _BEFORE, _AFTER, _EXPIRY = 1, 2, 3, 4  # Only a cache whose copies expire has the last.
-_ENTRY_WORDS = 4
+# An entry.
+_SIZE = 1
+_BEFORE = 2
+_AFTER = 3
+_EXPIRY = 4  # The time at which the copy goes stale, as a float.
+_ENTRY_WORDS = 4  # Without the expiry.
 
-# A cache's words, after its index.
-_CAPACITY, _COUNTS_FILES, _BYTES, _INSERTIONS, _EVICTIONS, EXPIRES = range(INDEX_WORDS, INDEX_WORDS + 6)
-_NEXT_EXPIRY, _RING = EXPIRES + 1, EXPIRES + 2
-COUNTERS = np.array([_INSERTIONS, _EVICTIONS])
-USES = np.array([COUNT, _BYTES, _INSERTIONS, _EVICTIONS])  # In the order of `CacheUse`.
+# The head.
+_CAPACITY = INDEX_WORDS
+_COUNTS_FILES = INDEX_WORDS + 1  # 1 if the capacity is in files, and 0 if it is in bytes.
+_BYTES = INDEX_WORDS + 2  # The sum of the files' sizes.
+INSERTIONS = INDEX_WORDS + 3
+_EVICTIONS = INDEX_WORDS + 4
+EXPIRES = INDEX_WORDS + 5  # 1 if copies expire, and otherwise 0.
+_NEXT_EXPIRY = INDEX_WORDS + 6  # The expiry that a copy gets if it is inserted now.
+_RING = INDEX_WORDS + 7
 CACHE_WORDS = _RING + _ENTRY_WORDS
+
+COUNTERS = np.array([INSERTIONS, _EVICTIONS])  # The words that outlast the loss of a cache's contents.
+USES = np.array([COUNT, _BYTES, INSERTIONS, _EVICTIONS])  # The words that make a `CacheUse`.
+
 _MOST_BYTES = (1 << 63) - 1
+_CONTENTS_COLUMNS = 3
+
+NO_REAR = "an empty cache has no rear: check cache.count first"
+NEGATIVE_SIZE = "a file's size cannot be negative"
 
 
 class Capacity(NamedTuple):
+    """How much a cache can hold: a number of bytes, or with `counts_files`, a number of files of any size."""
+
     amount: int
-    counts_files: bool = False  # Otherwise bytes.
+    counts_files: bool = False
 
 
 class CacheUse(NamedTuple):
+    """What a cache holds now, and how many files have entered and left it so far."""
+
     files: int
     bytes: int
     insertions: int
@@ -38,10 +65,13 @@ class CacheUse(NamedTuple):
 
 @struct
 class Cache:
-    """No operation can take a cache past its capacity, and one on an absent file does nothing."""
+    """A queue of files within a capacity. Files enter at the front, and leave from the rear when room is needed.
 
-    _memory: Memory
-    _at: int
+    Room is measured in the capacity's unit, which is bytes or files. No operation can take a cache past its capacity,
+    and one on a file that the cache does not hold does nothing.
+    """
+
+    _index: Index
 
     @property
     def count(self) -> int:
@@ -49,150 +79,196 @@ class Cache:
         return self._index.count
 
     @property
-    def rear(self) -> int:
-        """The least recently used file."""
-        if self.count == 0:
-            raise IndexError("an empty cache has no rear: check cache.count first")
-        return self._memory.words[self._memory.words[self._at + _RING + _BEFORE] + KEY]
-
-    def holds(self, file: int) -> bool:
-        return self._index.find(file) != 0
+    def capacity(self) -> int:
+        """The room that it has when it is empty."""
+        return self._index.memory.words[self._index.head + _CAPACITY]
 
     @property
     def room(self) -> int:
-        """What is free, in bytes or in files, as the capacity is."""
-        words = self._memory.words
-        return words[self._at + _CAPACITY] - (
-            self.count if words[self._at + _COUNTS_FILES] else words[self._at + _BYTES]
-        )
+        """The room that is free."""
+        words = self._index.memory.words
+        head = self._index.head
+        used = words[head + COUNT] if words[head + _COUNTS_FILES] else words[head + _BYTES]
+        return words[head + _CAPACITY] - used
+
+    @property
+    def rear(self) -> int:
+        """The file at the rear, which `insert` would evict first. An empty cache raises `IndexError`."""
+        if self._index.count == 0:
+            raise IndexError(NO_REAR)
+        words = self._index.memory.words
+        entry = words[self._index.head + _RING + _BEFORE]
+        return words[entry + KEY]
+
+    def holds(self, file: int) -> bool:
+        """Whether the file is in the cache now."""
+        return self._index.find(file) != 0
 
     def cost(self, size: int) -> int:
-        """The room that a file of this size takes."""
-        return 1 if self._memory.words[self._at + _COUNTS_FILES] else size
+        """The room that a file of this many bytes takes: its size, or 1 if the capacity is in files."""
+        return 1 if self._index.memory.words[self._index.head + _COUNTS_FILES] else size
 
     def cost_of(self, file: int) -> int:
+        """The room that this file takes in the cache, or 0 if it is not there."""
         entry = self._index.find(file)
-        return self.cost(self._memory.words[entry + _SIZE]) if entry else 0
+        return self.cost(self._index.memory.words[entry + _SIZE]) if entry else 0
 
     def can_hold(self, size: int) -> bool:
         """Whether a file of this size would fit if the cache were empty."""
-        return self.cost(size) <= self._capacity
+        return self.cost(size) <= self.capacity
 
     def has_room(self, size: int) -> bool:
         """Whether a file of this size fits with no eviction."""
         return self.cost(size) <= self.room
 
-    def move_to_front(self, file: int) -> None:
-        entry = self._index.find(file)
-        if entry:
-            _promote(self, entry)
-
     def insert(self, file: int, size: int) -> None:
-        """Put a file at the front, evicting from the rear until it fits. One too large changes nothing."""
+        """Put a file at the front, and evict from the rear until it fits.
+
+        A file that is already there only moves to the front. One that is too large for the cache changes nothing.
+        """
         _insert(self, file, size)
 
-    def evict(self, file: int) -> None:
+    def move_to_front(self, file: int) -> None:
+        """Make the file the last that `insert` would evict."""
         entry = self._index.find(file)
         if entry:
-            _evict(self, entry)
+            _move_to_front(self._index, entry)
 
-    @property
-    def _capacity(self) -> int:
-        return self._memory.words[self._at + _CAPACITY]
-
-    @property
-    def _insertions(self) -> int:
-        return self._memory.words[self._at + _INSERTIONS]
+    def evict(self, file: int) -> None:
+        """Take the file out, wherever in the queue it is."""
+        entry = self._index.find(file)
+        if entry:
+            _evict(self._index, entry)
 
     def _holds_lately(self, file: int) -> bool:
-        """As `holds`, but quicker for the file at the front."""
-        words = self._memory.words
-        return (self.count > 0 and words[words[self._at + _RING + _AFTER] + KEY] == file) or self.holds(file)
+        """The same as `holds`, but quicker for a file that has just been inserted, and so is at the front."""
+        index = self._index
+        front = index.memory.words[index.head + _RING + _AFTER]
+        if index.count > 0 and index.memory.words[front + KEY] == file:
+            return True
+        return index.find(file) != 0
 
     def _holds_fresh(self, file: int, time: float) -> bool:
+        """Whether it holds a copy that has not expired by this time. Only a cache whose copies expire can tell."""
         entry = self._index.find(file)
-        return entry != 0 and time < self._memory.read_float(entry + _EXPIRY)
+        return entry != 0 and time < self._index.memory.read_float(entry + _EXPIRY)
 
     def _expire_at(self, time: float) -> None:
-        """For the next insertions. It is set before each, so it needs no journal."""
-        self._memory.words[self._at + _NEXT_EXPIRY] = float_bits(time)
-
-    @property
-    def _index(self) -> Index:
-        return Index(self._memory, self._at)
+        """Set when the copies inserted from now on go stale. It is set for each request, so it needs no journal."""
+        self._index.memory.words[self._index.head + _NEXT_EXPIRY] = float_bits(time)
 
 
 @rare
-def _promote(cache: Cache, entry: int) -> None:
-    words, ring = cache._memory.words, cache._at + _RING
-    before, after, front = words[entry + _BEFORE], words[entry + _AFTER], words[ring + _AFTER]
+def _move_to_front(index: Index, entry: int) -> None:
+    words = index.memory.words
+    ring = index.head + _RING
+    before = words[entry + _BEFORE]
+    after = words[entry + _AFTER]
+    front = words[ring + _AFTER]
     if entry != front:
-        cache._memory.write_all(
-            (before + _AFTER, after + _BEFORE, entry + _BEFORE, entry + _AFTER, front + _BEFORE, ring + _AFTER),
-            (after, before, ring, front, entry, entry),
+        index.memory.write_all(
+            (
+                (before + _AFTER, after),
+                (after + _BEFORE, before),
+                (entry + _BEFORE, ring),
+                (entry + _AFTER, front),
+                (front + _BEFORE, entry),
+                (ring + _AFTER, entry),
+            )
         )
 
 
 @rare
-def _evict(cache: Cache, entry: int) -> None:
-    words, at = cache._memory.words, cache._at
-    before, after = words[entry + _BEFORE], words[entry + _AFTER]
-    cache._index.expect(words[before + KEY])  # It is likely the next to go, and the one before it then.
+def _evict(index: Index, entry: int) -> None:
+    words = index.memory.words
+    head = index.head
+    before = words[entry + _BEFORE]
+    after = words[entry + _AFTER]
+    # The entry before this one is likely the next to go, and then the one before that, so start to load for them.
+    index.expect(words[before + KEY])
     prefetch(words, words[before + _BEFORE])
-    cache._memory.write_all(
-        (before + _AFTER, after + _BEFORE, at + _BYTES, at + _EVICTIONS),
-        (after, before, words[at + _BYTES] - words[entry + _SIZE], words[at + _EVICTIONS] + 1),
+    index.memory.write_all(
+        (
+            (before + _AFTER, after),
+            (after + _BEFORE, before),
+            (head + _BYTES, words[head + _BYTES] - words[entry + _SIZE]),
+            (head + _EVICTIONS, words[head + _EVICTIONS] + 1),
+        )
     )
-    cache._index.remove(entry)
+    index.remove(entry)
 
 
 @rare
 def _insert(cache: Cache, file: int, size: int) -> None:
-    memory = cache._memory
     if size < 0:
-        raise ValueError("a file's size cannot be negative")
-    entry = cache._index.find(file)
+        raise ValueError(NEGATIVE_SIZE)
+    index = cache._index
+    entry = index.find(file)
     if entry:
-        _promote(cache, entry)
-    elif cache.can_hold(size):
-        while not cache.has_room(size):
-            _evict(cache, memory.words[cache._at + _RING + _BEFORE])
-        if size > _MOST_BYTES - memory.words[cache._at + _BYTES]:
-            raise ValueError("a cache cannot hold over 9,223 PB: use smaller files, or room for fewer")
-        entry = cache._index.add(file, _ENTRY_WORDS + memory.words[cache._at + EXPIRES])
-        if memory.words[cache._at + EXPIRES]:
-            memory.write(entry + _EXPIRY, memory.words[cache._at + _NEXT_EXPIRY])
-        words, at, ring = memory.words, cache._at, cache._at + _RING
-        front = words[ring + _AFTER]
-        memory.write_all(
-            (entry + _BEFORE, entry + _AFTER, front + _BEFORE, ring + _AFTER, entry + _SIZE, at + _BYTES),
-            (ring, front, entry, entry, size, words[at + _BYTES] + size),
+        _move_to_front(index, entry)
+        return
+    if not cache.can_hold(size):
+        return
+
+    memory = index.memory
+    words = memory.words
+    head = index.head
+    ring = head + _RING
+    while not cache.has_room(size):
+        _evict(index, words[ring + _BEFORE])
+    if size > _MOST_BYTES - words[head + _BYTES]:
+        raise ValueError("a cache cannot hold over 9,223 PB: use smaller files, or room for fewer")
+
+    expiry_words = words[head + EXPIRES]
+    entry = index.add(file, _ENTRY_WORDS + expiry_words)
+    if expiry_words:
+        memory.write(entry + _EXPIRY, words[head + _NEXT_EXPIRY])
+    front = words[ring + _AFTER]
+    memory.write_all(
+        (
+            (entry + _BEFORE, ring),
+            (entry + _AFTER, front),
+            (front + _BEFORE, entry),
+            (ring + _AFTER, entry),
+            (entry + _SIZE, size),
+            (head + _BYTES, words[head + _BYTES] + size),
         )
-        memory.add(at + _INSERTIONS, 1)
+    )
+    memory.add(head + INSERTIONS, 1)
 
 
-def lay_out_cache(words: Ints, at: int, capacity: Capacity, expires: bool = False) -> None:
-    """Make an empty cache of zeroed words."""
-    words[at + _CAPACITY], words[at + _COUNTS_FILES] = capacity
-    words[at + EXPIRES] = expires
-    words[at + _RING + _BEFORE] = words[at + _RING + _AFTER] = at + _RING
+def lay_out_cache(words: Ints, head: int, capacity: Capacity, expires: bool = False) -> None:
+    """Make an empty cache of a head whose words are zero."""
+    words[head + _CAPACITY] = capacity.amount
+    words[head + _COUNTS_FILES] = capacity.counts_files
+    words[head + EXPIRES] = expires
+    ring = head + _RING
+    words[ring + _BEFORE] = ring
+    words[ring + _AFTER] = ring
 
 
-def cache_contents(words: Ints, caches: Ints, most: int) -> Ints:
-    """Rows of file, size and the bits of any expiry. Each cache's first `most`, from its front, follow the last's."""
-    counts = np.minimum(words[caches + COUNT], most)
-    contents = np.zeros((counts.sum(), 3), np.int64)
-    _list_contents(words, caches, counts, contents)
+def cache_contents(words: Ints, heads: Ints, most: int) -> Ints:
+    """List up to `most` files from the front of each cache, one cache after another.
+
+    A row has the file, its size, and the bits of its expiry, which are 0 if copies do not expire.
+    """
+    counts = np.minimum(words[heads + COUNT], most)
+    contents = np.zeros((counts.sum(), _CONTENTS_COLUMNS), np.int64)
+    _list_contents(words, heads, counts, contents)
     return contents
 
 
 @bare_kernel
-def _list_contents(array: Ints, caches: Ints, counts: Ints, contents: Ints) -> None:
-    words, rows, at = int_pointer(array, 0), int_pointer(contents, 0), 0
-    for slot in range(len(caches)):
-        entry, expires = caches[slot] + _RING, words[caches[slot] + EXPIRES]
-        for _ in range(counts[slot]):
+def _list_contents(array: Ints, heads: Ints, counts: Ints, contents: Ints) -> None:
+    words = int_pointer(array, 0)
+    listed = 0
+    for cache in range(len(heads)):
+        expires = words[heads[cache] + EXPIRES]
+        entry = heads[cache] + _RING
+        for _ in range(counts[cache]):
             entry = words[entry + _AFTER]
-            rows[at], rows[at + 1] = words[entry + KEY], words[entry + _SIZE]
-            rows[at + 2] = words[entry + _EXPIRY] if expires else 0
-            at += 3
+            row = int_pointer(contents, listed * _CONTENTS_COLUMNS)
+            row[0] = words[entry + KEY]
+            row[1] = words[entry + _SIZE]
+            row[2] = words[entry + _EXPIRY] if expires else 0
+            listed += 1

@@ -1,4 +1,4 @@
-"""A table from a whole number, such as a file, to a number."""
+"""A table from whole numbers to numbers. It is no more than an index, whose entries are `| KEY | VALUE |`."""
 
 import numpy as np
 
@@ -8,33 +8,41 @@ from cellcache.jit.structs import struct
 from cellcache.state.index import INDEX_WORDS, KEY, Index, entries
 
 TABLE_WORDS = INDEX_WORDS
-_VALUE, _ENTRY_WORDS = 1, 2
+_VALUE = 1
+_ENTRY_WORDS = 2
 
 
 @struct
 class Table:
+    """A table from whole numbers, such as files, to numbers. It grows with the keys that are set and not removed."""
+
     _index: Index
 
     @property
     def count(self) -> int:
+        """How many keys are set."""
         return self._index.count
 
     def get(self, key: int) -> float:
-        """0 for a key that is not set."""
+        """The key's value, or 0 if it is not set."""
         entry = self._index.find(key)
         return self._index.memory.read_float(entry + _VALUE) if entry else 0.0
 
     def set(self, key: int, value: float) -> None:
-        _set(self._index, key, 1.0 * value)
+        """Give the key this value, which is kept as a float."""
+        _set(self._index, key, 1.0 * value)  # A float, so that `_set` is compiled for only one type.
 
     def remove(self, key: int) -> None:
+        """Forget the key, if it is set."""
         _remove(self._index, key)
 
 
 @out_of_line
 def _set(index: Index, key: int, value: float) -> None:
     entry = index.find(key)
-    index.memory.write_float((entry if entry else index.add(key, _ENTRY_WORDS)) + _VALUE, value)
+    if not entry:
+        entry = index.add(key, _ENTRY_WORDS)
+    index.memory.write_float(entry + _VALUE, value)
 
 
 @out_of_line
@@ -44,6 +52,7 @@ def _remove(index: Index, key: int) -> None:
         index.remove(entry)
 
 
-def table_contents(words: Ints, at: int) -> tuple[Ints, Floats]:
-    found = entries(words, at)
+def table_contents(words: Ints, head: int) -> tuple[Ints, Floats]:
+    """Return the keys and their values, in no particular order."""
+    found = entries(words, head)
     return words[found + KEY], words.view(np.float64)[found + _VALUE]

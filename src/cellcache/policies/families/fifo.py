@@ -1,6 +1,6 @@
 """First in, first out: a hit changes nothing."""
 
-from cellcache.policies.definition import all_and_one
+from cellcache.policies.definition import policy
 from cellcache.policies.station_and_request import Request, Station
 
 
@@ -9,4 +9,5 @@ def fifo(station: Station, request: Request) -> None:
         station.cache.insert(request.file, request.size)
 
 
-fifo_all, fifo_one = all_and_one(fifo)
+fifo_all = policy("fifo-all")(fifo)
+fifo_one = policy("fifo-one", nearest_only=True)(fifo)

@@ -8,7 +8,8 @@ from cellcache.policies.station_and_request import Request, Station
 def qlru_hs(station: Station, request: Request, q: float = 0.001) -> None:
     """Ricardo, Neglia and Spyropoulos, GLOBECOM 2021, Algorithm 1."""
     if request.held:
-        if station.chance(station.scaled(request.gain / request.size)):
+        worth = station.scaled(request.gain / request.size)
+        if station.chance(worth):
             station.cache.move_to_front(request.file)
     elif station.cache.has_room(request.size) or station.chance(q):
         station.cache.insert(request.file, request.size)
@@ -24,5 +25,8 @@ def qlru_dd(station: Station, request: Request, q: float = 0.001, constant_q: bo
     if request.held:
         if station.chance(worth):
             station.cache.move_to_front(request.file)
-    elif (fill and station.cache.has_room(request.size)) or station.chance(q if constant_q else q * worth):
-        station.cache.insert(request.file, request.size)
+    else:
+        fills_free_room = fill and station.cache.has_room(request.size)
+        probability = q if constant_q else q * worth
+        if fills_free_room or station.chance(probability):
+            station.cache.insert(request.file, request.size)

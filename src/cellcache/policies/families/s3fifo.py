@@ -1,15 +1,26 @@
-"""S3-FIFO: a small queue sheds most new files quickly, and a main one keeps the rest. Yang et al., SOSP 2023."""
+"""S3-FIFO: a small queue sheds most new files quickly, and a main one keeps the rest. Yang et al., SOSP 2023.
 
-from cellcache.policies.definition import all_and_one
+A file's count is its hits, up to three. One that leaves the small queue with too few is evicted, but its id stays in a
+ghost queue, and if it is asked for again from there, it goes straight to the main one.
+"""
+
+from cellcache.policies.definition import policy
 from cellcache.policies.station_and_request import Request, Station
 
-SMALL, MAIN, GHOST = range(3)
-HITS_FOR_MAIN, MOST_HITS = 2, 3
-HAS_EVICTED = 0  # One of the station's numbers.
+# The queues.
+SMALL = 0
+MAIN = 1
+GHOST = 2
+
+HAS_EVICTED = 0  # The station's number that becomes 1 when its cache is first full.
+
+HITS_FOR_MAIN = 2
+MOST_HITS = 3
 
 
 def evict_from_small(station: Station, ghost_room: int) -> None:
-    queues = station._queues
+    """Evict the small queue's oldest file with too few hits, if it has one. Older ones move to the main queue."""
+    queues = station.queues
     while queues.total(SMALL):
         file = queues.rear(SMALL)
         if queues.count_of(file) < HITS_FOR_MAIN:
@@ -23,7 +34,8 @@ def evict_from_small(station: Station, ghost_room: int) -> None:
 
 
 def evict_from_main(station: Station) -> None:
-    queues = station._queues
+    """Evict the main queue's oldest file with no hits. Each older one pays a hit to go round again."""
+    queues = station.queues
     file = queues.rear(MAIN)
     while queues.count_of(file):
         queues.set_count(file, queues.count_of(file) - 1)
@@ -34,23 +46,28 @@ def evict_from_main(station: Station) -> None:
 
 
 def s3fifo(station: Station, request: Request) -> None:
-    cache, queues, file = station.cache, station._queues, request.file
+    cache = station.cache
+    queues = station.queues
+    file = request.file
     if request.held:
         queues.set_count(file, min(queues.count_of(file) + 1, MOST_HITS))
     elif cache.can_hold(request.size):
-        small_room, was_in = cache._capacity // 10, queues.holding(file)
-        main_room = cache._capacity - small_room
+        small_room = cache.capacity // 10
+        main_room = cache.capacity - small_room
+        was_in = queues.queue_of(file)  # It is in the small or the main queue only if its copy went stale.
         queues.remove(file)
         while not cache.has_room(request.size):
             station.set_number(HAS_EVICTED, 1.0)
             if queues.total(MAIN) > main_room or not queues.total(SMALL):
                 evict_from_main(station)
             else:
-                evict_from_small(station, main_room)
+                evict_from_small(station, ghost_room=main_room)
         # The paper is silent on a cold cache. Its authors let the small queue overflow into the main one.
         overflows = not station.number(HAS_EVICTED) and queues.total(SMALL) >= small_room
-        queues.add(MAIN if was_in >= MAIN or overflows else SMALL, file, cache.cost(request.size))
+        goes_to_main = was_in == MAIN or was_in == GHOST or overflows
+        queues.add(file, MAIN if goes_to_main else SMALL, cache.cost(request.size))
         cache.insert(file, request.size)
 
 
-s3fifo_all, s3fifo_one = all_and_one(s3fifo)
+s3fifo_all = policy("s3fifo-all")(s3fifo)
+s3fifo_one = policy("s3fifo-one", nearest_only=True)(s3fifo)

@@ -1,10 +1,17 @@
-"""Stations under a plain Python policy. Nothing can be undone, so only a request with true holders is decided."""
+"""Stations under a plain Python policy.
+
+The loop here takes the same two steps as the one in `request_loop.py`: all hosted neighbours look the file up, and then
+each decides. But what a policy's instance has done cannot be undone. So on the cluster the UE agent lets a request be
+decided only once its holders are known to be true, and no request is decided twice.
+
+A mask is one Python integer here, however many words it takes in the `Findings`.
+"""
 
 import random
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import repeat
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,14 +20,16 @@ from cellcache.jit.arrays import Flags, Ints
 from cellcache.model.coverage import RANK_BITS
 from cellcache.model.radio import Radio
 from cellcache.model.requests import MAX_REQUESTS, Requests
+from cellcache.model.topology import MAX_NEIGHBOURS
 from cellcache.policies.definition import Policy
+from cellcache.policies.expiry import drop_if_stale, unqueue_if_stale
+from cellcache.policies.plain.cache import cache_contents, cache_use
 from cellcache.policies.plain.faults import explain_fault
 from cellcache.policies.plain.formulas import Formulas
 from cellcache.policies.plain.station_and_request import Request, Station, Zone
-from cellcache.policies.plain.structures import cache_contents, cache_use
-from cellcache.policies.request_loop import Findings, drop_if_stale
+from cellcache.policies.request_loop import WORD_BITS, Findings
 from cellcache.policies.saved_state import SavedStates
-from cellcache.policies.station_group import Fault, StationGroup, StationSpec, Tuning
+from cellcache.policies.station_group import ALL_FILES, Fault, StationGroup, StationSpec, Tuning
 
 _SHARED_GENERATOR = (
     "the policy drew from the shared generator of random or numpy.random, so this result may not repeat, and may "
@@ -30,70 +39,72 @@ _SHARED_GENERATOR = (
 
 @dataclass(slots=True)
 class _Hosted:
-    spec: StationSpec
+    """One station, with its own instance of the policy."""
+
     station: Station
     react: Callable[[Station, Request], object]
-    wiped_files: int = 0
+    wiped_files: int  # How many cached files it has lost in outages.
 
 
-def _masks(words: Ints) -> list[int]:
-    if words.shape[1] == 1:
-        masks: list[int] = words[:, 0].view(np.uint64).tolist()
-        return masks
-    return [int.from_bytes(row.tobytes(), "little") for row in words]
+@dataclass(slots=True)
+class _HostedZone:
+    """A zone, with those of its neighbours that are hosted here."""
+
+    zone: Zone
+    links: list[tuple[int, int, _Hosted]]  # Each one's rank, its bit in a mask, and the station.
+    others_bits: int  # A mask of all neighbours but those.
 
 
-def _words(masks: list[int], width: int) -> Ints:
-    if width == 1:
-        return np.array(masks, np.uint64).view(np.int64).reshape(-1, 1)
-    return np.frombuffer(b"".join(mask.to_bytes(8 * width, "little") for mask in masks), np.int64).reshape(-1, width)
+class _Outcome(NamedTuple):
+    """The masks of each of some requests, and the error that stopped the deciding, if one did."""
 
-
-def _shared_generators() -> object:
-    state: Any = np.random.get_state(legacy=False)
-    return random.getstate(), [np.asarray(part).tobytes() for part in state["state"].values()]
+    holders: list[int]
+    inserted: list[int]
+    fault: Fault | None
 
 
 class PlainGroup(StationGroup):
+    """The stations that one process hosts, under a policy that is a class."""
+
     def __init__(
         self, specs: Sequence[StationSpec], radio: Radio, policy: Policy, tuning: Tuning, holder_words: int
     ) -> None:
         super().__init__(specs, policy, tuning, holder_words)
-        self._coverage, self._formulas = radio.coverage, Formulas(radio)
-        self._zones: dict[int, tuple[Zone, int, list[tuple[int, int, _Hosted]]]] = {}
+        self._coverage = radio.coverage
+        self._formulas = Formulas(radio)
+        self._reacting = 1 if policy.nearest_only else MAX_NEIGHBOURS  # How many of a request's neighbours decide.
+        self._zones: dict[int, _HostedZone] = {}  # Those that have been met so far.
         self._flips: list[int] = []
-        self._last_decided, self._generators = -1, _shared_generators()
-        self._hosted = {spec.id: self._new_station(spec, 0, 0) for spec in specs}
+        self._last_decided = -1  # A request's number.
+        self._generators_at_start = _state_of_shared_generators()
+        self._hosted = {spec.id: self._new_station(spec) for spec in specs}
 
-    def _new_station(self, spec: StationSpec, insertions: int, wiped_files: int) -> _Hosted:
-        policy, station = self._policy, Station(spec, self._tuning, self._formulas, insertions)
-        kind = policy.own_copy() if policy.own_copy else policy.react
+    def _new_station(self, spec: StationSpec, insertions: int = 0, wiped_files: int = 0) -> _Hosted:
+        policy = self._policy
+        policy_class = policy.own_copy() if policy.own_copy else policy.react
+        arguments = dict(zip(policy.defaults, self._tuning.parameters, strict=True))
         try:
-            instance = kind(**dict(zip(policy.defaults, self._tuning.parameters, strict=True)))
+            instance = policy_class(**arguments)
         except (Exception, SystemExit) as error:
             raise InputError(explain_fault(error, policy, "at the start")) from None
-        return _Hosted(spec, station, instance.react, wiped_files)
+        return _Hosted(Station(spec, self._tuning, self._formulas, insertions), instance.react, wiped_files)
 
     def wipe(self, stations: Iterable[int]) -> None:
         for station in self._hosted.keys() & set(stations):
-            old, cache = self._hosted[station], self._hosted[station].station.cache
-            self._hosted[station] = self._new_station(old.spec, cache._insertions, old.wiped_files + cache.count)
-            self._zones.clear()
-
-    def _zone(self, number: int) -> tuple[Zone, int, list[tuple[int, int, _Hosted]]]:
-        """With a mask of the places that are not hosted here, and the place, bit and station of those that are."""
-        stations = self._coverage.stations[slice(*self._coverage.starts[number : number + 2])].tolist()
-        own = [(place, 1 << place, self._hosted[each]) for place, each in enumerate(stations) if each in self._hosted]
-        self._zones[number] = Zone(number, stations, self._formulas), ~sum(bit for _, bit, _ in own), own
-        return self._zones[number]
+            old = self._hosted[station]
+            cache = old.station.cache
+            wiped_files = old.wiped_files + cache.count
+            self._hosted[station] = self._new_station(self._specs[station], cache._insertions, wiped_files)
+            self._zones.clear()  # They refer to the old station.
 
     def restore(self, states: SavedStates) -> None:
         raise AssertionError("a plain Python policy has no checkpoints")
 
     def _serve(self, requests: Requests, findings: Findings) -> Fault | None:
-        holders, inserted, fault = self._react(requests, _masks(findings.holders), MAX_REQUESTS)
-        findings.holders[:], findings.inserted[:] = (_words(each, self._width) for each in (holders, inserted))
-        return fault
+        outcome = self._run(requests, _as_integers(findings.holders), last_to_decide=MAX_REQUESTS)
+        findings.holders[:] = _as_words(outcome.holders, self._mask_words)
+        findings.inserted[:] = _as_words(outcome.inserted, self._mask_words)
+        return outcome.fault
 
     def speculate(
         self, requests: Requests, findings: Findings, revised: Flags, start: int, to_decide: int, end: int
@@ -101,69 +112,151 @@ class PlainGroup(StationGroup):
         if start < to_decide:
             assert requests.numbers[start] > self._last_decided, "a plain Python policy was asked to decide again"
             self._last_decided = int(requests.numbers[to_decide - 1])
-        rest, width = requests.select(rows := slice(start, end)), self._width
-        holders, inserted, fault = self._react(rest, _masks(findings.holders[rows]), self._last_decided)
-        for offset, words, masks in ((0, findings.holders, holders), (64 * width, findings.inserted, inserted)):
-            for number, old, new in zip(rest.numbers.tolist(), _masks(words[rows]), masks, strict=True):
-                places = (place for place in range((old ^ new).bit_length()) if (old ^ new) >> place & 1)
-                self._flips += [number << RANK_BITS | offset + place for place in places]
-            words[rows] = _words(masks, width)
+        rows = slice(start, end)
+        selected = requests.select(rows)
+        outcome = self._run(selected, _as_integers(findings.holders[rows]), self._last_decided)
+        self._update(findings.holders[rows], outcome.holders, selected.numbers, first_bit=0)
+        self._update(findings.inserted[rows], outcome.inserted, selected.numbers, WORD_BITS * self._mask_words)
         revised[rows] = False
-        return fault
+        return outcome.fault
 
-    def _react(self, requests: Requests, told: list[int], last: int) -> tuple[list[int], list[int], Fault | None]:
-        """This loop is most of a run's time, so it calls little."""
-        all_holders, all_inserted, zones, fault = [], [], self._zones, None
-        ttls: Iterable[Any] = repeat(None)
-        if requests.ttls is not None and self._tuning.first_expiry is not None:
-            ttls = requests.ttls.tolist()
-        columns = (column.tolist() for column in requests[:5])
-        for number, time, file, size, zone_number, ttl, holders in zip(*columns, ttls, told, strict=False):
-            zone, others, own = zones.get(zone_number) or self._zone(zone_number)
-            holders, inserted = holders & others, 0
-            for _, bit, hosted in own:
+    def _update(self, words: Ints, masks: list[int], numbers: Ints, first_bit: int) -> None:
+        """Write new masks over these requests' old ones, and log each bit that flips, as `Flips` describes."""
+        for number, old, new in zip(numbers.tolist(), _as_integers(words), masks, strict=True):
+            flipped = old ^ new
+            for rank in range(flipped.bit_length()):
+                if (flipped >> rank) & 1:
+                    self._flips.append(number << RANK_BITS | (first_bit + rank))
+        words[:] = _as_words(masks, self._mask_words)
+
+    def _run(self, requests: Requests, heard_holders: list[int], last_to_decide: int) -> _Outcome:
+        """Look all requests up, and decide those up to the one with the number `last_to_decide`.
+
+        This loop is most of a run's time, so it calls as little as it can, and reads the caches' containers itself.
+        """
+        all_holders = []
+        all_inserted = []
+        fault = None
+        zones = self._zones
+        reacting = self._reacting
+        for number, time, file, size, zone, ttl, next_asked, heard in self._rows(requests, heard_holders):
+            here = zones.get(zone) or self._meet_zone(zone)
+            holders = heard & here.others_bits
+            for _, bit, hosted in here.links:
                 cache: Any = hosted.station.cache
                 if file in cache._sizes and (ttl is None or time < cache._expiries[file]):
                     holders |= bit
-            for place, bit, hosted in own if number <= last else ():
-                station, request = hosted.station, Request()
-                request.number, request.time, request.file = number, time, file
-                request.size, request.place, request._zone = size, place, zone
+
+            inserted = 0
+            deciding = here.links if number <= last_to_decide else ()
+            for rank, bit, hosted in deciding:
+                station = hosted.station
+                station._request_number = number
+                held = holders & bit != 0
+                request = Request()
+                request.number = number
+                request.time = time
+                request.file = file
+                request.size = size
+                request.place = rank
+                request.held = held
+                request.next_asked = next_asked
                 request._holders = holders
-                request.held = held = holders & bit != 0
-                station._number = number
+                request._zone = here.zone
                 if ttl is not None:
+                    if rank >= reacting:
+                        unqueue_if_stale(station, request)  # type: ignore[arg-type]
                     drop_if_stale(station, request, ttl, False)  # type: ignore[arg-type]
+                if rank >= reacting:
+                    continue
                 try:
                     hosted.react(station, request)
                 except (Exception, SystemExit) as error:
-                    fault, last = Fault(number, explain_fault(error, self._policy, f"at request {number:,}")), -1
+                    fault = Fault(number, explain_fault(error, self._policy, f"at request {number:,}"))
+                    last_to_decide = -1  # The rest are only looked up.
                     break
                 if not held and file in station.cache._sizes:
                     inserted |= bit
             all_holders.append(holders)
             all_inserted.append(inserted)
-        return all_holders, all_inserted, fault
+        return _Outcome(all_holders, all_inserted, fault)
+
+    def _rows(self, requests: Requests, heard_holders: list[int]) -> Iterable[tuple[Any, ...]]:
+        """Give each request's values as Python's own numbers. Its time to live is None if copies do not expire."""
+        ttls: Iterable[float | None] = repeat(None)
+        if self._tuning.expires and requests.ttls is not None:
+            ttls = requests.ttls.tolist()
+        next_asked: Iterable[int] = repeat(0)
+        if self._policy.foresees and requests.next_asked is not None:
+            next_asked = requests.next_asked.tolist()
+        return zip(
+            requests.numbers.tolist(),
+            requests.times.tolist(),
+            requests.files.tolist(),
+            requests.sizes.tolist(),
+            requests.zones.tolist(),
+            ttls,
+            next_asked,
+            heard_holders,
+            strict=False,
+        )
+
+    def _meet_zone(self, zone: int) -> _HostedZone:
+        """Work out which of a zone's neighbours are hosted here, and keep that for its later requests."""
+        starts = self._coverage.starts
+        neighbours = self._coverage.stations[starts[zone] : starts[zone + 1]].tolist()
+        links = []
+        hosted_bits = 0
+        for rank, station in enumerate(neighbours):
+            if station in self._hosted:
+                links.append((rank, 1 << rank, self._hosted[station]))
+                hosted_bits |= 1 << rank
+        self._zones[zone] = _HostedZone(Zone(zone, neighbours, self._formulas), links, ~hosted_bits)
+        return self._zones[zone]
 
     def undo(self, row: int) -> None:
-        """Only lookups lie past the commit point."""
+        """There is nothing to undo, since the rows that are not final have only been looked up."""
 
     def forget(self, rows: int) -> None:
-        """Nothing is kept for undoing."""
+        """There is nothing to forget, since no journal is kept."""
 
     def take_flips(self) -> bytes:
-        flips, self._flips = np.array(self._flips, np.int64).astype(np.uint32).tobytes(), []
-        return flips
+        flips = np.array(self._flips, np.int64).astype(np.uint32)
+        self._flips = []
+        return flips.tobytes()
 
-    def contents(self, most: int = 1 << 62) -> Ints:
-        return np.concatenate([cache_contents(each.station.cache, most) for each in self._hosted.values()])
+    def contents(self, most: int = ALL_FILES) -> Ints:
+        return np.concatenate([cache_contents(hosted.station.cache, most) for hosted in self._hosted.values()])
 
     def _uses(self) -> Ints:
-        return np.array([cache_use(each.station.cache, each.wiped_files) for each in self._hosted.values()], np.int64)
+        uses = [cache_use(hosted.station.cache, hosted.wiped_files) for hosted in self._hosted.values()]
+        return np.array(uses, np.int64)
 
     def _saved_states(self) -> SavedStates | None:
         """An instance may hold anything, and only a pickle could store that."""
         return None
 
     def _warning(self) -> str | None:
-        return None if _shared_generators() == self._generators else _SHARED_GENERATOR
+        return None if _state_of_shared_generators() == self._generators_at_start else _SHARED_GENERATOR
+
+
+def _as_integers(words: Ints) -> list[int]:
+    """Turn masks that are rows of words into Python integers."""
+    if words.shape[1] == 1:
+        masks: list[int] = words[:, 0].view(np.uint64).tolist()
+        return masks
+    return [int.from_bytes(row.tobytes(), "little") for row in words]
+
+
+def _as_words(masks: list[int], mask_words: int) -> Ints:
+    """Turn masks that are Python integers into rows of words."""
+    if mask_words == 1:
+        return np.array(masks, np.uint64).view(np.int64).reshape(-1, 1)
+    packed = b"".join(mask.to_bytes(8 * mask_words, "little") for mask in masks)
+    return np.frombuffer(packed, np.int64).reshape(-1, mask_words)
+
+
+def _state_of_shared_generators() -> object:
+    """Return a value that changes whenever anyone draws from the global generator of `random` or of NumPy."""
+    numpy_state: Any = np.random.get_state(legacy=False)
+    return random.getstate(), [np.asarray(part).tobytes() for part in numpy_state["state"].values()]
