@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import settings as examples
 from hypothesis import strategies as st
 from memory_cluster import run_in_memory
-from releases.program import POLICY
+from releases.program import NOTES_POLICY, POLICY
 from strategies import scenarios
 
 from cellcache import InputError, load_scenario, resume, run, simulate
@@ -39,6 +39,16 @@ class Twin:
     def react(self, station, request):
         everything.react(station, request)
 """
+NOTES_AS_CLASSES = """
+@policy("nearest-twin", nearest_only=True)
+class Nearest:
+    def react(self, station, request):
+        notes(station, request)
+
+@policy("seer-twin", foresees=True)
+class Seer(Nearest):
+    pass
+"""
 
 
 def write(body=COUNTING, after=""):
@@ -52,7 +62,7 @@ def write(body=COUNTING, after=""):
     scenarios(["lru-all"], requests=st.integers(1, 120), moving=False), st.integers(0, 1000), st.sampled_from([1, 2])
 )
 def test_a_class_equals_its_compiled_twin_through_losses_and_crashes(scenario, seed, per_process):
-    """The twin uses every member of a station and of a request."""
+    """This twin and the next test's together use every member of a station and of a request."""
     Path("both.py").write_text(POLICY + AS_A_CLASS)
     compiled, plain = (load_scenario(scenario, policy=f"both.py:{name}") for name in ("everything", "twin"))
     expected = figures(simulate(compiled)) | {"policy": "twin"}
@@ -60,6 +70,27 @@ def test_a_class_equals_its_compiled_twin_through_losses_and_crashes(scenario, s
     assert (
         figures(run_in_memory(prepare(plain), None, seed, 0.1, crashes=2, per_process=per_process).result) == expected
     )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "keys"),
+    [
+        ("nearest", {"traffic__ttl": "40 s", "radio__spread": 3}),
+        ("nearest", {"traffic__ttl": "40 s", "delay__model": "loaded", "traffic__size": "1 MB"}),
+        ("seer", {"traffic__ttl": "40 s", "network__stations": [[0, 0]], "network__density": 1}),
+    ],
+)
+def test_queues_records_and_options_are_the_same_for_a_class_in_both_engines(name, keys):
+    Path("both.py").write_text(NOTES_POLICY + NOTES_AS_CLASSES)
+    compiled = busy_scenario(f"both.py:{name}", 600, **keys)
+    plain = busy_scenario(f"both.py:{name}-twin", 600, **keys)
+    expected = figures(simulate(compiled))
+    assert expected["hits"]
+    assert figures(run_in_memory(prepare(compiled), crashes=2).result) == expected
+    expected["policy"] = f"{name}-twin"
+    assert figures(simulate(plain)) == expected
+    assert figures(run_in_memory(prepare(plain)).result) == expected
 
 
 def test_each_station_is_called_once_for_each_request_in_its_range_and_in_order():

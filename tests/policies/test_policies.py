@@ -1,14 +1,20 @@
 import naive
 import numpy as np
 import pytest
-from helpers import BASELINES, PAPER_POLICIES, all_requests, plain_lru, saved_states
+from helpers import POLICIES, all_requests, busy_scenario, plain_lru, saved_states
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from strategies import scenarios
 
 from cellcache import load_scenario, simulate
 from cellcache.experiment.preparing import prepare
+from cellcache.policies.finding import built_in_policies
 from cellcache.policies.hosting import host_stations
+from cellcache.policies.station_group import Asked
+
+# These are held to known results instead, in test_rivals.py and test_gain.py. Any other in `POLICIES` needs a method in
+# `naive.Station`, named as it is, with "_" for "-" and "two_" for "2".
+WITHOUT_A_NAIVE_VERSION = {"fifo-all", "sieve-all", "s3fifo-all", "arc-one", "tinylfu-all", "gain", "gain2"}
 
 
 def group_and_requests(experiment):
@@ -16,7 +22,28 @@ def group_and_requests(experiment):
     return group, all_requests(experiment)
 
 
-@pytest.mark.parametrize("policy", PAPER_POLICIES + BASELINES)
+def test_the_code_of_every_built_in_policy_is_in_the_list():
+    """`static` needs a plan and `belady` a single station, so they have tests of their own."""
+    built_in = built_in_policies()
+    listed = {built_in[name].react for name in POLICIES}
+    assert {name for name, policy in built_in.items() if policy.react not in listed} == {"static", "belady"}
+
+
+@pytest.mark.parametrize("policy", POLICIES)
+def test_a_policy_goes_on_from_its_saved_state_as_if_it_had_not_stopped(policy):
+    experiment = prepare(busy_scenario(policy))
+    original, requests = group_and_requests(experiment)
+    restored, _ = group_and_requests(experiment)
+    original.serve(requests.select(slice(1500)))
+    restored.restore(original.report(Asked(saved_state=True)).saved_states)
+    rest = requests.select(slice(1500, None))
+    findings = original.serve(rest)
+    assert findings.holders.any() and findings.inserted.any()
+    np.testing.assert_equal(restored.serve(rest), findings)
+    np.testing.assert_equal(restored.contents(), original.contents())
+
+
+@pytest.mark.parametrize("policy", [name for name in POLICIES if name not in WITHOUT_A_NAIVE_VERSION])
 @settings(max_examples=25)
 @given(st.data())
 def test_policy_and_figures_match_the_naive_version(policy, choices):

@@ -54,6 +54,38 @@ def everything(station: Station, request: Request, least=0.1):
         counts = cache.count + station.table.count + station.ranking.count
         station.ranking.set(file, station.table.get(file) + station.number(0) + counts + cache.room / cache.cost(size))
 """
+# It evicts by a sum of all that it reads, so that a wrong value shows in the digest.
+NOTES_POLICY = """
+from cellcache import policy
+
+
+def notes(station, request):
+    file, cache, queues = request.file, station.cache, station.queues
+    station.records.reserve(4 + cache.count * 2)
+    record = station.records.record_for(file, 6)
+    if not record.belongs_to(file):
+        queues.remove(record.file)
+        record.hand_to(file)
+    record.set(0, 1.0)
+    record.set(6, record.get(6) + request.backhaul_delay + 1e6 * station.backhaul_byte_time + request.has_equal_snrs)
+    queue = request.number % 4
+    queues.move(file, queue)
+    queues.set_count(file, queues.count_of(file) + 1)
+    if queues.queue_of(file) == -1 or request.number % 7 == 0:
+        queues.add(file, queue, cache.cost(request.size))
+    oldest = queues.rear(queue)
+    total = record.get(6) + oldest + queues.count_of(oldest) + queues.total(queue) + cache.capacity + request.next_asked
+    station.ranking.set(file, total % 5)
+    if station.ranking.lowest_priority < 1:
+        cache.evict(station.ranking.lowest)
+        station.ranking.remove(station.ranking.lowest)
+    if int(total * 1000) % 3:
+        cache.insert(file, request.size)
+
+
+nearest = policy("nearest", nearest_only=True)(notes)
+seer = policy("seer", foresees=True)(notes)
+"""
 PLAIN_POLICY = """
 from collections import Counter
 
@@ -198,6 +230,7 @@ plot = { metrics = ["hit_ratio"], relative_to = "planned", over_time = false, x_
 
 def write_inputs():
     Path("own.py").write_text(POLICY)
+    Path("notes.py").write_text(NOTES_POLICY)
     Path("sites.csv").write_text("east;north;operator\n0,5;0;a\n100;50;a\n900;900;a\n5;5;b\n")
     rows = (f"0{1 + n // 40}/02/2024;/v?{n * n % 7};{1 + n * n % 7},5;c{n % 3}\n" for n in range(100))
     Path("log.gz").write_bytes(gzip.compress("".join(rows).encode()))
@@ -262,6 +295,10 @@ def python_names():
     for name, text in SCENARIOS.items():
         Path("scenario.toml").write_text(text)
         seen[name] = figures(cellcache.simulate(cellcache.load_scenario("scenario.toml")))
+    alone = {"network.stations": [[0, 0]], "network.density": 1}
+    for name, network in (("nearest", {}), ("seer", alone)):
+        keys = network | {"traffic.requests": 900, "traffic.files": 50}
+        seen[name] = figures(cellcache.simulate(cellcache.load_scenario(policy=f"notes.py:{name}", overrides=keys)))
     scenario = cellcache.load_scenario(source="demo", trace=None, policy="lru-one", overrides={"traffic.requests": 900})
     assert isinstance(scenario, cellcache.Scenario) and "lru-one" in scenario.to_toml()
     result = cellcache.run(scenario, out="api", window=50, stations_per_process=5)

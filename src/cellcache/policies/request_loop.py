@@ -217,23 +217,17 @@ def _look_up(loop: _Loop, row: _Row) -> bool:
 def _decide(
     loop: _Loop, row: _Row, is_revised: bool, radio_links: RadioLinks, neighbour_ids: IntPointer, settings: Settings
 ) -> None:
-    """Step 2: run the policy at each hosted station that has no standing decision on this row."""
+    """Step 2: run the policy at each hosted neighbour that has no standing decision on this row."""
     words = loop.words
     holders = read_holders(row.holders, loop.mask_words)
     had_inserters = read_holders(row.inserted, loop.mask_words).count > 0  # From an earlier pass over this row.
-    draw_key = branch(loop.private_key, row.number)
+    draw_key = branch(loop.private_key, row.number)  # So a second pass over the row gets the same random draws.
     for link in range(loop.link_starts[row.zone], loop.link_starts[row.zone + 1]):
         base = loop.links[link] >> RANK_BITS
         rank = loop.links[link] & loop.rank_mask
         memory = Memory(words, base, NO_JOURNAL if loop.mode == UNJOURNALLED else row.index)
-        if loop.mode != UNJOURNALLED:
-            if words[base + UNDECIDED] > row.index:  # It has decided this row before.
-                if not is_revised:
-                    continue
-                memory.undo()
-            if loop.mode == JOURNALLED:
-                memory.make_final()
-            words[base + UNDECIDED] = row.index + 1
+        if loop.mode != UNJOURNALLED and not _begin_decision(memory, is_revised, loop.mode):
+            continue
 
         draws_made = local_word()
         draws_made[0] = 0
@@ -258,13 +252,27 @@ def _decide(
         if rank < settings.reacting:
             react(station, request, *settings.parameters)  # noqa: F821
 
-        # The station's bit as an inserter can change only if it has inserted something, or may have on an earlier pass.
+        # The station's bit as an inserter can change only if it has inserted now, or did on an earlier pass.
         has_inserted = words[base + CACHE + INSERTIONS] != insertions_before
         if has_inserted or had_inserters:
             took_file = has_inserted and not request.held and station.cache._holds_lately(row.file)
             if took_file != Holders(row.inserted, 0).has(rank):
                 flip_holder(row.inserted, rank)
                 _log_flip(loop, row.number, WORD_BITS * loop.mask_words + rank)
+
+
+@inline
+def _begin_decision(memory: Memory, is_revised: bool, mode: int) -> bool:
+    """Get a station that keeps a journal ready to decide `memory.row`. Returns False if it is to pass over the row."""
+    has_decided_before = memory.words[memory.base + UNDECIDED] > memory.row
+    if has_decided_before:
+        if not is_revised:
+            return False
+        memory.undo()
+    if mode == JOURNALLED:
+        memory.make_final()  # The simulator never goes back to an earlier row.
+    memory.words[memory.base + UNDECIDED] = memory.row + 1
+    return True
 
 
 @inline
