@@ -51,6 +51,9 @@ _COLUMN_TYPES = (np.int64, np.float64, np.int64, np.int64, np.int64, np.float64,
 # While the state has at most this many words for each request of a batch, copying all of it costs less than a journal.
 _COPIED_WORDS_PER_REQUEST = 8
 
+_ROW = list(Progress.fields).index("row")
+_FLIP_COUNT = list(Progress.fields).index("flip_count")
+
 
 class _ProgressLog:
     """The array in which the loop keeps its `Progress`: the row that it is at, and the flips that it has made."""
@@ -60,23 +63,23 @@ class _ProgressLog:
 
     def _adopt(self, words: Ints) -> None:
         self.words = words
-        self._fields = words[: Progress.words].view(Progress.dtype)[0]
+        self._fields = words.data  # Far quicker than the array, for one word at a time.
 
     @property
     def row(self) -> int:
-        return int(self._fields["row"])
+        return self._fields[_ROW]
 
     def reserve(self, flips: int) -> None:
         """See that there is room for this many more flips."""
-        used = Progress.words + int(self._fields["flip_count"])
+        used = Progress.words + self._fields[_FLIP_COUNT]
         if used + flips > len(self.words):
             longer = np.empty(2 * (used + flips), np.int64)
             longer[:used] = self.words[:used]
             self._adopt(longer)
 
     def take_flips(self) -> bytes:
-        flips = self.words[Progress.words : Progress.words + int(self._fields["flip_count"])]
-        self._fields["flip_count"] = 0
+        flips = self.words[Progress.words : Progress.words + self._fields[_FLIP_COUNT]]
+        self._fields[_FLIP_COUNT] = 0
         return flips.astype(np.uint32).tobytes()
 
 

@@ -146,7 +146,7 @@ def _settle(ranking: Ranking, entry: int, position: int) -> None:
         if child + 1 < count:
             # Which child is lower cannot be predicted, so it is chosen without a branch.
             is_right_lower = ranking._is_below(ranking._entry_at(child + 1), ranking._entry_at(child))
-            child += 1 if is_right_lower else 0
+            child += int(is_right_lower)
         if not ranking._is_below(ranking._entry_at(child), entry):
             break
         ranking._put(ranking._entry_at(child), position)

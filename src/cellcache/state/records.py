@@ -110,7 +110,7 @@ class Records:
         for way in range(SLOTS_PER_SET):
             slot = first + way * _SLOT_WORDS
             is_own = (memory.words[slot + _FILE] == file) & (memory.read_float(slot + _FIELD_0) != 0)
-            own = slot if is_own else own
+            own = max(own, slot if is_own else 0)
         if own:
             return Record(memory, own)
         lowest = first

@@ -218,7 +218,7 @@ def turn(request: Request) -> int:
     before = 0
     place = int(request.shared_draw(0) * request.neighbours)
     while place != request.place:
-        before += 0 if request.held_at(place) else 1
+        before += int(not request.held_at(place))  # No branch, since it cannot be predicted.
         place = place + 1 if place + 1 < request.neighbours else 0
     return before
 
