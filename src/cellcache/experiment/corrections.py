@@ -1,4 +1,8 @@
-"""Which scenarios earlier releases could get wrong, so that their sweep points and checkpoints are not built on."""
+"""Says which scenarios earlier releases could get wrong, so that their sweep points and checkpoints are not built on.
+
+A sweep asks `may_be_corrected`, and works such a point out again. A false alarm costs only time there, so that answer
+is quick and cautious. Resuming a run asks the narrower questions, since it must refuse the checkpoint.
+"""
 
 from dataclasses import replace
 from pathlib import Path
@@ -18,8 +22,13 @@ from cellcache.traffic.workload import Playback
 
 
 def may_be_corrected(scenario: Scenario, planner: str | None) -> bool:
-    """Judged by the keys alone, and so too often. With a `planner`, it is that plan's figures that count."""
-    if planner == "bound" or (planner and (_is_replayed(scenario) or scenario.outages)):
+    """Whether an earlier release may have given other figures: those of the `planner`'s plan, or else of a run.
+
+    It judges by the scenario's keys alone, and so says yes too often.
+    """
+    if planner == "bound":
+        return True
+    if planner and (_is_replayed(scenario) or scenario.outages):
         return True
     has_plan = scenario.policy.name in (*PLACERS, "static")
     loses_plan = has_plan and any(outage.cache == "lose" for outage in scenario.outages)
@@ -33,13 +42,15 @@ def may_be_corrected(scenario: Scenario, planner: str | None) -> bool:
 
 
 def falls_back_to_macro_cell(scenario: Scenario) -> bool:
+    """Whether UEs may use the macro cell while their own is off the air. Earlier releases left them uncovered."""
     return bool(scenario.association and scenario.outages)
 
 
 def has_other_placement(scenario: Scenario) -> bool:
-    """Whether a placer that the run uses may choose otherwise than it did."""
-    named = {scenario.policy.name, (scenario.policy.model_extra or {}).get("plan"), scenario.metrics.compare_with}
-    if not named & set(PLACERS):
+    """Whether a placer that the run uses may choose other files than it did in earlier releases."""
+    policy_keys = scenario.policy.model_extra or {}
+    named = {scenario.policy.name, policy_keys.get("plan"), scenario.metrics.compare_with}
+    if named.isdisjoint(PLACERS):
         return False
     traffic = scenario.traffic
     if traffic.by_client or traffic.by_place or _is_recording(scenario) or _mixes_units(scenario):
@@ -50,27 +61,35 @@ def has_other_placement(scenario: Scenario) -> bool:
 
 
 def has_other_times(scenario: Scenario) -> bool:
-    """Earlier releases spread all of a trace's seconds, or none. Finding out takes a pass over the trace."""
+    """Whether requests now get other times than in earlier releases, which spread all of a trace's seconds or none.
+
+    Finding out takes a pass over the trace.
+    """
     if not _may_spread_seconds(scenario):
         return False
     setting = set_up(scenario, whole_catalogue=False)
-    playback = Playback(replace(setting.workload(None), opening=timing_of(setting, is_live=False).opening))
-    for _ in playback:
+    opening = timing_of(setting, is_live=False).opening
+    playback = Playback(replace(setting.workload(None), opening=opening))
+    for _ in playback:  # Only the note that the pass leaves is wanted.
         pass
     note = playback.remarks.notes.get(TOPIC)
     if note == SPREAD_NOTE and scenario.traffic.requests:
         return not _was_spread(setting.source, scenario.traffic.requests)
-    return note not in (None, SPREAD_NOTE)
+    return note not in (None, SPREAD_NOTE)  # Any other note says that only some of the seconds were spread.
 
 
 def _was_spread(source: Source, limit: int) -> bool:
-    """Earlier releases judged by all of the batch in which the limit falls, and by nothing after it."""
+    """Whether earlier releases spread this trace, as they did if all times were whole seconds and some were equal.
+
+    They judged by the batches up to the end of the one in which the limit falls, and by nothing after it.
+    """
     seen = 0
     shares_seconds = False
     for arrivals in source.batches(Remarks()):
         if (arrivals.times != np.floor(arrivals.times)).any():
             return False
-        shares_seconds = shares_seconds or bool((np.diff(arrivals.times) == 0).any())
+        if (np.diff(arrivals.times) == 0).any():
+            shares_seconds = True
         seen += len(arrivals.times)
         if seen >= limit:
             break
@@ -89,11 +108,14 @@ def _is_recording(scenario: Scenario) -> bool:
 
 
 def _is_replayed(scenario: Scenario) -> bool:
+    """Whether the traffic is a fixed list of requests, and not Zipf's law."""
     return scenario.traffic.trace is not None or scenario.traffic.synthetic == "shot-noise"
 
 
 def _mixes_units(scenario: Scenario) -> bool:
+    """Whether some caches count files and others bytes."""
     capacities = scenario.network.capacity
     if not isinstance(capacities, list):
         return False
-    return len({isinstance(each, Capacity) and each.counts_files for each in capacities}) > 1
+    counts_files = [isinstance(capacity, Capacity) and capacity.counts_files for capacity in capacities]
+    return any(counts_files) and not all(counts_files)

@@ -1,4 +1,4 @@
-"""The demand that a placement is chosen for, and the demand that it is judged by.
+"""States the placement `Problem`: the demand that a placement is chosen for, and the demand that it is judged by.
 
 Zipf traffic is a law, and plans for it are in expectation. Any other traffic is a fixed list of requests, which is
 played here just as a run plays it. If the list does not say who makes a request, a run draws a UE for it. A placer must
@@ -7,6 +7,7 @@ UEs start says little of where they go, so those count wherever they make a meas
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,31 +26,46 @@ from cellcache.traffic.zipf import ZipfTraffic
 _NOBODY = "network: no station hears any request after the warm-up, so there is nobody to plan for."
 
 
+class _Counts(NamedTuple):
+    """A row for each pair of a file and a zone that asks for it."""
+
+    files: Ints  # Indices into the catalogue.
+    zones: Ints
+    requests: Ints
+
+
 def is_in_expectation(setting: Setting) -> bool:
+    """Whether the traffic is a law, and not a fixed list of requests."""
     return isinstance(setting.source, ZipfTraffic)
 
 
 def measured_problem(setting: Setting) -> Problem:
-    """The requests that a run measures: those after the warm-up that a station hears, each where it is made."""
+    """The problem of the requests that a run measures: those after the warm-up that a station hears, zone by zone."""
     if is_in_expectation(setting):
         return _problem_asked_alike(setting)
     outages = outages_of(setting.scenario, setting.deployment.stations)
-    return _played_problem(setting, *with_outages(setting.deployment.radio.coverage, outages))
+    coverage, phases = with_outages(setting.deployment.radio.coverage, outages)
+    return _played_problem(setting, coverage, phases)
 
 
 def predicted_problem(setting: Setting) -> Problem:
-    """What a placement's figures are for. If UEs are drawn and their neighbours stay, it is the mean over that draw."""
+    """The problem that a placement's figures are for.
+
+    If a run draws a UE for each request, and the UEs' neighbours never change, it is the mean over that draw.
+    """
     if _ties_requests(setting) or setting.deployment.mobility or setting.scenario.outages:
         return measured_problem(setting)
     return _problem_after_warmup(setting)
 
 
 def problem_to_solve(setting: Setting, planner: str) -> Problem:
-    """What a placement is chosen for. No placer foresees an outage."""
+    """The problem that a placement is chosen for. No placer foresees an outage."""
     if _ties_requests(setting):
         return _played_problem(setting, setting.deployment.radio.coverage, None)
+    if planner == "optimal":
+        return _problem_after_warmup(setting)
     # For the greedy placers, a file's popularity is its share of the whole trace. That is no basis for an optimum.
-    return _problem_after_warmup(setting) if planner == "optimal" else _problem_asked_alike(setting)
+    return _problem_asked_alike(setting)
 
 
 def _ties_requests(setting: Setting) -> bool:
@@ -57,27 +73,35 @@ def _ties_requests(setting: Setting) -> bool:
     if not setting.catalogue.names_askers:
         return False
     deployment = setting.deployment
-    return deployment.places is not None or bool(groups_of(deployment.radio.coverage, deployment.ue_zones).any())
+    if deployment.places is not None:
+        return True
+    groups = groups_of(deployment.radio.coverage, deployment.ue_zones)
+    return bool(groups.any())  # If all UEs are in group 0, they have the same neighbours, and who asks is all one.
 
 
 def _problem_asked_alike(setting: Setting) -> Problem:
     """Every UE asks alike, by the files' shares of all requests."""
     if not isinstance(setting.deployment.mobility, Tracks):
         return setting.problem()
+    catalogue = setting.catalogue
+    audience = _audience_on_tracks(setting)
+    return Problem(audience, setting.capacities(), catalogue.files, catalogue.sizes, catalogue.popularity)
+
+
+def _audience_on_tracks(setting: Setting) -> Audience:
+    """Each covered zone, weighted by the measured requests that are made in it."""
     setting.check_warmup()
     radio = setting.deployment.radio
     is_covered = radio.coverage.neighbour_counts > 0
     visits = np.zeros(len(is_covered), np.int64)
     for requests in Playback(setting.workload(None), first=setting.scenario.traffic.warmup):
         visits += np.bincount(requests.zones, minlength=len(visits))
-    zones = np.flatnonzero(visits * is_covered)
+    zones = np.flatnonzero(is_covered & (visits > 0))
     if not len(zones):
         raise InputError(_NOBODY)
     groups = groups_of(radio.coverage, zones)
     over_spread = setting.scenario.radio.plans == "spread"
-    audience = Audience.of_groups(radio, zones, groups, visits[zones], over_spread=over_spread)
-    catalogue = setting.catalogue
-    return Problem(audience, setting.capacities(), catalogue.files, catalogue.sizes, catalogue.popularity)
+    return Audience.of_groups(radio, zones, groups, visits[zones], over_spread=over_spread)
 
 
 def _problem_after_warmup(setting: Setting) -> Problem:
@@ -89,32 +113,43 @@ def _problem_after_warmup(setting: Setting) -> Problem:
 
 
 def _played_problem(setting: Setting, coverage: Coverage, phases: Phases | None) -> Problem:
+    """Play the measured requests, and count how often each group of zones asks for each file."""
     setting.check_warmup()
-    catalogue = setting.catalogue
-    files, zones, counts = _count_requests(setting, coverage, phases)
-    if not len(files):
+    counts = _count_requests(setting, coverage, phases)
+    if not len(counts.files):
         raise InputError(_NOBODY)
-    groups = groups_of(coverage, zones)
+    groups = groups_of(coverage, counts.zones)
     radio = setting.deployment.radio._replace(coverage=coverage)
-    audience = Audience.of_groups(radio, zones, groups, counts, over_spread=setting.scenario.radio.plans == "spread")
+    over_spread = setting.scenario.radio.plans == "spread"
+    audience = Audience.of_groups(radio, counts.zones, groups, counts.requests, over_spread=over_spread)
 
-    by_group = Keyed(np.add)
-    by_group.add(files * len(audience.shares) + groups, counts)
-    keys, counts = by_group.folded()
-    files, groups = np.divmod(keys, len(audience.shares))
-    of_file = np.bincount(files, counts, len(catalogue.files))
-    demand = Demand(files.searchsorted(np.arange(len(catalogue.files) + 1)), groups, counts / of_file[files])
-    return Problem(audience, setting.capacities(), catalogue.files, catalogue.sizes, of_file / counts.sum(), demand)
+    # Sum over each group's zones. A key packs a file and a group, so the sums come in the order of the files.
+    group_count = len(audience.shares)
+    sums = Keyed(np.add)
+    sums.add(counts.files * group_count + groups, counts.requests)
+    keys, requests = sums.folded()
+    files, groups = np.divmod(keys, group_count)
+
+    catalogue = setting.catalogue
+    requests_by_file = np.bincount(files, weights=requests, minlength=len(catalogue.files))
+    demand = Demand(
+        starts=files.searchsorted(np.arange(len(catalogue.files) + 1)),
+        groups=groups,
+        shares=requests / requests_by_file[files],
+    )
+    popularity = requests_by_file / requests.sum()
+    return Problem(audience, setting.capacities(), catalogue.files, catalogue.sizes, popularity, demand)
 
 
-def _count_requests(setting: Setting, coverage: Coverage, phases: Phases | None) -> tuple[Ints, Ints, Ints]:
-    """Each pair of a file, by its place in the catalogue, and a zone that asks for it; and how often it does."""
+def _count_requests(setting: Setting, coverage: Coverage, phases: Phases | None) -> _Counts:
+    """Count the requests after the warm-up that a station hears."""
     is_covered = coverage.neighbour_counts > 0
-    table = Keyed(np.add)
+    zone_count = len(is_covered)
+    sums = Keyed(np.add)
     for requests in Playback(setting.workload(phases), first=setting.scenario.traffic.warmup):
         heard = requests.select(np.flatnonzero(is_covered[requests.zones]))
         files = setting.catalogue.files.searchsorted(heard.files)
-        table.add(files * len(is_covered) + heard.zones, np.ones(heard.length, np.int64))
-    keys, counts = table.folded()
-    files, zones = np.divmod(keys, len(is_covered))
-    return files, zones, counts
+        sums.add(files * zone_count + heard.zones, np.ones(heard.length, np.int64))
+    keys, counts = sums.folded()
+    files, zones = np.divmod(keys, zone_count)
+    return _Counts(files, zones, counts)

@@ -1,4 +1,4 @@
-"""What Belady's rule must know in advance: when each file is next asked for."""
+"""Finds what Belady's rule must know in advance: when each request's file is next asked for."""
 
 from dataclasses import replace
 
@@ -14,6 +14,7 @@ _MOST_REQUESTS = 10**9
 
 
 def with_foresight(workload: Workload, coverage: Coverage, stations: int, is_live: bool) -> Workload:
+    """Play all the requests once, and give each the number of the next one for its file that the station hears."""
     if stations > 1:
         raise InputError(
             f"policy.name: belady is for one station, and this network has {stations:,}. Use "
@@ -24,11 +25,16 @@ def with_foresight(workload: Workload, coverage: Coverage, stations: int, is_liv
             f"policy.name: belady reads all requests first, so there can be at most {_MOST_REQUESTS:,}, and none live. "
             "Set traffic.requests, or replay a recording."
         )
-    files, heard, is_covered = [], [], coverage.neighbour_counts > 0
+    is_covered = coverage.neighbour_counts > 0
+    heard_by_batch = []
+    files_by_batch = []
     for requests in Playback(workload):
-        heard.append(is_covered[requests.zones])
-        files.append(requests.files[heard[-1]])
-    numbers = np.flatnonzero(np.concatenate(heard))
-    next_asked = np.full(sum(map(len, heard)), MAX_REQUESTS)
-    next_asked[numbers] = np.append(numbers, MAX_REQUESTS)[next_rows(np.concatenate(files))]
+        is_heard = is_covered[requests.zones]
+        heard_by_batch.append(is_heard)
+        files_by_batch.append(requests.files[is_heard])
+    heard_numbers = np.flatnonzero(np.concatenate(heard_by_batch))
+    # For a file's last request, `next_rows` gives the row past the end. `MAX_REQUESTS` stands there, for never.
+    next_heard = next_rows(np.concatenate(files_by_batch))
+    next_asked = np.full(sum(map(len, heard_by_batch)), MAX_REQUESTS)
+    next_asked[heard_numbers] = np.append(heard_numbers, MAX_REQUESTS)[next_heard]
     return replace(workload, next_asked=next_asked)

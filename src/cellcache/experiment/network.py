@@ -1,4 +1,9 @@
-"""From a scenario's [network], [radio] and [backhaul] to stations, UEs and links."""
+"""Turns a scenario's [network], [radio] and [backhaul] into a `Deployment`: cells, UEs, zones and radio links.
+
+Stations are told of every zone before a run starts. If UEs stand still, the zones are those of their positions.
+Otherwise each place where a request may be made must be known in advance too: exactly, if a trace names only a few, or
+else as the nearest point of a lattice.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -8,39 +13,45 @@ from typing import TypeVar
 import numpy as np
 
 from cellcache.errors import InputError
-from cellcache.experiment.request_places import RowPlaces, survey_places
+from cellcache.experiment.request_places import RowPlaces
+from cellcache.experiment.ues import Population, listed_ues, populate
 from cellcache.jit.arrays import Floats, Ints
-from cellcache.model.mobility import Mobility, Waypoints
+from cellcache.model.mobility import Mobility
 from cellcache.model.places import NOWHERE, Lattice, Places, Spots
 from cellcache.model.radio import Channel, Radio, make_radio
 from cellcache.model.topology import Cells, PathLoss, cover, radius_for_density
-from cellcache.readers.movements.tracks import read_tracks
-from cellcache.readers.sites.positions import may_be_degrees, read_ues
-from cellcache.scenarios.schema import WAYPOINT, Network, Scenario
+from cellcache.scenarios.schema import Network, Scenario
 from cellcache.scenarios.values import Points
 from cellcache.traffic.source import Source
 
 _Value = TypeVar("_Value")
 
-_PAPERS_DENSITY = 5.9  # Of ten stations. A smaller network defaults to the same share of its own.
-_MAX_SNR, _WALKING = 30.0, (1.4, 1.4)  # dB; m/s.
-_GOALS = 50_000
-# A lattice's points and links, at most. With path loss each point is a zone, and stations are told of them all.
-_POINTS, _POINTS_WITH_PATH_LOSS, _LINKS = 1 << 18, 1 << 16, 1 << 21
-_COARSE = 1 / 20  # Of a radius.
+# The papers' network has this density. A smaller one defaults to the same share of its stations.
+_PAPERS_DENSITY = 5.9
+_PAPERS_STATIONS = 10
+_DENSITY_EXCESS_NOTED = 1.5  # The user is told if it takes this many times the wanted density to cover every UE.
+_DEFAULT_MAX_SNR = 30.0  # dB.
+
+_MOST_LATTICE_POINTS = 1 << 18
+_MOST_POINTS_WITH_PATH_LOSS = 1 << 16  # Each point is then a zone of its own, and stations are told of them all.
+_MOST_LATTICE_LINKS = 1 << 21
+_TRIAL_LATTICE_POINTS = 1000  # These serve to estimate a point's number of links.
+_COARSE_STEP = 1 / 20  # The user is told if a lattice's step is more than this share of the smallest radius.
+_EVERYWHERE = np.array([[-NOWHERE, -NOWHERE], [NOWHERE, NOWHERE]])
 
 
 @dataclass(frozen=True)
 class Deployment:
+    """A network, with its UEs."""
+
     cells: Cells
-    ues: Floats
+    ues: Floats  # Their first positions. If the trace says where requests are made, these are the first requests'.
     ue_zones: Ints
     radio: Radio
-    # As in `Workload`:
-    places: Places | None = None
-    mobility: Mobility | None = None
-    row_places: RowPlaces | None = None
-    row_density: float | None = None  # With `row_places`: over all rows, of which `ues` has only the first.
+    places: Places | None = None  # The zone of any place, if requests are made elsewhere than at those positions.
+    mobility: Mobility | None = None  # Where the UEs move to.
+    row_places: RowPlaces | None = None  # Where the trace says that a request is made.
+    row_density: float | None = None  # With `row_places`: the density over all the trace's rows.
 
     @property
     def stations(self) -> int:
@@ -53,13 +64,55 @@ class Deployment:
         return float(self.radio.coverage.neighbour_counts[self.ue_zones].mean())
 
     def with_macro_cells(self, groups: list[Ints]) -> "Deployment":
-        """One more station for each group of stations, near its middle and reaching over all their cells."""
-        cells = self.cells
-        centres = np.array([cells.positions[group].mean(axis=0) for group in groups]) + cells.radii.min() / 2
-        radii = [
-            (np.hypot(*(cells.positions[g] - c).T) + cells.radii[g]).max() for g, c in zip(groups, centres, strict=True)
-        ]
-        return replace(self, cells=Cells(np.concatenate([cells.positions, centres]), np.append(cells.radii, radii)))
+        """Add a cell for each group of stations, near its middle and reaching over all their cells. It has no links."""
+        positions = self.cells.positions
+        radii = self.cells.radii
+        macro_positions = []
+        macro_radii = []
+        for group in groups:
+            centre = positions[group].mean(axis=0) + radii.min() / 2
+            offsets = positions[group] - centre
+            distances = np.hypot(offsets[:, 0], offsets[:, 1])
+            macro_positions.append(centre)
+            macro_radii.append((distances + radii[group]).max())
+        return replace(self, cells=Cells(np.concatenate([positions, macro_positions]), np.append(radii, macro_radii)))
+
+
+def deploy(
+    scenario: Scenario, source: Source, start: float | None, notes: list[str], *, anywhere: bool = False
+) -> Deployment:
+    """Work out the network of a scenario whose stations are written out, as `place_stations` leaves them.
+
+    `start` is the time of the first request, if the traffic keeps a trace's own. With `anywhere`, requests may also be
+    made at any point, as those of a live run may.
+    """
+    listed = listed_ues(scenario.network, notes)
+    cells = _cells(scenario.network, listed)
+    population = populate(scenario, cells, listed, source, start, notes)
+    other_places = _other_places(scenario, cells, population, notes, anywhere=anywhere)
+    ues = population.first_places
+    points = np.concatenate([ues, other_places.points]) if other_places else ues
+    radio, zones = _radio_and_zones(scenario, cells, points)
+    deployment = Deployment(
+        cells=cells,
+        ues=ues,
+        ue_zones=zones[: len(ues)],
+        radio=radio,
+        places=Places(other_places, zones[len(ues) :]) if other_places else None,
+        mobility=population.mobility,
+        row_places=population.row_places,
+        row_density=population.row_survey.density if population.row_survey else None,
+    )
+    _check_covered(deployment, scenario.network, notes)
+    return deployment
+
+
+def each_station(value: _Value | list[_Value], stations: int, key: str) -> list[_Value]:
+    """A value for each station, from a key that holds either one for all or a list."""
+    if not isinstance(value, list):
+        return [value] * stations
+    _check_count(len(value), stations, key)
+    return value
 
 
 def _check_count(values: int, stations: int, key: str) -> None:
@@ -67,146 +120,21 @@ def _check_count(values: int, stations: int, key: str) -> None:
         raise InputError(f"{key}: {values} values for {stations} stations. Give one for each.")
 
 
-def each_station(value: _Value | list[_Value], stations: int, key: str) -> list[_Value]:
-    if not isinstance(value, list):
-        return [value] * stations
-    _check_count(len(value), stations, key)
-    return value
-
-
-def deploy(
-    scenario: Scenario, source: Source, start: float | None, notes: list[str], *, anywhere: bool = False
-) -> Deployment:
-    """The scenario's stations are written out, as `place_stations` leaves them. `start` is as in `Remarks`.
-
-    With `anywhere`, requests may also be made at any point.
-    """
-    network = scenario.network
-    given = _given_ues(network, notes)
-    cells = _cells(network, given)
-    mobility: Mobility | None = None
-    row_places = row_density = known = None
-    notes += _unused_key_notes(scenario)
-    if scenario.traffic.by_place:
-        row_places = RowPlaces.of(network)
-        found = survey_places(source, row_places, cells, scenario.traffic.requests, notes)
-        ues = found.first
-        row_density = found.density
-        known = _lattice(scenario, cells, found.extremes, notes) if found.distinct is None else Spots(found.distinct)
-    elif network.mobility and network.mobility != WAYPOINT:
-        mobility = read_tracks(scenario, start)
-        ues = mobility.positions(np.arange(len(mobility.names)), np.zeros(len(mobility.names)))
-    else:
-        ues = cells.scatter(scenario.seed, network.ues) if isinstance(network.ues, int) else np.array(given)
-        if network.mobility:
-            goals = cells.scatter((scenario.seed + 1) % 2**63, _GOALS, within_limits=False)
-            mobility = Waypoints(scenario.seed, ues, goals, network.speed or _WALKING)
-    if anywhere or mobility:
-        visited = mobility.extremes if mobility and not anywhere else np.array([[-NOWHERE] * 2, [NOWHERE] * 2])
-        known = _lattice(scenario, cells, visited, notes)
-    snrs = 10 ** (np.array(each_station(scenario.radio.snr, len(cells.radii), "radio.snr")) / 10)
-    points, path_loss = np.concatenate([ues, known.points]) if known else ues, _path_loss(scenario)
-    coverage, zones = cover(cells, points, snrs, path_loss)
-    radio = make_radio(
-        scenario.seed, _channel(scenario, np.minimum(snrs, path_loss.cap) if path_loss else snrs), coverage
-    )
-    places = Places(known, zones[len(ues) :]) if known else None
-    deployment = Deployment(cells, ues, zones[: len(ues)], radio, places, mobility, row_places, row_density)
-    _check_covered(deployment, network, notes)
-    return deployment
-
-
-def _unused_key_notes(scenario: Scenario) -> list[str]:
-    """Stored scenarios have such keys written out, so they draw a note and no error, and a default draws none."""
-    network = scenario.network
-    if scenario.traffic.by_place:
-        cause = "traffic.by_place takes each request's place from the trace"
-    elif "mobility" in network.user_files:
-        cause = "the UEs and their places are those of network.mobility"
-    else:
-        return []
-    notes = []
-    sets_radius = "only sets the radius for network.density"
-    lists_ues = not isinstance(network.ues, int)
-    if network.ues != Network().ues:
-        effect = sets_radius if lists_ues and network.radius is None else "is not used"
-        notes.append(f"network.ues {effect}: {cause}.")
-    if network.area is not None:
-        effect = sets_radius if not lists_ues and network.radius is None else "is not used"
-        notes.append(f"network.area {effect}: {cause}.")
-    if scenario.traffic.by_place and scenario.traffic.by_client:
-        notes.append(f"traffic.by_client is not used: {cause}.")
-    return notes
-
-
-def _given_ues(network: Network, notes: list[str]) -> Points | None:
-    if isinstance(network.ues, int):
-        return None
-    if isinstance(network.ues, str):
-        return tuple(map(tuple, read_ues(network, notes).tolist()))
-    if may_be_degrees(np.array(network.ues)):
-        notes.append("network.ues: these positions are metres. For degrees, use a file with lat and lon.")
-    return network.ues
-
-
-def _cells(network: Network, ues: Points | None) -> Cells:
-    positions, radius = np.array(network.stations), network.radius
+def _cells(network: Network, listed: Points | None) -> Cells:
+    """The stations' discs. Without a radius, they get the one that gives the `listed` UEs, or the area, the density."""
+    positions = np.array(network.stations)
     if network.names:
         _check_count(len(network.names), len(positions), "network.names")
+    radius = network.radius
     if radius is None:
-        radius = _radius(network.stations, _density(network, len(positions)), network.area, ues)
-    area = None if network.area is None else np.array(network.area)
-    return Cells(positions, np.array(each_station(radius, len(positions), "network.radius")), area)
+        radius = _radius(network.stations, _wanted_density(network, len(positions)), network.area, listed)
+    radii = np.array(each_station(radius, len(positions), "network.radius"))
+    return Cells(positions, radii, _array_or_none(network.area))
 
 
-def _path_loss(scenario: Scenario) -> PathLoss | None:
-    radio = scenario.radio
-    cap = 10 ** ((_MAX_SNR if radio.max_snr is None else radio.max_snr) / 10)
-    return None if radio.path_loss is None else PathLoss(radio.path_loss, cap)
-
-
-def _lattice(scenario: Scenario, cells: Cells, visited: Floats, notes: list[str]) -> Lattice:
-    reach = cells.radii[:, None]
-    low = np.maximum((cells.positions - reach).min(axis=0), visited.min(axis=0))
-    high = np.minimum((cells.positions + reach).max(axis=0), visited.max(axis=0))
-    density = max(cells.neighbour_counts(Lattice.over(low, high, 1000).points).mean(), 1)
-    lattice = Lattice.over(
-        low, high, min(_POINTS_WITH_PATH_LOSS if scenario.radio.path_loss else _POINTS, int(_LINKS / density))
-    )
-    if lattice.step > _COARSE * cells.radii.min():
-        notes.append(f"the network is wide for its cells, so requests' places are rounded to {lattice.step:g} m.")
-    return lattice
-
-
-def _check_covered(deployment: Deployment, network: Network, notes: list[str]) -> None:
-    counts = deployment.radio.coverage.neighbour_counts
-    outside = np.flatnonzero(counts[deployment.ue_zones] == 0)
-    if not counts.any():
-        raise InputError("network: no station covers any UE. Check that they are on one map, or raise network.radius.")
-    if len(outside) and isinstance(network.ues, tuple) and not deployment.places:
-        raise InputError(
-            f"network.ues: no station covers UE {outside[0]} at {deployment.ues[outside[0]].tolist()}. Move it, or "
-            "raise network.radius."
-        )
-    if isinstance(network.ues, str) and not deployment.places:
-        if len(outside):
-            notes.append(f"network.ues: no station covers {len(outside):,} UEs, so their requests are uncovered.")
-        elif network.density and deployment.density > 1.5 * network.density:
-            notes.append(
-                f"network.density: to cover every UE it takes a density of {deployment.density:.1f}. To leave far "
-                "ones out, set network.radius."
-            )
-
-
-@lru_cache(maxsize=32)  # A sweep asks for the same few again and again.
-def _radius(stations: Points, density: float, area: Points | None, ues: Points | None) -> float:
-    optional = (None if points is None else np.array(points) for points in (area, ues))
-    return radius_for_density(np.array(stations), density, *optional)
-
-
-def _density(network: Network, stations: int) -> float:
+def _wanted_density(network: Network, stations: int) -> float:
     if network.density is None:
-        return max(1.0, _PAPERS_DENSITY * min(1.0, stations / 10))
+        return max(1.0, _PAPERS_DENSITY * min(1.0, stations / _PAPERS_STATIONS))
     if network.density > stations:
         raise InputError(
             f"network.density: a UE cannot reach {network.density:g} stations when there are {stations}. "
@@ -215,10 +143,98 @@ def _density(network: Network, stations: int) -> float:
     return network.density
 
 
-def _channel(scenario: Scenario, snrs: Floats) -> Channel:
-    radio, backhaul = scenario.radio, scenario.backhaul
+@lru_cache(maxsize=32)  # A sweep asks for the same few again and again.
+def _radius(stations: Points, density: float, area: Points | None, ues: Points | None) -> float:
+    return radius_for_density(np.array(stations), density, _array_or_none(area), _array_or_none(ues))
+
+
+def _array_or_none(points: Points | None) -> Floats | None:
+    return None if points is None else np.array(points)
+
+
+def _other_places(
+    scenario: Scenario, cells: Cells, population: Population, notes: list[str], *, anywhere: bool
+) -> Spots | Lattice | None:
+    """The places besides the UEs' first ones at which requests may be made, if there are any."""
+    places: Spots | Lattice | None = None
+    if survey := population.row_survey:
+        if survey.distinct is None:
+            places = _lattice(scenario, cells, survey.extremes, notes)
+        else:
+            places = Spots(survey.distinct)
+    if anywhere:
+        places = _lattice(scenario, cells, _EVERYWHERE, notes)
+    elif population.mobility:
+        places = _lattice(scenario, cells, population.mobility.extremes, notes)
+    return places
+
+
+def _lattice(scenario: Scenario, cells: Cells, visited: Floats, notes: list[str]) -> Lattice:
+    """The finest lattice allowed, over what the bounding boxes of the cells and of the `visited` points share."""
+    reach = cells.radii[:, None]
+    low = np.maximum((cells.positions - reach).min(axis=0), visited.min(axis=0))
+    high = np.minimum((cells.positions + reach).max(axis=0), visited.max(axis=0))
+    trial = Lattice.over(low, high, _TRIAL_LATTICE_POINTS)
+    links_per_point = max(cells.neighbour_counts(trial.points).mean(), 1)
+    most_points = _MOST_POINTS_WITH_PATH_LOSS if scenario.radio.path_loss else _MOST_LATTICE_POINTS
+    lattice = Lattice.over(low, high, min(most_points, int(_MOST_LATTICE_LINKS / links_per_point)))
+    if lattice.step > _COARSE_STEP * cells.radii.min():
+        notes.append(f"the network is wide for its cells, so requests' places are rounded to {lattice.step:g} m.")
+    return lattice
+
+
+def _radio_and_zones(scenario: Scenario, cells: Cells, points: Floats) -> tuple[Radio, Ints]:
+    """The links between the stations and these points, and each point's zone."""
+    decibels = np.array(each_station(scenario.radio.snr, len(cells.radii), "radio.snr"))
+    snrs = 10 ** (decibels / 10)
+    path_loss = _path_loss(scenario)
+    coverage, zones = cover(cells, points, snrs, path_loss)
+    capped_snrs = np.minimum(snrs, path_loss.cap) if path_loss else snrs
+    return make_radio(scenario.seed, _channel(scenario, capped_snrs.min()), coverage), zones
+
+
+def _path_loss(scenario: Scenario) -> PathLoss | None:
+    radio = scenario.radio
+    if radio.path_loss is None:
+        return None
+    max_snr = _DEFAULT_MAX_SNR if radio.max_snr is None else radio.max_snr
+    return PathLoss(radio.path_loss, cap=10 ** (max_snr / 10))
+
+
+def _channel(scenario: Scenario, lowest_snr: float) -> Channel:
+    radio = scenario.radio
     is_linear = radio.spread_scale == "linear"
-    if is_linear and radio.spread >= snrs.min():
-        raise InputError(f"radio.spread: a linear spread must stay below the lowest linear SNR, {snrs.min():g}.")
-    rate = backhaul.rate or math.inf
-    return Channel(radio.bandwidth, backhaul.latency, rate, radio.spread, is_linear, radio.regime == "fast")
+    if is_linear and radio.spread >= lowest_snr:
+        raise InputError(f"radio.spread: a linear spread must stay below the lowest linear SNR, {lowest_snr:g}.")
+    return Channel(
+        bandwidth=radio.bandwidth,
+        latency=scenario.backhaul.latency,
+        rate=scenario.backhaul.rate or math.inf,
+        spread=radio.spread,
+        spread_is_linear=is_linear,
+        fast=radio.regime == "fast",
+    )
+
+
+def _check_covered(deployment: Deployment, network: Network, notes: list[str]) -> None:
+    """An uncovered UE in the scenario's own list is an error. One in a file only draws a note."""
+    neighbour_counts = deployment.radio.coverage.neighbour_counts
+    if not neighbour_counts.any():
+        raise InputError("network: no station covers any UE. Check that they are on one map, or raise network.radius.")
+    if deployment.places:  # Requests are made elsewhere too, so the first positions say little.
+        return
+    uncovered = np.flatnonzero(neighbour_counts[deployment.ue_zones] == 0)
+    if isinstance(network.ues, tuple) and len(uncovered):
+        ue = uncovered[0]
+        raise InputError(
+            f"network.ues: no station covers UE {ue} at {deployment.ues[ue].tolist()}. Move it, or raise "
+            "network.radius."
+        )
+    if isinstance(network.ues, str):
+        if len(uncovered):
+            notes.append(f"network.ues: no station covers {len(uncovered):,} UEs, so their requests are uncovered.")
+        elif network.density and deployment.density > _DENSITY_EXCESS_NOTED * network.density:
+            notes.append(
+                f"network.density: to cover every UE it takes a density of {deployment.density:.1f}. To leave far "
+                "ones out, set network.radius."
+            )

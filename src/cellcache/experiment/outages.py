@@ -1,4 +1,7 @@
-"""From a scenario's [[outages]] to the zones that its UEs are in meanwhile, and what that does to a plan."""
+"""Checks a scenario's [[outages]], and works out what they do to UEs that have one cell, and to a plan.
+
+`model/outages.py` makes the zones that UEs are in while some of their neighbours are off the air.
+"""
 
 import numpy as np
 
@@ -10,30 +13,37 @@ from cellcache.model.requests import MAX_REQUESTS
 from cellcache.planning.plan import Plan
 from cellcache.scenarios.schema import Scenario
 
-_MOST_NAMED = 5
+_MOST_NAMED = 5  # A warning lists no more stations than this.
 
 
 def outages_of(scenario: Scenario, stations: int) -> list[Outage]:
-    for index, each in enumerate(scenario.outages):
-        if each.station >= stations:
-            raise InputError(f"outages.{index}.station: there is no station {each.station}. Use 0 to {stations - 1}.")
-    return [
-        Outage(each.station, each.start, each.end or MAX_REQUESTS, each.cache == "lose") for each in scenario.outages
-    ]
+    """The scenario's outages, in a network of so many stations. One with no end lasts for the rest of the run."""
+    outages = []
+    for index, given in enumerate(scenario.outages):
+        if given.station >= stations:
+            raise InputError(f"outages.{index}.station: there is no station {given.station}. Use 0 to {stations - 1}.")
+        end = given.end or MAX_REQUESTS
+        outages.append(Outage(given.station, given.start, end, loses_cache=given.cache == "lose"))
+    return outages
 
 
 def falling_back(phases: Phases, coverage: Coverage, macro_zone: int) -> Phases:
-    """UEs whose cell is off the air use the macro cell. If that is off too, they are uncovered."""
+    """Move the UEs whose cell is off the air to the macro cell. If that is off too, they stay uncovered."""
     is_uncovered = coverage.neighbour_counts[phases.zones] == 0
-    return phases._replace(zones=np.where(is_uncovered, phases.zones[:, [macro_zone]], phases.zones))
+    macro_zone_by_phase = phases.zones[:, [macro_zone]]
+    return phases._replace(zones=np.where(is_uncovered, macro_zone_by_phase, phases.zones))
 
 
 def emptied_stations(setting: Setting, plan: Plan) -> list[int]:
-    """Those that lose planned files during the run, and come back on the air without them."""
+    """The stations that lose planned files during the run, and come back on the air without them."""
     requests = setting.catalogue.requests or MAX_REQUESTS
     filled = {station for station, files in enumerate(plan.placement or []) if files}
-    losses = [each for each in setting.scenario.outages if each.cache == "lose" and each.end and each.end < requests]
-    return sorted(filled & {each.station for each in losses})
+    emptied = set()
+    for outage in setting.scenario.outages:
+        comes_back = outage.end is not None and outage.end < requests
+        if outage.cache == "lose" and comes_back:
+            emptied.add(outage.station)
+    return sorted(filled & emptied)
 
 
 def lost_plan_warnings(setting: Setting, plan: Plan) -> list[str]:

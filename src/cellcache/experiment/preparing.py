@@ -1,41 +1,46 @@
-"""A scenario worked out into all that a caching run needs. Bad input is found here, before a run starts."""
+"""Works a scenario out into an `Experiment`, which is all that a caching run needs.
 
-from collections.abc import Collection, Iterator, Mapping
+Both engines start from the same `Experiment`, and each host of a cluster prepares its own from the same scenario. Bad
+input is found here, before a run starts.
+"""
+
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from cellcache.experiment.association import joined, tastes_of
+from cellcache.experiment.capacities import capacity_warnings, popular_shares, stretched
 from cellcache.experiment.foresight import with_foresight
 from cellcache.experiment.network import Deployment
 from cellcache.experiment.network_and_traffic import Setting, has_shares, set_up
 from cellcache.experiment.outages import falling_back, lost_plan_warnings, outages_of
 from cellcache.experiment.pause_points import Stop, plan_stops
 from cellcache.experiment.plans import placement_for, plan_for
-from cellcache.experiment.timing import timing_of
-from cellcache.files.units import SIZE
+from cellcache.experiment.timing import Timing, missing_time_warnings, timing_of
 from cellcache.jit.arrays import Floats, Ints
 from cellcache.model.outages import Outage, with_outages
 from cellcache.model.radio import Radio, largest_gain
-from cellcache.planning.plan import PLACERS
+from cellcache.planning.plan import PLACERS, Plan
 from cellcache.policies.definition import Policy
 from cellcache.policies.finding import PolicySource
 from cellcache.policies.hosting import host_stations
 from cellcache.policies.station_group import StationSpec, Tuning
 from cellcache.scenarios.policy_keys import policy_settings, policy_source
-from cellcache.scenarios.schema import Scenario
+from cellcache.scenarios.schema import Scenario, Traffic
 from cellcache.state.cache import Capacity
 from cellcache.traffic.catalogue_survey import Survey
 from cellcache.traffic.workload import Workload
 
-_POPULAR_KEPT = 10_000
-_NOTHING = np.empty((0, 2), np.int64)
+_NO_FILES = np.empty((0, 2), np.int64)  # In place of a station's planned rows of file and size.
 
 
 @dataclass(frozen=True)
 class Experiment:
-    scenario: Scenario  # Resolved: running it gives the same result.
+    """A caching run that is ready to start."""
+
+    scenario: Scenario  # With all that was worked out written into it. Running it gives the same result.
     deployment: Deployment
     stations: list[StationSpec]
     policy_source: PolicySource
@@ -45,171 +50,229 @@ class Experiment:
     reference: Ints | None  # The files of a plan to compare the caches with, once for each copy.
     stops: list[Stop]
     outages: list[Outage]
-    radio: Radio  # With the zones that outages make.
-    trace_notes: Collection[str]  # The warnings that come from a look at the trace's start.
-    time_rounding: float | None  # As in `Timing`.
-    popular: Floats | None  # If `q` limits insertions: the shares of the requests of the files that would fill a cache.
+    radio: Radio  # The deployment's, with the further zones that outages make.
+    trace_notes: Collection[str]  # Those of the warnings that come from a look at the trace's start.
+    time_rounding: float | None  # See `Timing.rounding`.
+    popular: Floats | None  # See `popular_shares`.
     popular_is_sampled: bool  # Whether those shares are from the trace's start alone.
 
     @property
     def is_loaded(self) -> bool:
         return self.scenario.delay.model == "loaded"
 
-    def warnings_after(self, notes: Mapping[str, str] | None) -> list[str]:
-        """With the notes of a pass over all the traffic, if there has been one, in place of those on its start."""
-        if notes is None:
-            return self.warnings
-        return [*(warning for warning in self.warnings if warning not in self.trace_notes), *notes.values()]
-
     @property
     def policy(self) -> Policy:
         return self.policy_source.policy
 
     @property
-    def station_names(self) -> list[str | None]:
-        network = self.scenario.network
-        given: list[str | None] = [*network.names] if network.names else [None] * len(network.stations)
-        return [*given, "macro"][: len(self.stations)]
+    def policy_name(self) -> str:
+        """The name to show. All placers run the same static policy, so they go by their own names."""
+        chosen = self.scenario.policy.name
+        return chosen if chosen in PLACERS else self.policy.name
 
     @property
-    def policy_name(self) -> str:
-        return self.scenario.policy.name if self.scenario.policy.name in PLACERS else self.policy.name
+    def station_names(self) -> list[str | None]:
+        network = self.scenario.network
+        names: list[str | None] = list(network.names) if network.names else [None] * len(network.stations)
+        if len(self.stations) > len(names):
+            names.append("macro")
+        return names
+
+    def warnings_after(self, notes: Mapping[str, str] | None) -> list[str]:
+        """The warnings, with the notes of a pass over all the traffic, if there was one, for those on its start."""
+        if notes is None:
+            return self.warnings
+        kept = [warning for warning in self.warnings if warning not in self.trace_notes]
+        return [*kept, *notes.values()]
+
+
+class _Choice(NamedTuple):
+    """What a scenario's [policy] asks for."""
+
+    source: PolicySource
+    keys: dict[str, Any]
+    beta: str | float  # "exact", "online" or a number.
+    plan: str | None  # The placer or the plan file that fills the caches before the first request.
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> Self:
+        name = scenario.policy.name
+        source = policy_source(name)
+        keys: dict[str, Any] = policy_settings(scenario.policy)
+        is_zipf = not scenario.traffic.trace and scenario.traffic.synthetic != "shot-noise"
+        default_beta = "exact" if is_zipf and source.policy.beta else "online"
+        plan = name if name in PLACERS else keys.get("plan")
+        return cls(source, keys, keys.get("beta", default_beta), plan)
+
+    @property
+    def policy(self) -> Policy:
+        return self.source.policy
+
+
+class _Caches(NamedTuple):
+    """The stations as a run starts with them."""
+
+    deployment: Deployment  # With [association], each UE has one cell in it, and the last station is the macro cell.
+    specs: list[StationSpec]
+    first_capacity: Capacity  # That of station 0, before any stretching for a plan.
+    has_plan: bool
 
 
 def prepare(scenario: Scenario, *, is_live: bool = False) -> Experiment:
-    """A live run's trace is the recording that it is about to make."""
-    source, name = policy_source(scenario.policy.name), scenario.policy.name
-    policy, compared = source.policy, scenario.metrics.compare_with
-    keys: dict[str, Any] = policy_settings(scenario.policy)
-    is_zipf = not scenario.traffic.trace and scenario.traffic.synthetic != "shot-noise"
-    beta = keys.get("beta", "exact" if is_zipf and policy.beta else "online")
-    planned = name if name in PLACERS else keys.get("plan")
-    has_one_size = scenario.traffic.size and scenario.traffic.size.smallest == scenario.traffic.size.largest
-    needs_catalogue = (
-        (beta == "exact" and not has_one_size)
-        or planned in PLACERS
-        or compared
-        or (policy.foresees and not is_live)
-        or has_shares(keys.get("virtual_capacity", []))
-    )
-    setting = set_up(scenario, whole_catalogue=bool(needs_catalogue or (is_live and planned)), is_live=is_live)
-    traffic, catalogue = setting.scenario.traffic, setting.catalogue
+    """Work the scenario out. A live run's trace is the recording that it is about to make."""
+    choice = _Choice.of(scenario)
+    setting = set_up(scenario, whole_catalogue=_needs_whole_catalogue(scenario, choice, is_live), is_live=is_live)
     setting.check_warmup()
+    catalogue = setting.catalogue
+    warnings = list(setting.notes)
 
-    capacities, warnings = setting.capacities(), list(setting.notes)
-    virtual = setting.capacities(keys.get("virtual_capacity"), "policy.virtual_capacity")
-    plan = placement_for(setting, planned) if planned else None
-    contents = plan.contents() if plan else [_NOTHING] * len(capacities)
-    if not is_live:
-        warnings += _capacity_warnings(capacities, setting)
-    if plan:
-        warnings += [*plan.warnings, *lost_plan_warnings(setting, plan)]
-    deployment = setting.deployment
-    if scenario.association:
-        deployment = joined(setting, np.array((plan or plan_for(setting, scenario.association.planner)).association))
-        capacities, virtual, contents = [*capacities, Capacity(0)], [*virtual, Capacity(0)], [*contents, _NOTHING]
-    specs = list(
-        map(StationSpec, range(len(capacities)), _stretched(capacities, contents, warnings), virtual, contents)
-    )
-    parameters = tuple(keys.get(parameter, default) for parameter, default in policy.defaults.items())
-    ttl = traffic.ttl if not isinstance(traffic.ttl, str) else 0.0  # A prefetched copy has no row to give it one.
-    inverse_beta = _inverse_beta(beta, policy, deployment.radio, catalogue)
-    byte_time = 8 / deployment.radio.channel.rate if scenario.delay.model == "loaded" else 0.0
-    tuning = Tuning(parameters, inverse_beta, beta == "online", ttl, bool(plan), byte_time)
+    caches = _caches(setting, choice, warnings, is_live)
+    tuning = _tuning(setting, choice, caches)
     timing = timing_of(setting, is_live=is_live)
-    warnings += [*_time_warnings(setting), *timing.notes]
-    if not policy.is_class and not policy.react.__module__.startswith("cellcache."):
-        host_stations(specs[:1], deployment.radio, policy, tuning)  # Compiles it, and so finds its mistakes.
-    choice = scenario.policy.model_copy(update={"beta": beta} if policy.beta else {})
-    outages = outages_of(scenario, len(specs))
-    coverage, phases = with_outages(deployment.radio.coverage, outages)
-    workload = replace(setting.workload(phases), ttl=ttl, opening=timing.opening)
-    if scenario.association:
-        # Each cell is one zone there, and the macro cell comes after the small ones.
-        phases = phases and falling_back(phases, coverage, macro_zone=setting.deployment.stations)
-        workload = replace(workload, ue_zones=deployment.ue_zones, phases=phases, tastes=tastes_of(setting))
-    if policy.foresees:
-        workload = with_foresight(workload, coverage, len(specs), is_live)
-        if ttl is not None or (not capacities[0].counts_files and catalogue.sizes.min() < catalogue.sizes.max()):
-            warnings.append("belady is optimal only for files of one size that never expire, so here it is no bound.")
+    warnings += missing_time_warnings(setting)
+    warnings += timing.notes
+    _compile_users_policy(choice.policy, caches, tuning)
+
+    outages = outages_of(scenario, len(caches.specs))
+    workload, radio = _workload_and_radio(setting, caches.deployment, outages, timing)
+    if choice.policy.foresees:
+        workload = with_foresight(workload, radio.coverage, len(caches.specs), is_live)
+        warnings += _belady_warnings(setting, caches.first_capacity)
+    reference, compared_requests = _comparison(setting)
     return Experiment(
-        setting.scenario.model_copy(update={"policy": choice}),
-        deployment,
-        specs,
-        source,
-        tuning,
-        workload,
-        warnings,
-        np.concatenate(placement_for(setting, compared).contents())[:, 0] if compared else None,
-        plan_stops(outages, range(traffic.warmup, catalogue.requests or 0) if compared else range(0)),
-        outages,
-        deployment.radio._replace(coverage=coverage),
-        [*catalogue.notes.values(), *timing.notes],
-        timing.rounding,
-        _popular(policy, bool(keys.get("fill")), capacities[0], catalogue),
+        scenario=_with_beta(setting.scenario, choice),
+        deployment=caches.deployment,
+        stations=caches.specs,
+        policy_source=choice.source,
+        tuning=tuning,
+        workload=workload,
+        warnings=warnings,
+        reference=reference,
+        stops=plan_stops(outages, compared_requests),
+        outages=outages,
+        radio=radio,
+        trace_notes=[*catalogue.notes.values(), *timing.notes],
+        time_rounding=timing.rounding,
+        popular=popular_shares(choice.policy, bool(choice.keys.get("fill")), caches.first_capacity, catalogue),
         popular_is_sampled=not catalogue.complete,
     )
 
 
-def _popular(policy: Policy, fills: bool, capacity: Capacity, catalogue: Survey) -> Floats | None:
-    if policy.name not in ("qlru-hs", "qlru-dd", "qlru-lazy"):
-        return None
-    order = np.argsort(-catalogue.popularity, kind="stable")
-    costs = np.ones(len(order)) if capacity.counts_files else catalogue.sizes[order]
-    fitting = order[costs <= capacity.amount]
-    popular = fitting[np.cumsum(costs[costs <= capacity.amount], dtype=float) <= capacity.amount]
-    if (fills or policy.name == "qlru-hs") and len(popular) == len(fitting):  # It fills free room whatever q is.
-        return None
-    return catalogue.popularity[popular[:: len(popular) // _POPULAR_KEPT + 1]]
+def _needs_whole_catalogue(scenario: Scenario, choice: _Choice, is_live: bool) -> bool:
+    """Whether all files must be known in advance. That costs a pass over a trace, and a live run cannot do it."""
+    size = scenario.traffic.size
+    has_one_size = size is not None and size.smallest == size.largest
+    return bool(
+        (choice.beta == "exact" and not has_one_size)
+        or choice.plan in PLACERS
+        or (choice.plan and is_live)  # A stored plan is checked against the catalogue.
+        or scenario.metrics.compare_with
+        or (choice.policy.foresees and not is_live)  # `with_foresight` refuses a live run in better words.
+        or has_shares(choice.keys.get("virtual_capacity", []))
+    )
 
 
-def _time_warnings(setting: Setting) -> Iterator[str]:
-    scenario, mobility = setting.scenario, setting.deployment.mobility
-    needs_time = scenario.delay.model == "loaded" or mobility or scenario.traffic.ttl is not None
-    if needs_time and scenario.traffic.rate is None and setting.catalogue.start is None:
-        yield "the traffic has no times of its own, so it makes one request a second. Set traffic.rate."
+def _caches(setting: Setting, choice: _Choice, warnings: list[str], is_live: bool) -> _Caches:
+    capacities = setting.capacities()
+    virtual_capacities = setting.capacities(choice.keys.get("virtual_capacity"), "policy.virtual_capacity")
+    plan = placement_for(setting, choice.plan) if choice.plan else None
+    contents = plan.contents() if plan else [_NO_FILES] * len(capacities)
+    if not is_live:
+        warnings += capacity_warnings(capacities, setting)
+    if plan:
+        warnings += plan.warnings
+        warnings += lost_plan_warnings(setting, plan)
+    deployment = _associated(setting, plan)
 
-
-def _stretched(capacities: list[Capacity], contents: list[Ints], warnings: list[str]) -> list[Capacity]:
-    needs = [
-        len(rows) if each.counts_files else int(rows[:, 1].sum())
-        for each, rows in zip(capacities, contents, strict=True)
+    enlarged = stretched(capacities, contents, warnings)
+    specs = [
+        StationSpec(station, enlarged[station], virtual_capacities[station], contents[station])
+        for station in range(len(capacities))
     ]
-    stretched = [each._replace(amount=max(each.amount, need)) for each, need in zip(capacities, needs, strict=True)]
-    if stretched != capacities:
-        warnings.append("the plan does not fit network.capacity, so caches were enlarged to hold it.")
-    return stretched
+    if setting.scenario.association:  # The macro cell has no cache.
+        specs.append(StationSpec(len(specs), Capacity(0), Capacity(0), _NO_FILES))
+    return _Caches(deployment, specs, first_capacity=capacities[0], has_plan=plan is not None)
 
 
-def _inverse_beta(beta: str | float, policy: Policy, radio: Radio, catalogue: Survey) -> float:
-    if not isinstance(beta, str):
-        return 1 / beta
-    if beta == "online":
+def _associated(setting: Setting, plan: Plan | None) -> Deployment:
+    """The network that the run uses. With [association], a plan joins UEs to cells even if it fills no cache."""
+    association = setting.scenario.association
+    if not association:
+        return setting.deployment
+    if plan is None:
+        plan = plan_for(setting, association.planner)
+    return joined(setting, np.array(plan.association))
+
+
+def _tuning(setting: Setting, choice: _Choice, caches: _Caches) -> Tuning:
+    radio = caches.deployment.radio
+    is_loaded = setting.scenario.delay.model == "loaded"
+    return Tuning(
+        parameters=tuple(choice.keys.get(name, default) for name, default in choice.policy.defaults.items()),
+        largest_gain=_inverse_beta(choice, radio, setting.catalogue),
+        learns_beta=choice.beta == "online",
+        first_expiry=_default_ttl(setting.scenario.traffic),
+        renews=caches.has_plan,
+        backhaul_byte_time=8 / radio.channel.rate if is_loaded else 0.0,
+    )
+
+
+def _default_ttl(traffic: Traffic) -> float | None:
+    """How long a copy stays fresh if no row of the trace says, as none does for a prefetched one. None is for ever."""
+    return 0.0 if isinstance(traffic.ttl, str) else traffic.ttl
+
+
+def _inverse_beta(choice: _Choice, radio: Radio, catalogue: Survey) -> float:
+    """1 / beta. The exact one is the largest gain that any request can have, and one that is learnt starts from 0."""
+    if not isinstance(choice.beta, str):
+        return 1 / choice.beta
+    if choice.beta == "online":
         return 0.0
     # The gain grows with a file's size, and the gain per byte falls with it.
-    if policy.beta == "gain per byte":
+    if choice.policy.beta == "gain per byte":
         smallest = int(catalogue.sizes.min())
         return largest_gain(radio, smallest) / smallest
     return largest_gain(radio, int(catalogue.sizes.max()))
 
 
-def _nothing_fits(capacities: list[Capacity], catalogue: Survey) -> bool:
-    smallest = int(catalogue.sizes.min())
-    return all(amount < (1 if counts_files else smallest) for amount, counts_files in capacities)
+def _compile_users_policy(policy: Policy, caches: _Caches, tuning: Tuning) -> None:
+    """Hosting one station compiles a user's function, and so finds its mistakes before any process starts."""
+    if not policy.is_class and not policy.react.__module__.startswith("cellcache."):
+        host_stations(caches.specs[:1], caches.deployment.radio, policy, tuning)
 
 
-def _capacity_warnings(capacities: list[Capacity], setting: Setting) -> list[str]:
-    catalogue = setting.catalogue
-    if _nothing_fits(capacities, catalogue):  # A smaller file may come later in the trace.
-        catalogue = setting.whole_catalogue()
-    if _nothing_fits(capacities, catalogue):
-        smallest = SIZE.format(int(catalogue.sizes.min()))
-        return [f"network.capacity: nothing fits, since the smallest file is {smallest}. Raise it."]
-    files = len(catalogue.sizes)
-    total = catalogue.sizes.sum(dtype=float)
-    if catalogue.complete and all(amount >= (files if counts_files else total) for amount, counts_files in capacities):
-        return [
-            f"network.capacity: all {files:,} files ({SIZE.format(float(f'{total:.3g}'))}) fit in every cache, "
-            "so no policy has to evict. Lower it."
-        ]
+def _workload_and_radio(
+    setting: Setting, deployment: Deployment, outages: list[Outage], timing: Timing
+) -> tuple[Workload, Radio]:
+    """The run's requests, and a radio that has all their zones, including those that outages make."""
+    coverage, phases = with_outages(deployment.radio.coverage, outages)
+    workload = replace(setting.workload(phases), ttl=_default_ttl(setting.scenario.traffic), opening=timing.opening)
+    if setting.scenario.association:
+        if phases:  # Each cell is one zone here, and the macro cell comes after the small ones.
+            phases = falling_back(phases, coverage, macro_zone=setting.deployment.stations)
+        workload = replace(workload, ue_zones=deployment.ue_zones, phases=phases, tastes=tastes_of(setting))
+    return workload, deployment.radio._replace(coverage=coverage)
+
+
+def _belady_warnings(setting: Setting, capacity: Capacity) -> list[str]:
+    sizes = setting.catalogue.sizes
+    copies_expire = setting.scenario.traffic.ttl is not None
+    if copies_expire or (not capacity.counts_files and sizes.min() < sizes.max()):
+        return ["belady is optimal only for files of one size that never expire, so here it is no bound."]
     return []
+
+
+def _comparison(setting: Setting) -> tuple[Ints | None, range]:
+    """For `metrics.compare_with`: that plan's files, and the requests during which the caches are held against it."""
+    planner_or_path = setting.scenario.metrics.compare_with
+    if not planner_or_path:
+        return None, range(0)
+    copies = np.concatenate(placement_for(setting, planner_or_path).contents())
+    return copies[:, 0], range(setting.scenario.traffic.warmup, setting.catalogue.requests or 0)
+
+
+def _with_beta(scenario: Scenario, choice: _Choice) -> Scenario:
+    """Write the beta out, if the policy has one, since its default depends on the traffic."""
+    if not choice.policy.beta:
+        return scenario
+    return scenario.model_copy(update={"policy": scenario.policy.model_copy(update={"beta": choice.beta})})

@@ -1,4 +1,8 @@
-"""What a run makes of a trace's own times."""
+"""Decides what a run makes of its requests' times.
+
+Many logs keep only whole seconds. Under the loaded model, all requests of a second would then arrive as one burst, so
+they are spread over that second. `traffic/whole_seconds.py` does the spreading.
+"""
 
 from typing import NamedTuple
 
@@ -9,9 +13,13 @@ from cellcache.traffic.whole_seconds import Opening, has_coarse_seconds, opening
 
 
 class Timing(NamedTuple):
-    opening: Opening | None = None  # As in `Workload`.
-    rounding: float | None = None  # If the user or a trace set the times: 1 if some are whole seconds, or else 0.
-    notes: tuple[str, ...] = ()  # On the trace's start. A pass over all of it has the last word.
+    """How exact the requests' times are, and whether they are to be spread."""
+
+    opening: Opening | None = None  # What spreading needs to know of the trace's start. Without it, nothing is spread.
+    # The unit that times are rounded to: 1 if some are whole seconds, or else 0. It is None if neither the user nor a
+    # trace set the times.
+    rounding: float | None = None
+    notes: tuple[str, ...] = ()  # They go by the trace's start. A pass over all of it has the last word.
 
 
 def timing_of(setting: Setting, *, is_live: bool) -> Timing:
@@ -23,7 +31,18 @@ def timing_of(setting: Setting, *, is_live: bool) -> Timing:
     if recording_of(traffic, is_live=is_live):  # It has the moments at which its requests were made.
         return Timing(rounding=0.0)
     opening = opening_of(setting.source)
-    rounding = float(has_coarse_seconds(setting.catalogue.first_times, opening))
+    rounding = 1.0 if has_coarse_seconds(setting.catalogue.first_times, opening) else 0.0
     if setting.scenario.delay.model != "loaded":
         return Timing(rounding=rounding)
-    return Timing(opening, rounding, (SPREAD_NOTE,) if opening.shares_seconds else ())
+    notes = (SPREAD_NOTE,) if opening.shares_seconds else ()
+    return Timing(opening, rounding, notes)
+
+
+def missing_time_warnings(setting: Setting) -> list[str]:
+    """A warning if the figures depend on the requests' times, though nothing sets those."""
+    scenario = setting.scenario
+    needs_times = scenario.delay.model == "loaded" or setting.deployment.mobility or scenario.traffic.ttl is not None
+    has_times = scenario.traffic.rate is not None or setting.catalogue.start is not None
+    if needs_times and not has_times:
+        return ["the traffic has no times of its own, so it makes one request a second. Set traffic.rate."]
+    return []

@@ -1,4 +1,4 @@
-"""What each reader of movements yields."""
+"""What each reader of movements returns, whatever its format."""
 
 from typing import NamedTuple
 
@@ -9,17 +9,20 @@ MOST_SAMPLES = 50_000_000
 
 
 class Samples(NamedTuple):
-    """Where a UE was at a time. Those of one UE and time are in the order in which they hold."""
+    """A row for each time that a UE was seen somewhere, in any order.
 
-    ues: Ints  # Hashed names.
-    times: Floats
+    Only rows of the same UE and the same time have an order: the UE jumps from the earlier one to the later.
+    """
+
+    ues: Ints  # Their names, as `hashed` gives them.
+    times: Floats  # In seconds.
     positions: Floats  # x and y in metres, or longitude and latitude.
     in_degrees: bool = False
-    come_and_go: bool = False
+    come_and_go: bool = False  # Whether a UE is there only from its first sample to its last.
 
 
 def hashed(names: list[str]) -> Ints:
-    """As a trace's clients and stations are."""
+    """The ids that these names would have as a trace's clients or stations, so that the two can be matched."""
     import pyarrow as pa
 
     return TextColumn.from_arrow(pa.array(names, pa.string())).ids()

@@ -1,36 +1,56 @@
-"""From a file of movements to tracks on the stations' map and the traffic's clock."""
+"""Turns a file of movements into tracks, which are on the stations' map and on the traffic's clock."""
 
-import re
 from pathlib import Path
 
 import numpy as np
 
 from cellcache.errors import InputError
 from cellcache.files.compression import Content
+from cellcache.jit.arrays import Floats
 from cellcache.model.mobility import Tracks
 from cellcache.readers.movements.fcd import read_fcd
 from cellcache.readers.movements.ns2 import read_ns2
+from cellcache.readers.movements.samples import Samples
 from cellcache.readers.movements.table import read_movement_table
-from cellcache.readers.sites.positions import head_text, on_the_map
-from cellcache.scenarios.schema import Scenario
+from cellcache.readers.sites.reading import head_text
+from cellcache.readers.sites.station_map import StationMap
 
-_DATED = 1e8  # Seconds. Later times count from 1970, and not from the start.
+_DATED = 1e8  # Seconds. A later time counts from 1970, and not from the start of the movements.
+_BYTES_JUDGED = 100_000
 
 
-def read_tracks(scenario: Scenario, traffic_start: float | None) -> Tracks:
-    """`traffic_start` is the time of a trace's first request."""
-    path = Path(str(scenario.network.mobility))
-    if not path.is_file():
-        raise InputError(f'network.mobility: {path} is no file. Name one, or write "waypoint".')
-    content = Content(path)
-    head = head_text(content, 100_000)
-    reader = read_fcd if head.startswith("<") else read_ns2 if re.search(r"\$node_\(", head) else read_movement_table
-    ues, times, positions, in_degrees, come_and_go = reader(content)
-    if not len(ues) or not np.isfinite(times).all():
+def read_tracks(path: Path, station_map: StationMap, seed: int, traffic_start: float | None) -> Tracks:
+    """`traffic_start` is the time of a trace's first request, if the traffic keeps a trace's own times."""
+    samples = _read_samples(Content(path))
+    if not len(samples.ues) or not np.isfinite(samples.times).all():
         raise InputError(f"{path}: it has no movements, or one with no time. Is it the right file?")
-    if times.min() > _DATED:
-        times = times - (traffic_start if traffic_start and traffic_start > _DATED else times.min())
-    order = np.lexsort((times, ues))
-    names, starts = np.unique(ues[order], return_index=True)
-    corners = on_the_map(positions[order], in_degrees, scenario.network, str(path))
-    return Tracks(scenario.seed, names, np.append(starts, len(ues)), times[order], corners, come_and_go)
+    times = _on_traffic_clock(samples.times, traffic_start)
+    order = np.lexsort((times, samples.ues))  # By UE, and then by time.
+    names, starts = np.unique(samples.ues[order], return_index=True)
+    return Tracks(
+        seed=seed,
+        names=names,
+        starts=np.append(starts, len(order)),
+        moments=times[order],
+        corners=station_map.in_metres(samples.positions[order], str(path), in_degrees=samples.in_degrees),
+        come_and_go=samples.come_and_go,
+    )
+
+
+def _read_samples(content: Content) -> Samples:
+    head = head_text(content, _BYTES_JUDGED)
+    if head.startswith("<"):
+        return read_fcd(content)
+    if "$node_(" in head:
+        return read_ns2(content)
+    return read_movement_table(content)
+
+
+def _on_traffic_clock(times: Floats, traffic_start: float | None) -> Floats:
+    """The traffic's clock starts at 0. Dated movements line up with a dated trace, and otherwise start with it."""
+    first = float(times.min())
+    if first <= _DATED:
+        return times
+    if traffic_start is not None and traffic_start > _DATED:
+        return times - traffic_start
+    return times - first

@@ -1,11 +1,12 @@
-"""Station files in GeoJSON: points, with their details as properties."""
+"""Reads sites from GeoJSON. Each point of a feature is a site, and the feature's properties are its details."""
 
 import json
 import re
 from collections import defaultdict
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,66 +15,101 @@ from cellcache.files.compression import Content
 from cellcache.files.header import match_roles
 from cellcache.files.json_lines import MAX_JSON_DEPTH
 from cellcache.files.text import read_text
-from cellcache.readers.sites.sites import Sites
-from cellcache.readers.sites.table import DETAILS, USUAL_NAMES, with_unit
+from cellcache.readers.sites.sites import DETAILS, OPERATOR_CODES, USUAL_NAMES, SiteOptions, Sites
+from cellcache.readers.sites.table import with_unit
 
-MAX_BYTES = 100_000_000
+_MAX_BYTES = 100_000_000
+_STRING = re.compile(r'"(?:[^"\\]|\\.)*+"?')
+_BRACKET_TO_BRACE = 32  # Setting this bit turns `[` into `{`, and `]` into `}`.
 
 
-def _load(content: Content) -> Any:
-    text, path = read_text(content, MAX_BYTES), content.label
-    bare = np.frombuffer(re.sub(r'"(?:[^"\\]|\\.)*+"?', "", text).encode(), np.uint8) | 32
-    steps = (bare == ord("{")).astype(np.int8) - (bare == ord("}"))
-    if np.cumsum(steps[steps != 0], dtype=np.int32).max(initial=0) > MAX_JSON_DEPTH:
-        raise InputError(f"{path}: its JSON nests deeper than {MAX_JSON_DEPTH}. Is it a GeoJSON file?")
+class _Feature(NamedTuple):
+    """What the sites of one feature share."""
+
+    where: str
+    properties: dict[str, str]  # By role.
+
+
+def read_geojson(content: Content, options: SiteOptions) -> Sites:
+    positions: list[list[float]] = []
+    feature_of_row: list[_Feature] = []
+    operators: dict[str, list[int]] = defaultdict(list)
+    for number, feature in enumerate(_load_features(content), 1):
+        where = f"{content.label}, feature {number}"
+        points = _points(feature, where)
+        properties = _properties(feature, options.columns)
+        if operator := _operator(properties):
+            operators[operator] += range(len(positions), len(positions) + len(points))
+        positions += points
+        feature_of_row += [_Feature(where, properties)] * len(points)
+
+    def detail(role: str, row: int) -> str:
+        return feature_of_row[row].properties.get(role, "")
+
+    roles = {role for feature in feature_of_row for role in feature.properties}
+    return Sites(
+        positions=np.array(positions).reshape(-1, 2),
+        in_degrees=True,
+        where=lambda row: feature_of_row[row].where,
+        details={role: partial(detail, role) for role in roles if role in DETAILS},
+        operators={name: np.array(rows, np.int64) for name, rows in operators.items()},
+    )
+
+
+def _load_features(content: Content) -> list[Any]:
+    """The file may hold a FeatureCollection, a list of features, or just one."""
+    text = read_text(content, _MAX_BYTES)
+    if _deepest_nesting(text) > MAX_JSON_DEPTH:  # `json` recurses, so this must be known first.
+        raise InputError(f"{content.label}: its JSON nests deeper than {MAX_JSON_DEPTH}. Is it a GeoJSON file?")
     try:
-        return json.loads(text)
+        document = json.loads(text)
     except ValueError as error:
-        raise InputError(f"{path}: this is not valid JSON: {error}. Export it again.") from None
+        raise InputError(f"{content.label}: this is not valid JSON: {error}. Export it again.") from None
+    features = document.get("features", [document]) if isinstance(document, dict) else document
+    if not isinstance(features, list):
+        raise InputError(f"{content.label}: this is not a GeoJSON FeatureCollection. Export the stations as one.")
+    return features
 
 
-def _points(feature: Any, place: str) -> list[list[float]]:
+def _deepest_nesting(text: str) -> int:
+    outside_strings = np.frombuffer(_STRING.sub("", text).encode(), np.uint8) | _BRACKET_TO_BRACE
+    opens = outside_strings == ord("{")
+    closes = outside_strings == ord("}")
+    steps = opens.astype(np.int8) - closes
+    depths = np.cumsum(steps[steps != 0], dtype=np.int32)
+    return int(depths.max(initial=0))
+
+
+def _points(feature: Any, where: str) -> list[list[float]]:
+    """The longitude and latitude of each point of a feature, or of a bare geometry. Any height is dropped."""
     geometry = feature.get("geometry", feature) if isinstance(feature, dict) else None
     kind = geometry.get("type") if isinstance(geometry, dict) else None
     if not isinstance(geometry, dict) or kind not in ("Point", "MultiPoint"):
-        raise InputError(f"{place}: its geometry is {quoted(kind)}, not a Point. Keep only the stations' points.")
-    points = [geometry.get("coordinates")] if kind == "Point" else geometry.get("coordinates")
-    with suppress(TypeError, ValueError, OverflowError):
-        if isinstance(points, list) and all(isinstance(point, list) for point in points):
+        raise InputError(f"{where}: its geometry is {quoted(kind)}, not a Point. Keep only the stations' points.")
+    coordinates = geometry.get("coordinates")
+    points = [coordinates] if kind == "Point" else coordinates
+    if isinstance(points, list) and all(isinstance(point, list) for point in points):
+        with suppress(TypeError, ValueError, OverflowError):
             return [[float(longitude), float(latitude)] for longitude, latitude, *_ in points]
-    raise InputError(f"{place}: write its coordinates as [longitude, latitude].")
+    raise InputError(f"{where}: write its coordinates as [longitude, latitude].")
 
 
 def _properties(feature: dict[str, Any], chosen: Mapping[str, str | int]) -> dict[str, str]:
+    """The text of each role's property: the one that the user chose, or else the one with a usual name."""
     given = feature.get("properties")
-    values = {key: str(value) for key, value in given.items() if value is not None} if isinstance(given, dict) else {}
-    names = list(values)
-    keys = {role: names[found[0]] for role, found in match_roles(names, USUAL_NAMES).items()}
-    keys |= {role: name for role, name in chosen.items() if isinstance(name, str) and name in values}
-    return {role: values[key] if role == "name" else with_unit(values[key].strip(), key) for role, key in keys.items()}
+    if not isinstance(given, dict):
+        return {}
+    texts = {name: str(value) for name, value in given.items() if value is not None}
+    names = list(texts)
+    name_of_role = {role: names[indices[0]] for role, indices in match_roles(names, USUAL_NAMES).items()}
+    name_of_role |= {role: name for role, name in chosen.items() if isinstance(name, str) and name in texts}
+    properties = {}
+    for role, name in name_of_role.items():
+        properties[role] = texts[name] if role == "name" else with_unit(texts[name].strip(), name)
+    return properties
 
 
-def read_geojson(content: Content, chosen: Mapping[str, str | int]) -> Sites:
-    document, path = _load(content), content.label
-    features = document.get("features", [document]) if isinstance(document, dict) else document
-    if not isinstance(features, list):
-        raise InputError(f"{path}: this is not a GeoJSON FeatureCollection. Export the stations as one.")
-    positions: list[list[float]] = []
-    owners: list[tuple[str, dict[str, str]]] = []
-    operators: dict[str, list[int]] = defaultdict(list)
-    for number, feature in enumerate(features, 1):
-        place = f"{path}, feature {number}"
-        points, properties = _points(feature, place), _properties(feature, chosen)
-        operator = properties.get("operator") or "-".join(properties[r] for r in ("mcc", "net") if r in properties)
-        if operator:
-            operators[operator] += range(len(positions), len(positions) + len(points))
-        positions += points
-        owners += [(place, properties)] * len(points)
-    roles = {role for _, properties in owners for role in properties if role in DETAILS}
-    return Sites(
-        np.array(positions).reshape(-1, 2),
-        True,
-        lambda row: owners[row][0],
-        {role: lambda row, role=role: owners[row][1].get(role, "") for role in roles},  # type: ignore[misc]
-        {name: np.array(rows, np.int64) for name, rows in operators.items()},
-    )
+def _operator(properties: Mapping[str, str]) -> str:
+    """The operator's name, or else its codes. It is empty if there are neither."""
+    codes = [properties[role] for role in OPERATOR_CODES if role in properties]
+    return properties.get("operator") or "-".join(codes)

@@ -1,4 +1,4 @@
-"""Layouts that need no file."""
+"""The layouts of stations that need no file: one fixed list, and patterns that are generated for any count."""
 
 import math
 from collections.abc import Callable
@@ -18,16 +18,21 @@ BERLIN = [
 
 
 def _grid(count: int, seed: int) -> Floats:
-    rows, columns = np.divmod(np.arange(count), math.isqrt(count - 1) + 1)
+    """The smallest square that has room, filled row by row."""
+    side = math.isqrt(count - 1) + 1
+    rows, columns = np.divmod(np.arange(count), side)
     return np.column_stack([columns, rows]).astype(np.float64)
 
 
 def _hexagonal(count: int, seed: int) -> Floats:
     """Rings around a centre, so that 7, 19 and 37 stations give the usual clusters."""
-    steps = np.arange(-math.isqrt(count) - 1, math.isqrt(count) + 2)
+    reach = math.isqrt(count) + 1
+    steps = np.arange(-reach, reach + 1)
+    # Each point is so many steps along the x axis, and so many along an axis at 60 degrees to it.
     along, across = (axis.ravel() for axis in np.meshgrid(steps, steps))
-    nearest = np.argsort(along**2 + along * across + across**2, kind="stable")[:count]
-    return np.column_stack([along + across / 2, across * math.sqrt(3) / 2])[nearest]
+    positions = np.column_stack([along + across / 2, across * math.sqrt(3) / 2])
+    squared_distances = along**2 + along * across + across**2  # These are integers, so ties are exact.
+    return positions[np.argsort(squared_distances, kind="stable")[:count]]
 
 
 def _poisson(count: int, seed: int) -> Floats:
@@ -37,11 +42,12 @@ def _poisson(count: int, seed: int) -> Floats:
 
 
 def _ring(count: int, seed: int) -> Floats:
-    angles = 2 * np.pi * (np.arange(count) / count + 1 / 8)  # Tilted, so that two stations span an area.
+    """A circle, turned by an eighth so that even two stations span an area."""
+    angles = 2 * np.pi * (np.arange(count) / count + 1 / 8)
     return np.column_stack([np.cos(angles), np.sin(angles)])
 
 
-# Positions at a spacing of 1.
+# Each takes a count and a seed, and gives positions at a spacing of 1.
 GENERATORS: dict[str, Callable[[int, int], Floats]] = {
     "grid": _grid,
     "hexagonal": _hexagonal,

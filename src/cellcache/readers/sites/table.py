@@ -1,4 +1,4 @@
-"""Station files in delimited text, OpenCelliD's export among them."""
+"""Reads sites from delimited text, such as a spreadsheet's CSV or OpenCelliD's export."""
 
 from bisect import bisect_right
 from collections import defaultdict
@@ -28,151 +28,218 @@ from cellcache.files.numbers import NumberReader, with_decimal_point
 from cellcache.files.text import text_blocks
 from cellcache.files.units import LENGTH
 from cellcache.jit.arrays import Flags, Floats, Ints
-from cellcache.readers.sites.sites import Sites
+from cellcache.readers.sites.sites import DETAILS, OPERATOR_CODES, USUAL_NAMES, SiteOptions, Sites
 
-MAX_ROWS = 10_000_000
-DETAILS = ("name", "radius", "snr", "capacity")
-POSITION_NAMES = {"x": "x easting", "y": "y northing", "lon": "lon longitude lng long", "lat": "lat latitude"}
-USUAL_NAMES = POSITION_NAMES | {
-    "name": "name station site stationid siteid id",
-    "radius": "radius",
-    "snr": "snr",
-    "capacity": "capacity cachesize",
-    "operator": "operator",
-    "mcc": "mcc",
-    "net": "net mnc",
-}
-# OpenCelliD's exports of one country have these columns and no header.
-_OPENCELLID = ["radio", "mcc", "net", "area", "cell", "unit", "lon", "lat"]
+METRE_AXES = ("x", "y")
+DEGREE_AXES = ("lon", "lat")
+
+_MAX_ROWS = 10_000_000
 _NO_VALUE = {"na", "n/a", "#n/a", "nan", "null", "none", "\\n"}
 _TOTALS = {"total", "totals", "grandtotal", "sum"}
-_RADIOS = {"GSM", "UMTS", "LTE", "NR", "CDMA", "NBIOT"}
+_CODE_RANGE = 1000  # An operator's codes have up to three digits.
+
+# OpenCelliD's exports of one country start with these columns, and have no header. They are known by the first field.
+_OPENCELLID_NAMES = ["radio", "mcc", "net", "area", "cell", "unit", "lon", "lat"]
+_OPENCELLID_RADIOS = {"GSM", "UMTS", "LTE", "NR", "CDMA", "NBIOT"}
+
+
+def read_table(content: Content, options: SiteOptions) -> Sites:
+    lines, blocks = sample(text_blocks(content))
+    if not lines:
+        return Sites(np.empty((0, 2)))
+    header = _header(lines, content.label, options)
+    table = _SiteTable(header, content.label, options)
+    for rows, oddities in header.rows(blocks, list(table.indices.values())):
+        table.add(rows, oddities.commented)
+    return table.finish()
 
 
 def with_unit(value: str, name: str) -> str:
     """A cell's text, with the unit from its column's name if it has none of its own."""
-    unit = name_and_unit(name)[1]
-    return f"{value} {unit}" if unit and value[-1:].isdigit() else value
+    _, unit = name_and_unit(name)
+    if unit and value[-1:].isdigit():
+        return f"{value} {unit}"
+    return value
 
 
 def in_metres(values: Floats, name: str) -> Floats:
-    """By the unit in their column's name."""
-    return values * float(LENGTH.units.get((name_and_unit(name)[1] or "").lower(), 1))
+    """A column's values, converted from any unit of length that its name has."""
+    _, unit = name_and_unit(name)
+    metres_per_unit = LENGTH.units.get((unit or "").lower(), 1)
+    return values * float(metres_per_unit)
 
 
-def _header(lines: list[Line], chosen: Mapping[str, str | int], label: str, key: str) -> Header:
-    named = chosen_names(chosen)
+def _header(lines: list[Line], label: str, options: SiteOptions) -> Header:
+    """The line that names at least two known columns. Only OpenCelliD's files and chosen columns do without one."""
+    chosen = chosen_names(options.columns)
 
     def score(names: list[str]) -> int:
-        roles = set(match_roles(names, USUAL_NAMES)) | (named & set(map(plain_name, names)))
-        return len(roles) if len(roles) > 1 else 0
+        known = set(match_roles(names, USUAL_NAMES)) | (chosen & set(map(plain_name, names)))
+        return len(known) if len(known) > 1 else 0
 
     if header := find_header(lines, DELIMITERS, score):
         return header
     first = next(line for line in lines if not line.is_comment)
     for delimiter in DELIMITERS:
         row = cells(first.text, delimiter)
-        if len(row) >= len(_OPENCELLID) and row[0].upper() in _RADIOS:
-            return Header(delimiter, _OPENCELLID, 0)
-        if chosen and len(row) > 1:
+        if len(row) >= len(_OPENCELLID_NAMES) and row[0].upper() in _OPENCELLID_RADIOS:
+            return Header(delimiter, _OPENCELLID_NAMES, line=0)
+        if options.columns and len(row) > 1:
             is_header = not any(map(str.isdigit, "".join(row)))
-            return Header(delimiter, row, first.number if is_header else 0)
-    raise _no_positions(f"{label}, line {first.number}", key)
+            return Header(delimiter, row, line=first.number if is_header else 0)
+    raise _no_positions(f"{label}, line {first.number}", options)
 
 
-def _no_positions(place: str, key: str) -> InputError:
-    other_way = ", or set network.columns, such as { lat = 1, lon = 2 }" * (key == "network.stations")
-    return InputError(f"{place}: found no columns x and y, or lat and lon. Name them so in a header{other_way}.")
+def _no_positions(where: str, options: SiteOptions) -> InputError:
+    fix = "Name them so in a header"
+    if options.of_stations:
+        fix += ", or set network.columns, such as { lat = 1, lon = 2 }"
+    return InputError(f"{where}: found no columns x and y, or lat and lon. {fix}.")
 
 
-def read_table(content: Content, chosen: Mapping[str, str | int], decimal: str | None, key: str) -> Sites:
-    label = content.label
-    lines, blocks = sample(text_blocks(content))
-    if not lines:
-        return Sites(np.empty((0, 2)))
-    header = _header(lines, chosen, label, key)
-    columns = choose_columns(header.names, USUAL_NAMES, chosen, label, "network.columns")
-    pairs = [("x", "y"), ("lon", "lat")] if "x" in chosen else [("lon", "lat"), ("x", "y")]
-    axes = next((pair for pair in pairs if set(pair) <= set(columns)), None)
-    if axes is None:
-        raise _no_positions(label, key)
-    in_degrees = axes[0] == "lon"
-    numbers = NumberReader(decimal, "network.decimal", comma_is_decimal=header.delimiter == ";" or in_degrees)
-    amounts = [columns[role] for role in ("radius", "capacity", *(() if in_degrees else axes)) if role in columns]
+def _choose_axes(indices: Mapping[str, int], label: str, options: SiteOptions) -> tuple[str, str]:
+    """The roles that give a position. If a file has both kinds, degrees win, unless the user chose a column for x."""
+    preferred = (METRE_AXES, DEGREE_AXES) if "x" in options.columns else (DEGREE_AXES, METRE_AXES)
+    for axes in preferred:
+        if set(axes) <= indices.keys():
+            return axes
+    raise _no_positions(label, options)
 
-    parts: list[Rows] = []
-    starts, positions = [0], [np.empty((0, 2))]
-    operators: dict[str, list[Ints]] = defaultdict(list)
-    commented, unplaced = 0, list[int]()
-    for all_rows, oddities in header.rows(blocks, list(columns.values())):
-        commented += oddities.commented
-        is_blank = np.all([_is_blank(all_rows.columns[columns[axis]]) for axis in axes], axis=0)
-        unplaced += all_rows.lines[is_blank].tolist()
-        rows = all_rows.select(~is_blank) if is_blank.any() else all_rows
+
+class _SiteTable:
+    """Gathers a table's sites, block by block. A site's row counts through all the blocks."""
+
+    def __init__(self, header: Header, label: str, options: SiteOptions) -> None:
+        self._header = header
+        self._label = label
+        self._decimal = options.decimal
+        self.indices = choose_columns(header.names, USUAL_NAMES, options.columns, label, "network.columns")
+        self._axes = _choose_axes(self.indices, label, options)
+        self._in_degrees = self._axes == DEGREE_AXES
+        # Degrees never reach a thousand, so a comma in them can only mark decimals.
+        comma_is_decimal = header.delimiter == ";" or self._in_degrees
+        self._numbers = NumberReader(options.decimal, "network.decimal", comma_is_decimal=comma_is_decimal)
+        self._details = [role for role in DETAILS if role in self.indices]
+
+        self._count = 0
+        self._blocks: list[Rows] = []
+        self._first_rows: list[int] = []  # That of each block.
+        self._positions = [np.empty((0, 2))]
+        self._operators: dict[str, list[Ints]] = defaultdict(list)
+        self._commented = 0
+        self._unplaced: list[int] = []
+
+    def add(self, rows: Rows, commented: int) -> None:
+        """Take in a block's rows. `commented` is that of its `Oddities`."""
+        self._commented += commented
+        is_unplaced = np.all([_is_blank(self._column(rows, axis)) for axis in self._axes], axis=0)
+        if is_unplaced.any():
+            self._unplaced += rows.lines[is_unplaced].tolist()
+            rows = rows.select(~is_unplaced)
         if not len(rows.lines):
-            continue
-        numbers.refuse_mixed_marks([rows.columns[position] for position in amounts], partial(_line_of, rows, label))
-        positions.append(np.column_stack([_axis(rows, columns[axis], header, numbers, label) for axis in axes]))
-        for name, members in _operators(rows, columns).items():
-            operators[name].append(starts[-1] + members)
-        parts.append(rows if columns.keys() & set(DETAILS) else Rows(rows.lines, rows.lines[:0], {}))
-        starts.append(starts[-1] + len(rows.lines))
-        if starts[-1] > MAX_ROWS:
-            raise InputError(f"{label}: it has more than {MAX_ROWS:,} rows. Cut it down to your region first.")
+            return
+        self._refuse_mixed_marks(rows)
+        self._positions.append(np.column_stack([self._read_axis(rows, axis) for axis in self._axes]))
+        for name, members in self._rows_by_operator(rows).items():
+            self._operators[name].append(self._count + members)
+        if not self._details:  # Then only the line numbers are needed later, and the block's text can go.
+            rows = Rows(rows.lines, widths=rows.lines[:0], columns={})
+        self._blocks.append(rows)
+        self._first_rows.append(self._count)
+        self._count += len(rows.lines)
+        if self._count > _MAX_ROWS:
+            raise InputError(f"{self._label}: it has more than {_MAX_ROWS:,} rows. Cut it down to your region first.")
 
-    def locate(row: int) -> tuple[Rows, int]:
-        part = bisect_right(starts, row) - 1
-        return parts[part], row - starts[part]
+    def finish(self) -> Sites:
+        last = self._count - 1
+        if "name" in self._details and last > 0 and plain_name(self._detail("name", last)) in _TOTALS:
+            raise InputError(
+                f"{self._where(last)}: this looks like a row of totals. Start it with #, or rename the station."
+            )
+        return Sites(
+            positions=np.concatenate(self._positions),
+            in_degrees=self._in_degrees,
+            where=self._where,
+            details={role: partial(self._detail, role) for role in self._details},
+            operators={name: np.concatenate(members) for name, members in self._operators.items()},
+            commented=self._commented,
+            unplaced=self._unplaced,
+        )
 
-    def place(row: int) -> str:
-        rows, within = locate(row)
-        return _line_of(rows, label, within)
+    def _column(self, rows: Rows, role: str) -> Column:
+        return rows.columns[self.indices[role]]
 
-    def detail(role: str, row: int) -> str:
-        rows, within = locate(row)
-        value = rows.columns[columns[role]].raw(within)
-        return value if role == "name" else with_unit(with_decimal_point(value, decimal), header.names[columns[role]])
+    def _column_name(self, role: str) -> str:
+        return self._header.names[self.indices[role]]
 
-    if "name" in columns and (last := starts[-1] - 1) > 0 and plain_name(detail("name", last)) in _TOTALS:
-        raise InputError(f"{place(last)}: this looks like a row of totals. Start it with #, or rename the station.")
-    details = {role: partial(detail, role) for role in DETAILS if role in columns}
-    members_of = {name: np.concatenate(members) for name, members in operators.items()}
-    return Sites(np.concatenate(positions), in_degrees, place, dict(details), members_of, commented, unplaced)
+    def _refuse_mixed_marks(self, rows: Rows) -> None:
+        may_reach_thousands = ["radius", "capacity"]
+        if not self._in_degrees:
+            may_reach_thousands += self._axes
+        columns = [self._column(rows, role) for role in may_reach_thousands if role in self.indices]
+        self._numbers.refuse_mixed_marks(columns, partial(self._where_in_block, rows))
 
+    def _read_axis(self, rows: Rows, axis: str) -> Floats:
+        name = self._column_name(axis)
+        column = self._column(rows, axis)
+        values = self._numbers.read(column, partial(self._where_in_block, rows))
+        is_unread = np.isnan(values)
+        if is_unread.any():
+            row = int(is_unread.argmax())
+            raise InputError(
+                f"{self._where_in_block(rows, row)}: {quoted(name)} is {quoted(column.raw(row))}, not a plain number. "
+                "Correct the row, or start it with #."
+            )
+        self._refuse_unquoted_commas(rows)
+        return in_metres(values, name)
 
-def _line_of(rows: Rows, label: str, row: int) -> str:
-    return f"{label}, line {rows.lines[row]}"
+    def _refuse_unquoted_commas(self, rows: Rows) -> None:
+        """A comma in a name or a number would shift the later fields into the wrong columns."""
+        is_too_wide = rows.widths > len(self._header.names)
+        if self._header.delimiter == "," and self._header.line and is_too_wide.any():
+            where = self._where_in_block(rows, int(is_too_wide.argmax()))
+            raise InputError(f"{where}: it has more fields than the header. Quote any that hold a comma.")
+
+    def _rows_by_operator(self, rows: Rows) -> dict[str, Ints]:
+        """Each operator's rows within the block. An operator goes by its name, or else by its codes."""
+        roles = ["operator"] if "operator" in self.indices else OPERATOR_CODES
+        columns = [self._column(rows, role) for role in roles if role in self.indices]
+        if not columns:
+            return {}
+        keys = columns[0].ids()
+        if len(columns) > 1:
+            keys = keys + columns[1].ids() * _CODE_RANGE
+        _, first_rows, operator_of_row, counts = np.unique(
+            keys, return_index=True, return_inverse=True, return_counts=True
+        )
+        members = np.split(np.argsort(operator_of_row, kind="stable"), np.cumsum(counts)[:-1])
+        names = ["-".join(column.raw(row) for column in columns) for row in first_rows]
+        return dict(zip(names, members, strict=True))
+
+    def _locate(self, row: int) -> tuple[Rows, int]:
+        """The block that a site is in, and its row there."""
+        block = bisect_right(self._first_rows, row) - 1
+        return self._blocks[block], row - self._first_rows[block]
+
+    def _where(self, row: int) -> str:
+        rows, row_in_block = self._locate(row)
+        return self._where_in_block(rows, row_in_block)
+
+    def _where_in_block(self, rows: Rows, row: int) -> str:
+        return f"{self._label}, line {rows.lines[row]}"
+
+    def _detail(self, role: str, row: int) -> str:
+        rows, row_in_block = self._locate(row)
+        text = self._column(rows, role).raw(row_in_block)
+        if role == "name":
+            return text
+        return with_unit(with_decimal_point(text, self._decimal), self._column_name(role))
 
 
 def _is_blank(column: Column) -> Flags:
-    blank = column.missing()
-    for row in np.flatnonzero(np.isnan(column.numbers()) & np.isnan(column.numbers(",")) & ~blank).tolist():
-        blank[row] = column.raw(row).lower() in _NO_VALUE
-    return blank
-
-
-def _axis(rows: Rows, position: int, header: Header, numbers: NumberReader, label: str) -> Floats:
-    name, column = header.names[position], rows.columns[position]
-    values = numbers.read(column, partial(_line_of, rows, label))
-    if np.isnan(values).any():
-        row = int(np.isnan(values).argmax())
-        raise InputError(
-            f"{label}, line {rows.lines[row]}: {quoted(name)} is {quoted(column.raw(row))}, not a plain number. "
-            "Correct the row, or start it with #."
-        )
-    if header.delimiter == "," and header.line and (rows.widths > len(header.names)).any():
-        line = rows.lines[(rows.widths > len(header.names)).argmax()]
-        raise InputError(f"{label}, line {line}: it has more fields than the header. Quote any that hold a comma.")
-    return in_metres(values, name)
-
-
-def _operators(rows: Rows, columns: Mapping[str, int]) -> dict[str, Ints]:
-    """An operator is its name, or `mcc-net`."""
-    roles = ["operator"] if "operator" in columns else [role for role in ("mcc", "net") if role in columns]
-    if not roles:
-        return {}
-    fields = [rows.columns[columns[role]] for role in roles]
-    keys = sum((field.ids() * 1000**power for power, field in enumerate(fields)), np.int64(0))
-    _, firsts, groups = np.unique(keys, return_index=True, return_inverse=True)
-    members = np.split(np.argsort(groups, kind="stable"), np.cumsum(np.bincount(groups))[:-1])
-    return {"-".join(field.raw(first) for field in fields): group for first, group in zip(firsts, members, strict=True)}
+    """Which fields are missing, or hold a word such as `N/A`. Only those that are no numbers are looked at singly."""
+    is_blank = column.missing()
+    is_word = np.isnan(column.numbers()) & np.isnan(column.numbers(",")) & ~is_blank
+    for row in np.flatnonzero(is_word).tolist():
+        is_blank[row] = column.raw(row).lower() in _NO_VALUE
+    return is_blank
