@@ -76,7 +76,7 @@ def _ties_requests(setting: Setting) -> bool:
     if deployment.places is not None:
         return True
     groups = groups_of(deployment.radio.coverage, deployment.ue_zones)
-    return bool(groups.any())  # If all UEs are in group 0, they have the same neighbours, and who asks is all one.
+    return bool(groups.any())  # If all UEs are in group 0, they have the same neighbours, so any may ask.
 
 
 def _problem_asked_alike(setting: Setting) -> Problem:

@@ -9,8 +9,8 @@ line's own object, and each object on the way to a wanted value, is *followed*: 
 must go key, colon, value, comma. In any other object, and in lists, the scanner only keeps count of the depth.
 
                 {"status": 200, "request": {"uri": "/a", "tls": {"version": 772}}}      wanted: request.uri
-    depth        111111111111111111111111111222222222222222222222333333333333333210
-    followed     111111111111111111111111111222222222222222222222222222222222222210
+    depth       111111111111111111111111111222222222222222222222333333333333333210
+    followed    111111111111111111111111111222222222222222222222222222222222222210
 """
 
 import json
