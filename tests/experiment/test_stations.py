@@ -165,3 +165,10 @@ def test_the_decimal_mark_holds_for_a_stations_own_values(decimal, radii):
     Path("sites.csv").write_text("x;y;radius\n0;0;{}\n2000;0;{}\n".format(*radii))
     scenario = load_scenario(overrides={"network.stations": "sites.csv", "network.decimal": decimal})
     assert prepare(scenario).deployment.cells.radii.tolist() == [1500, 1200]
+
+
+def test_notes_on_geojson_details_come_in_a_fixed_order():
+    properties = {"capacity": "5 GB", "snr": 12, "radius": 300}
+    feature = {"geometry": {"type": "Point", "coordinates": [13.4, 52.5]}, "properties": properties}
+    keys = [warning.partition(":")[0] for warning in network(json.dumps(feature)).warnings]
+    assert keys == ["network.radius", "radio.snr", "network.capacity"]

@@ -51,7 +51,7 @@ def read_geojson(content: Content, options: SiteOptions) -> Sites:
         positions=np.array(positions).reshape(-1, 2),
         in_degrees=True,
         where=lambda row: feature_of_row[row].where,
-        details={role: partial(detail, role) for role in roles if role in DETAILS},
+        details={role: partial(detail, role) for role in DETAILS if role in roles},
         operators={name: np.array(rows, np.int64) for name, rows in operators.items()},
     )
 
