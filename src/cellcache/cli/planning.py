@@ -82,7 +82,7 @@ def regions(
     problem = measured_problem(setting)
     is_optimal = conditions(problem)._asdict()
     if plot:
-        from cellcache.studies.plots import region_figure
+        from cellcache.studies.plots.regions import region_figure
 
         figure = region_figure("The optimal placement under full coverage", {scenario: problem})
         figure.savefig(plot, dpi=130)

@@ -211,8 +211,8 @@ def reproduce(
     default_folder = f"runs/{name}-quick" if quick else f"runs/{name}"
     folder = Path(out or default_folder)
     with closing(ProgressBar("points")) as bar:
-        request = papers.Request(folder, quick, scale, seeds, trace, reading.checked(), pool.workers(), bar)
-        findings = papers.reproduce(name, request)
+        reproduction = papers.Reproduction(folder, quick, scale, seeds, trace, reading.checked(), pool.workers(), bar)
+        findings = papers.reproduce(name, reproduction)
     if json:
         print(findings.model_dump_json(indent=2))
     else:

@@ -10,7 +10,7 @@ from cellcache.broker.address import PASSWORD_VARIABLE, Access, Address, is_loop
 from cellcache.broker.fragments import DEFAULT_MAX_MESSAGE, SMALLEST_MAX_MESSAGE
 from cellcache.errors import InputError, quoted
 from cellcache.files.units import SIZE
-from cellcache.scenarios.values import MAX_STATIONS, quantity, real, whole
+from cellcache.settings.values import MAX_STATIONS, quantity, real, whole
 
 _Value = TypeVar("_Value")
 _PATIENCE, _PATIENCE_WITH_HOSTS = 20.0, 300.0

@@ -1,4 +1,4 @@
-"""Finds what Belady's rule must know in advance: when each request's file is next asked for."""
+"""Finds what a policy that foresees, such as Belady's rule, must know: when each request's file is next asked for."""
 
 from dataclasses import replace
 
@@ -13,17 +13,17 @@ from cellcache.traffic.workload import Playback, Workload
 _MOST_REQUESTS = 10**9
 
 
-def with_foresight(workload: Workload, coverage: Coverage, stations: int, is_live: bool) -> Workload:
+def with_foresight(workload: Workload, coverage: Coverage, policy: str, stations: int, is_live: bool) -> Workload:
     """Play all the requests once, and give each the number of the next one for its file that the station hears."""
     if stations > 1:
         raise InputError(
-            f"policy.name: belady is for one station, and this network has {stations:,}. Use "
+            f"policy.name: {policy} is for one station, and this network has {stations:,}. Use "
             '--set "network.stations=[[0,0]]" --set network.density=1, or the planner "bound".'
         )
     if is_live or (workload.limit or 0) > _MOST_REQUESTS:
         raise InputError(
-            f"policy.name: belady reads all requests first, so there can be at most {_MOST_REQUESTS:,}, and none live. "
-            "Set traffic.requests, or replay a recording."
+            f"policy.name: {policy} reads all requests first, so there can be at most {_MOST_REQUESTS:,}, "
+            "and none live. Set traffic.requests, or replay a recording."
         )
     is_covered = coverage.neighbour_counts > 0
     heard_by_batch = []

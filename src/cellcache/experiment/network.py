@@ -21,7 +21,7 @@ from cellcache.model.places import NOWHERE, Lattice, Places, Spots
 from cellcache.model.radio import Channel, Radio, make_radio
 from cellcache.model.topology import Cells, PathLoss, cover, radius_for_density
 from cellcache.scenarios.schema import Network, Scenario
-from cellcache.scenarios.values import Points
+from cellcache.settings.values import Points
 from cellcache.traffic.source import Source
 
 _Value = TypeVar("_Value")

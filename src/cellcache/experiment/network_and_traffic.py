@@ -9,7 +9,7 @@ from cellcache.experiment.traffic import open_source, recording_of, with_default
 from cellcache.model.outages import Phases
 from cellcache.planning.problem import Audience, Problem
 from cellcache.scenarios.schema import Scenario, Traffic
-from cellcache.scenarios.values import MAX_CAPACITY, Share
+from cellcache.settings.values import MAX_CAPACITY, Share
 from cellcache.state.cache import Capacity
 from cellcache.traffic.catalogue_survey import Survey, survey
 from cellcache.traffic.recording import RecordingFile

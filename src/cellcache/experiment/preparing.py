@@ -136,7 +136,8 @@ def prepare(scenario: Scenario, *, is_live: bool = False) -> Experiment:
     outages = outages_of(scenario, len(caches.specs))
     workload, radio = _workload_and_radio(setting, caches.deployment, outages, timing)
     if choice.policy.foresees:
-        workload = with_foresight(workload, radio.coverage, len(caches.specs), is_live)
+        workload = with_foresight(workload, radio.coverage, choice.policy.name, len(caches.specs), is_live)
+    if scenario.policy.name == "belady":
         warnings += _belady_warnings(setting, caches.first_capacity)
     reference, compared_requests = _comparison(setting)
     return Experiment(

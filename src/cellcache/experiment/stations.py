@@ -19,7 +19,7 @@ from cellcache.readers.sites.selection import group_by_position, nearest_groups,
 from cellcache.readers.sites.sites import SiteOptions, Sites
 from cellcache.readers.sites.station_map import StationMap, may_be_degrees
 from cellcache.scenarios.schema import CAPACITY, LAYOUTS, RADIUS, SNR, Network, Scenario
-from cellcache.scenarios.values import FARTHEST, MAX_STATIONS, Codec, Points
+from cellcache.settings.values import FARTHEST, MAX_STATIONS, Codec, Points
 
 _DEFAULT_COUNT = 10
 _DEFAULT_SPACING = 200.0  # Metres.

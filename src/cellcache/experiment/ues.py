@@ -26,7 +26,7 @@ from cellcache.readers.sites.reading import notes_on_left_out_rows, read_sites
 from cellcache.readers.sites.sites import SiteOptions
 from cellcache.readers.sites.station_map import may_be_degrees
 from cellcache.scenarios.schema import WAYPOINT, Network, Scenario
-from cellcache.scenarios.values import FARTHEST, MAX_UES, Points
+from cellcache.settings.values import FARTHEST, MAX_UES, Points
 from cellcache.traffic.source import Source
 
 _WALKING = (1.4, 1.4)  # The lowest and the highest speed, in m/s.

@@ -9,7 +9,7 @@ from cellcache.metrics.load_figures import Utilisation
 from cellcache.metrics.table import ratio
 from cellcache.results.presenting.stream_message import most_telling
 from cellcache.results.result import StationRecord
-from cellcache.scenarios.values import format_capacity
+from cellcache.settings.values import format_capacity
 from cellcache.state.cache import CacheUse, Capacity
 
 _capacity_in_words = functools.lru_cache(format_capacity)  # Most stations have the same one.

@@ -8,9 +8,7 @@ that document. Checking it then gives a `Scenario`, whose values are typed and i
     paths.py          the keys that hold paths, which loading makes absolute
     schema.py         the `Scenario`: every section and key, with its check and its default
     policy_keys.py    the keys of [policy], which depend on the policy
-    values.py         checks of plain values, and the `Codec` that ties a check to a key
-    table_values.py   checks of the keys that say how to read a table: its columns, its encoding and so on
-    key_values.py     checks of the other keys that have a type of their own
+    key_values.py     checks of the keys that have a type of their own; the plain checks are in `settings/`
     defaults.py       what holds for a key that a scenario leaves out
     writing.py        a `Scenario` as a file that accounts for every key
     migrations.py     what the scenarios of earlier releases need

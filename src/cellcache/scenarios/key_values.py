@@ -11,7 +11,7 @@ from cellcache.errors import quoted
 from cellcache.files.units import DURATION, SIZE, SPEED
 from cellcache.model.catalogue import SizeLaw
 from cellcache.model.requests import MAX_FILE_BYTES, MAX_REQUESTS
-from cellcache.scenarios.values import (
+from cellcache.settings.values import (
     FARTHEST,
     MAX_CAPACITY,
     MAX_STATIONS,

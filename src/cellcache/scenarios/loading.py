@@ -19,7 +19,6 @@ from cellcache.readers.traces.paths import find_files
 from cellcache.readers.traces.trace import Trace
 from cellcache.scenarios.document import WHOLE, Document, check_document
 from cellcache.scenarios.paths import anchor_paths
-from cellcache.scenarios.paths import anchored as anchored
 from cellcache.scenarios.policy_keys import check_policy
 from cellcache.scenarios.schema import SCHEDULE_KEYS, SYNTHETIC_KEYS, WAYPOINT, Scenario, Traffic
 from cellcache.scenarios.writing import drop_marked_defaults

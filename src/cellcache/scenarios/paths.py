@@ -12,7 +12,7 @@ from cellcache.policies.finding import split_reference
 from cellcache.readers.traces.paths import STANDARD_INPUT
 from cellcache.scenarios.document import Document
 from cellcache.scenarios.schema import LAYOUTS, WAYPOINT
-from cellcache.scenarios.values import is_number
+from cellcache.settings.values import is_number
 
 # For each such key, the values that are names and not paths.
 _NAMES_BY_KEY = {

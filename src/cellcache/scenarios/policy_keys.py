@@ -10,11 +10,12 @@ from collections.abc import Callable
 from cellcache.errors import InputError, suggestion
 from cellcache.planning.plan import PLACERS
 from cellcache.policies.finding import PolicySource, find_policy
-from cellcache.scenarios import key_values, values
+from cellcache.scenarios import key_values
 from cellcache.scenarios.document import Document
 from cellcache.scenarios.migrations import LATER_PARAMETERS
 from cellcache.scenarios.schema import CAPACITY, ROUTERS, PolicyChoice
-from cellcache.scenarios.values import Codec
+from cellcache.settings import values
+from cellcache.settings.values import Codec
 
 
 def _text_or_empty(value: object) -> str:

@@ -18,9 +18,10 @@ from cellcache.model.requests import MAX_REQUESTS
 from cellcache.model.topology import MAX_NEIGHBOURS
 from cellcache.planning.plan import ASSOCIATORS
 from cellcache.readers.traces.options import DECLARATIONS, TraceKeys, TraceOptions
-from cellcache.scenarios import key_values, table_values, values
+from cellcache.scenarios import key_values
 from cellcache.scenarios.key_values import FROM_TRACE
-from cellcache.scenarios.values import Codec, Points, Share, choice, measured, per_station, real, text, whole
+from cellcache.settings import table_values, values
+from cellcache.settings.values import Codec, Points, Share, choice, measured, per_station, real, text, whole
 from cellcache.state.cache import Capacity
 
 FORMAT = 1

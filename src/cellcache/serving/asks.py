@@ -21,7 +21,7 @@ from cellcache.errors import quoted
 from cellcache.model.mobility import Tracks
 from cellcache.model.requests import MAX_FILE_BYTES
 from cellcache.readers.movements.samples import hashed
-from cellcache.scenarios.values import FARTHEST
+from cellcache.settings.values import FARTHEST
 from cellcache.traffic.recording import ANY_UE
 from cellcache.traffic.workload import Workload
 

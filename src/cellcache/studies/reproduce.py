@@ -18,7 +18,7 @@ from cellcache.version import VERSION
 
 
 @dataclass(frozen=True)
-class Request:
+class Reproduction:
     """What the user asked of a reproduction. `Variant` explains the fields that change its sweeps."""
 
     folder: Path
@@ -31,40 +31,42 @@ class Request:
     observer: Observer
 
 
-def reproduce(name: str, request: Request) -> Findings:
+def reproduce(name: str, reproduction: Reproduction) -> Findings:
     """Reproduce the paper of this name. Its folder gets the claims, the report, and a folder for each sweep."""
-    _check(name, request)
+    _check(name, reproduction)
     paper = PAPERS[name]
-    tables = _run(name, request)
+    tables = _run(name, reproduction)
 
     claims = list(paper.claims(tables))
     if paper.trace_claims:
         claims += paper.trace_claims(tables)
-    note = _note(paper, request, tables)
+    note = _note(paper, reproduction, tables)
     findings = Findings(version=VERSION, name=name, title=paper.title, note=note, claims=claims)
-    write_text(request.folder / CLAIMS_FILE, findings.model_dump_json(indent=2) + "\n")
+    write_text(reproduction.folder / CLAIMS_FILE, findings.model_dump_json(indent=2) + "\n")
 
     sections = [paper.own_section(tables)] if paper.own_section else []
     sections += [sweep_section(sweep_name, table) for sweep_name, table in tables.items()]
-    write_report(request.folder / "report.html", paper.title, sections, findings.claims, note)
+    write_report(reproduction.folder / "report.html", paper.title, sections, findings.claims, note)
     return findings
 
 
-def _check(name: str, request: Request) -> None:
+def _check(name: str, reproduction: Reproduction) -> None:
     if name not in PAPERS:
         raise InputError(f"there is no paper {name!r}. {suggestion(name, PAPERS)}")
-    if not 1e-4 <= request.scale <= 100:
-        raise InputError(f"--scale {request.scale}: use from 0.0001 to 100.")
-    if request.seeds is not None and not 1 <= request.seeds <= 10_000:
-        raise InputError(f"--seeds {request.seeds}: use from 1 to 10,000.")
-    if request.trace and not PAPERS[name].trace_claims:
+    if not 1e-4 <= reproduction.scale <= 100:
+        raise InputError(f"--scale {reproduction.scale}: use from 0.0001 to 100.")
+    if reproduction.seeds is not None and not 1 <= reproduction.seeds <= 10_000:
+        raise InputError(f"--seeds {reproduction.seeds}: use from 1 to 10,000.")
+    if reproduction.trace and not PAPERS[name].trace_claims:
         raise InputError("--trace: this paper uses no trace. It is for delay-policies.")
 
 
-def _run(name: str, request: Request) -> Tables:
-    variant = Variant(request.quick, request.scale, request.seeds, request.trace, request.reading)
-    sweeps = {request.folder / sweep_name: sweep for sweep_name, sweep in sweeps_of(name, variant).items()}
-    tables = run_sweeps(sweeps, request.folder / "points", request.workers, request.observer)
+def _run(name: str, reproduction: Reproduction) -> Tables:
+    variant = Variant(
+        reproduction.quick, reproduction.scale, reproduction.seeds, reproduction.trace, reproduction.reading
+    )
+    sweeps = {reproduction.folder / sweep_name: sweep for sweep_name, sweep in sweeps_of(name, variant).items()}
+    tables = run_sweeps(sweeps, reproduction.folder / "points", reproduction.workers, reproduction.observer)
     for folder, sweep in sweeps.items():
         write_text(folder / "sweep.toml", sweep.to_toml())
     failed = [row for table in tables for row in table.points if row.error]
@@ -73,15 +75,15 @@ def _run(name: str, request: Request) -> Tables:
     return {folder.name: table for folder, table in zip(sweeps, tables, strict=True)}
 
 
-def _note(paper: Paper, request: Request, tables: Tables) -> str:
+def _note(paper: Paper, reproduction: Reproduction, tables: Tables) -> str:
     """What a reader must know before the verdicts: the size of the experiments, and how they differ from the paper."""
     sentences = []
-    if request.quick:
+    if reproduction.quick:
         sentences.append("A quick run: too small for its verdicts to say much.")
     sentences.append(_size_in_words(tables))
     sentences.append(paper.note)
     if paper.trace_claims:
-        whose = "your" if request.trace else "a synthetic"
+        whose = "your" if reproduction.trace else "a synthetic"
         sentences.append(f"Figures 7 to 9 use {whose} trace in place of the paper's private one.")
     return " ".join(sentences)
 

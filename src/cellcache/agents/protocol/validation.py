@@ -18,7 +18,7 @@ from cellcache.model.coverage import Coverage
 from cellcache.model.requests import MAX_FILE_BYTES, Requests
 from cellcache.model.topology import MAX_NEIGHBOURS
 from cellcache.policies.station_group import FRONT_FILES, HASH_BYTES, Report
-from cellcache.scenarios.values import MAX_STATIONS
+from cellcache.settings.values import MAX_STATIONS
 from cellcache.state.cache import CacheUse
 
 # NumPy's letters for the kinds of array.

@@ -12,9 +12,9 @@ from dataclasses import dataclass, field, fields
 from typing import Annotated, Any, NamedTuple, get_args
 
 from cellcache.files.units import DURATION, SIZE
-from cellcache.scenarios import table_values, values
-from cellcache.scenarios.table_values import Conditions
-from cellcache.scenarios.values import Codec, choice
+from cellcache.settings import table_values, values
+from cellcache.settings.table_values import Conditions
+from cellcache.settings.values import Codec, choice
 
 _FROM_CONTENT = "told from the content"
 
@@ -52,9 +52,9 @@ def _compression(value: object) -> str:
 
 
 def _chunk(value: object) -> int:
-    from cellcache.scenarios.key_values import file_size
+    from cellcache.model.requests import MAX_FILE_BYTES
 
-    return file_size(value)
+    return round(values.quantity(SIZE, 1, MAX_FILE_BYTES)(value))
 
 
 def _date_order(value: object) -> str:

@@ -9,5 +9,3 @@ From the top down:
     metric_axes.py     the label and scale of a metric's axis
     chart_style.py     draws curves and panels, and knows nothing of sweeps
 """
-
-from cellcache.studies.plots.regions import region_figure as region_figure

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from cellcache.scenarios import values
+from cellcache.settings import values
 from cellcache.studies.wording import as_text
 
 _LARGEST_SEED = 2**63 - 1

@@ -7,11 +7,11 @@ from typing import Annotated, Any, Self
 import tomli_w
 from pydantic import Field
 
-from cellcache.scenarios import values
 from cellcache.scenarios.document import Document, check_document
-from cellcache.scenarios.loading import anchored
+from cellcache.scenarios.paths import anchored
 from cellcache.scenarios.schema import Section
-from cellcache.scenarios.values import Codec
+from cellcache.settings import values
+from cellcache.settings.values import Codec
 from cellcache.studies.sweeps.file_values import parse_dotted_keys, parse_policies, parse_seeds, parse_varied_keys
 from cellcache.studies.swept_metrics import HIT_RATIO, MEAN_DELAY, swept_metrics
 

@@ -7,7 +7,7 @@ Like `values.py`, this module must be quick to import.
 import csv
 
 from cellcache.errors import quoted
-from cellcache.scenarios.values import choice, text, whole
+from cellcache.settings.values import choice, text, whole
 
 # Columns, each with the values for which a row is kept.
 Conditions = tuple[tuple[str, tuple[str, ...]], ...]
