@@ -1,90 +1,122 @@
-"""Notes on readings that follow the rules, but may not be what the user means. Each is kept up as rows go by."""
+"""Notes on readings that follow the rules, but may not be what the user means.
+
+The opening notes come from the first rows alone. The others are kept up as rows go by, each under its topic in the
+`Remarks`, so that later rows can change one or take it back.
+"""
 
 import math
 from collections import Counter
-from collections.abc import Iterator
 
 import numpy as np
 
 from cellcache.jit.arrays import Flags, Floats, Ints
 from cellcache.jit.kernels import kernel
+from cellcache.readers.traces.columns.values import ENOUGH_TO_REPEAT
 from cellcache.readers.traces.options import TraceOptions
-from cellcache.readers.traces.rows.interpreter import Entries
+from cellcache.readers.traces.rows.entries import Entries
+from cellcache.readers.traces.rows.ranges import Parts
 from cellcache.readers.traces.rows.statuses import PARTIAL
 from cellcache.readers.traces.rows.urls import url_ids
 from cellcache.traffic.source import Remarks
 
+# These two are factors by which the sizes of the requests exceed the bytes that were sent.
+_OVERSTATED = 1.1  # This gets a note even if no row is known to be for a part.
+_WORTH_STATING = 1.05  # A smaller one would be printed as 1.0.
+
 _USUAL_LATENESS = 60.0  # Seconds. Servers write a line when its request ends.
-_MANY_LATE = 0.05
+_LEAST_LATENESS = 1.0
+_MANY_LATE = 0.05  # A share of the rows.
 _YEAR_5000 = 1e11  # Seconds. A time in milliseconds that is read as seconds lies beyond it.
-_OVERSTATED = 1.1
-_ENOUGH_TO_REPEAT = 12
 
 
-def opening_notes(entries: Entries, kept: Ints, options: TraceOptions) -> Iterator[str]:
-    """From the first rows."""
-    requests, objects = len(kept), len(np.unique(entries.ids[kept]))
-    if objects == requests >= _ENOUGH_TO_REPEAT and entries.counts is None:
-        cause = "Drop --keep-query if queries hold tokens." if options.keep_query else "Check its column, in --columns."
-        yield f"no object is named twice in the first {requests:,} requests. {cause}"
+def opening_notes(entries: Entries, rows: Ints, options: TraceOptions) -> list[str]:
+    """Notes on how the objects are named. `rows` are those of the trace's first requests."""
+    notes = []
+    requests = len(rows)
+    objects = len(np.unique(entries.ids[rows]))
+    if objects == requests and requests >= ENOUGH_TO_REPEAT and entries.counts is None:
+        fix = "Drop --keep-query if queries hold tokens." if options.keep_query else "Check its column, in --columns."
+        notes.append(f"no object is named twice in the first {requests:,} requests. {fix}")
     if "id" not in entries.columns and not options.keep_query:
-        whole = len(np.unique(url_ids(entries.columns, keep_query=True)[kept]))
-        if whole > 2 * objects:
-            yield (
-                f"{whole:,} URLs at the start of the trace are {objects:,} without their queries. "
+        whole_urls = len(np.unique(url_ids(entries.columns, keep_query=True)[rows]))
+        if whole_urls > 2 * objects:
+            notes.append(
+                f"{whole_urls:,} URLs at the start of the trace are {objects:,} without their queries. "
                 "If a query picks the content, pass --keep-query."
             )
+    return notes
 
 
 class RowNotes:
-    def __init__(self, options: TraceOptions, remarks: Remarks) -> None:
-        self._options, self._remarks = options, remarks
-        self._counts, self._counted, self._sent = Counter[str](), 0.0, 0.0
+    """The notes on cut queries, missing times to live, and ranges, during one pass."""
 
-    def see(self, entries: Entries, kept: Flags, sizes: Ints | None, lengths: Ints | None) -> None:
-        """`lengths` is how much of its object each row is for."""
-        counts, ranges = self._counts, entries.ranges
-        counts["rows"] += int(np.count_nonzero(kept))
+    def __init__(self, options: TraceOptions, remarks: Remarks) -> None:
+        self._options = options
+        self._remarks = remarks
+        self._rows = 0  # Only kept rows are counted, here and below.
+        self._rows_of_topic: Counter[str] = Counter()
+        self._bytes_of_objects = 0.0
+        self._bytes_sent = 0.0
+
+    def see(self, entries: Entries, kept: Flags, sizes: Ints | None, parts: Parts | None) -> None:
+        """Bring the notes up to date with a batch. `sizes` are those of its objects."""
+        self._rows += int(np.count_nonzero(kept))
         if "url" in entries.columns:
-            counts["cut"] += int((entries.columns["url"].ends_with("?") & kept).sum())
-            self._note(
+            self._count("cut", kept & entries.columns["url"].ends_with("?"))
+            self._note_if_common(
                 "cut",
                 "end at their `?`, as when Squid cuts queries, so different objects may look like one and hits are "
                 "overstated. Log with `strip_query_terms off`, and pass --keep-query.",
-                least=counts["rows"] / 100,
             )
         if "ttls" in entries.extras:
-            counts["lasting"] += int((np.isinf(entries.extras["ttls"]) & kept).sum())
-            self._note("lasting", "give no time to live, so their copies never expire.", least=counts["rows"] / 100)
+            self._count("lasting", kept & np.isinf(entries.extras["ttls"]))
+            self._note_if_common("lasting", "give no time to live, so their copies never expire.")
         if sizes is None:
             return
-        if entries.statuses is not None:
-            is_partial = kept & (entries.statuses == PARTIAL)
-            counts["parts"] += int(is_partial.sum())
-            counts["unplaced"] += int((is_partial & ~ranges.are_given if ranges else is_partial).sum())
-        if ranges:
-            counts["parts"] += int((kept & (ranges.firsts > 0)).sum())
-            counts["several"] += int((kept & ranges.are_several).sum())
-            counts["outside"] += int((kept & (ranges.firsts >= sizes)).sum())
+        self._count_ranges(entries, kept, sizes)
         if self._options.chunk:
             self._note("unplaced", "are parts (206) with no range, and count from byte 0. Hits are overstated.")
             self._note("several", "ask for several ranges. Their bytes count as running on from the first.")
             self._note("outside", "start past their object's end. If the size is only the part's, name it as `sent`.")
-            return
-        if lengths is not None:
-            sent_any = kept & (lengths > 0)
-            self._counted += sizes.sum(dtype=float, where=sent_any)
-            self._sent += lengths.sum(dtype=float, where=sent_any)
-        self._note_overstated()
+        else:
+            if parts:
+                self._add_bytes(kept, sizes, parts.lengths)
+            self._note_overstated()
 
-    def _note(self, topic: str, text: str, least: float = 0) -> None:
-        count, rows = self._counts[topic], self._counts["rows"]
-        self._remarks.update(topic, f"{count:,} of {rows:,} rows {text}" if count > least else None)
+    def _count(self, topic: str, rows: Flags) -> None:
+        self._rows_of_topic[topic] += int(np.count_nonzero(rows))
+
+    def _count_ranges(self, entries: Entries, kept: Flags, sizes: Ints) -> None:
+        ranges = entries.ranges
+        if entries.statuses is not None:
+            is_partial = kept & (entries.statuses == PARTIAL)
+            self._count("parts", is_partial)
+            self._count("unplaced", (is_partial & ~ranges.are_given) if ranges else is_partial)
+        if ranges:
+            self._count("parts", kept & (ranges.firsts > 0))
+            self._count("several", kept & ranges.are_several)
+            self._count("outside", kept & (ranges.firsts >= sizes))
+
+    def _add_bytes(self, kept: Flags, sizes: Ints, lengths: Ints) -> None:
+        """Add up the rows that sent anything. The sums are floats, which cannot overflow."""
+        sent_any = kept & (lengths > 0)
+        self._bytes_of_objects += sizes.sum(dtype=float, where=sent_any)
+        self._bytes_sent += lengths.sum(dtype=float, where=sent_any)
+
+    def _note(self, topic: str, text: str, more_than: float = 0) -> None:
+        """Keep a note of the form "3 of 100 rows {text}" for as long as the topic has more than so many rows."""
+        count = self._rows_of_topic[topic]
+        note = f"{count:,} of {self._rows:,} rows {text}" if count > more_than else None
+        self._remarks.update(topic, note)
+
+    def _note_if_common(self, topic: str, text: str) -> None:
+        self._note(topic, text, more_than=self._rows / 100)
 
     def _note_overstated(self) -> None:
-        factor, note = self._counted / (self._sent or math.inf), None
-        if self._counts["parts"] or factor >= _OVERSTATED:
-            by_how_much = f", which overstates the bytes sent {factor:,.1f} times" if factor >= 1.05 else ""
+        factor = self._bytes_of_objects / self._bytes_sent if self._bytes_sent else 0.0
+        note = None
+        if self._rows_of_topic["parts"] or factor >= _OVERSTATED:
+            by_how_much = f", which overstates the bytes sent {factor:,.1f} times" if factor >= _WORTH_STATING else ""
             note = (
                 f"a range request or a broken-off download counts as one for the whole object{by_how_much}. To replay "
                 "such requests as a CDN caches them, pass --chunk with a size, such as --chunk 1MB."
@@ -93,34 +125,47 @@ class RowNotes:
 
 
 @kernel
-def _late_rows(times: Floats, latest: float, allowed: float) -> tuple[int, float]:
+def _count_late(times: Floats, latest: float, allowed: float) -> tuple[int, float]:
+    """How many rows come more than `allowed` seconds behind the latest time so far, and that time after the last."""
     late = 0
     for time in times:
         latest = max(latest, time)
-        late += time < latest - allowed
+        late += 1 if time < latest - allowed else 0  # A branch would be mispredicted in a trace that is out of order.
     return late, latest
 
 
 class OrderNote:
+    """The notes on times that are out of order, or that change their unit, during one pass."""
+
     def __init__(self, remarks: Remarks, advice: str = "To sort them, pass --order time.") -> None:
+        self._remarks = remarks
         self._advice = advice
-        self._remarks, self._rows, self._late = remarks, 0, 0
-        self._earliest, self._latest = math.inf, -math.inf
+        self._rows = 0
+        self._late_rows = 0
+        self._earliest = math.inf  # It is kept up only while the trace is short.
+        self._latest = -math.inf
 
     def see(self, times: Floats) -> None:
+        """Bring the notes up to date with the times of the next requests."""
         allowed = _USUAL_LATENESS
-        if self._latest - self._earliest < 10 * _USUAL_LATENESS:  # In a short trace, less is far.
+        if self._latest - self._earliest < 10 * _USUAL_LATENESS:
+            # In a short trace, a row is already far out of order if it is late by a tenth of the trace's length.
             self._earliest = min(self._earliest, times.min())
-            allowed = min(max((max(self._latest, times.max()) - self._earliest) / 10, 1.0), allowed)
-        late, self._latest = _late_rows(times, self._latest, allowed)
+            duration = max(self._latest, times.max()) - self._earliest
+            allowed = min(max(duration / 10, _LEAST_LATENESS), _USUAL_LATENESS)
+        late_rows, self._latest = _count_late(times, self._latest, allowed)
+        self._rows += len(times)
+        self._late_rows += late_rows
+
         if self._earliest < _YEAR_5000 < self._latest:
             self._remarks.add(
                 "some times are thousands of years after the first. All are read in the first row's unit, so if the "
                 "unit changes part-way, convert the parts one by one."
             )
-        self._rows, self._late = self._rows + len(times), self._late + late
-        note = (
-            f"the trace is far from time order: {self._late:,} of {self._rows:,} rows come well after a later one. "
-            f"{self._advice}"
-        )
-        self._remarks.update("order", note if self._late > _MANY_LATE * self._rows else None)
+        note = None
+        if self._late_rows > _MANY_LATE * self._rows:
+            note = (
+                f"the trace is far from time order: {self._late_rows:,} of {self._rows:,} rows come well after a later "
+                f"one. {self._advice}"
+            )
+        self._remarks.update("order", note)

@@ -1,4 +1,4 @@
-"""From what a user names as a trace to its files, in name order."""
+"""From what a user names as a trace, be it a file, a folder, a glob or a pipe, to its files in name order."""
 
 import glob
 import os
@@ -14,22 +14,52 @@ from typing import IO, NamedTuple
 from cellcache.errors import InputError
 
 STANDARD_INPUT = "-"
-# What Akamai, Cloudflare and AWS write to make sure that they may deliver logs to a place.
 _DELIVERY_CHECK = re.compile(r"(?i)akamai_(access_verification|write_test)|ownership-challenge|ELBAccessLogTestFile")
 
 
 class TraceFile(NamedTuple):
+    """One file of a trace."""
+
     path: Path
-    label: str
-    size: int
+    label: str  # What messages call it. For a pipe, that is not the path of its copy.
+    size: int  # In bytes, as stored.
 
 
 def is_delivery_check(file: TraceFile) -> bool:
+    """Whether Akamai, Cloudflare or AWS wrote this file only to make sure that it may deliver logs to the folder."""
     return bool(_DELIVERY_CHECK.search(file.path.name))
 
 
+def find_files(names: Iterable[str]) -> tuple[TraceFile, ...]:
+    """The files of a trace. Each name must lead to at least one."""
+    files = []
+    for name in names:
+        try:
+            found = _trace_files_at(name)
+        except OSError as error:
+            raise InputError(f"{name}: {error.strerror}. Check the path and its permissions.") from None
+        if not found:
+            raise InputError(f"{name}: no file is there. Name a trace file, a folder of them, a glob, or - for a pipe.")
+        files += found
+    return tuple(files)
+
+
+def files_at(name: str) -> list[Path]:
+    """The paths that a file's, a folder's or a glob's name leads to now. There may be none."""
+    return [file for match in _matches(Path(name)) for file in _files_within(match)]
+
+
+def _trace_files_at(name: str) -> list[TraceFile]:
+    if name == STANDARD_INPUT or Path(name).is_fifo():
+        copy = Path(_copy_of_pipe(name).name)
+        label = "standard input" if name == STANDARD_INPUT else name
+        return [TraceFile(copy, label, copy.stat().st_size)]
+    paths = dict.fromkeys(files_at(name))  # A glob can match both a folder and the files in it.
+    return [TraceFile(path, str(path), path.stat().st_size) for path in paths]
+
+
 @cache
-def _spooled(name: str) -> IO[bytes]:
+def _copy_of_pipe(name: str) -> IO[bytes]:
     """A pipe can be read once, and a trace may need two passes. The copy goes when this process ends."""
     if name == STANDARD_INPUT and sys.stdin.isatty():
         raise InputError("the trace is -, but standard input is a terminal. Pipe a trace in, or name a file.")
@@ -41,39 +71,25 @@ def _spooled(name: str) -> IO[bytes]:
 
 
 def _matches(path: Path) -> list[Path]:
+    """The path itself if it exists, and otherwise what it matches as a glob."""
     if path.exists():
         return [path]
-    root = next(parent for parent in path.parents if parent.exists())  # Its name is literal, even with a [ in it.
-    return sorted(root / name for name in glob.glob(str(path.relative_to(root)), root_dir=root, recursive=True))  # noqa: PTH207
+    # The part of the path that exists is taken literally, even if it has a `[` in it.
+    root = next(parent for parent in path.parents if parent.exists())
+    pattern = str(path.relative_to(root))
+    return sorted(root / name for name in glob.glob(pattern, root_dir=root, recursive=True))  # noqa: PTH207
 
 
-def _within(path: Path) -> list[Path]:
-    """In name order. Links to folders are not followed, since they can lead in a circle."""
+def _files_within(path: Path) -> list[Path]:
+    """A file itself, or a folder's files in name order, less those whose names start with `.` or `_`."""
     if not path.is_dir():
         return [path]
-    found: list[Path] = []
     with os.scandir(path) as listing:
-        entries = sorted((entry for entry in listing if entry.name[0] not in "._"), key=lambda entry: entry.name)
-    for entry in entries:
-        inner = path / entry.name
-        found += _within(inner) if entry.is_dir(follow_symlinks=False) else [inner] * entry.is_file()
+        entries = [entry for entry in listing if not entry.name.startswith((".", "_"))]
+    found: list[Path] = []
+    for entry in sorted(entries, key=lambda entry: entry.name):
+        if entry.is_dir(follow_symlinks=False):  # Links to folders are not followed, since they can lead in a circle.
+            found += _files_within(path / entry.name)
+        elif entry.is_file():
+            found.append(path / entry.name)
     return found
-
-
-def files_at(name: str) -> list[Path]:
-    return [file for match in _matches(Path(name)) for file in _within(match)]
-
-
-def find_files(names: Iterable[str]) -> tuple[TraceFile, ...]:
-    files = []
-    for name in names:
-        try:
-            is_pipe = name == STANDARD_INPUT or Path(name).is_fifo()
-            found = [Path(_spooled(name).name)] if is_pipe else files_at(name)
-            label = ("standard input" if name == STANDARD_INPUT else name) if is_pipe else None
-            files += [TraceFile(path, label or str(path), path.stat().st_size) for path in dict.fromkeys(found)]
-        except OSError as error:
-            raise InputError(f"{name}: {error.strerror}. Check the path and its permissions.") from None
-        if not found:
-            raise InputError(f"{name}: no file is there. Name a trace file, a folder of them, a glob, or - for a pipe.")
-    return tuple(files)

@@ -1,4 +1,4 @@
-"""The figures that `cellcache trace info` prints."""
+"""The figures that `cellcache trace info` prints. They take one pass, and memory for each object but not each row."""
 
 import math
 from collections.abc import Callable
@@ -13,12 +13,17 @@ from cellcache.traffic.chunks import cut_up
 from cellcache.traffic.folding_by_key import Keyed
 from cellcache.traffic.replay import file_keys
 from cellcache.traffic.reuse import round_up
-from cellcache.traffic.source import Remarks
+from cellcache.traffic.source import Log, Remarks
 
+_QUANTILES = {"min": 0, "p50": 0.5, "p90": 0.9, "p99": 0.99, "max": 1}
 _FITTED_FROM = 5  # Requests. Rarer objects' counts are mostly noise, and would bend the fit.
+_FITTED_RANKS = 200
+_LOW_BITS = 24
 
 
 class Summary(BaseModel):
+    """What a trace holds, and how it was read. The fields are the keys of `trace info --json`."""
+
     format: str
     compression: str
     files: int
@@ -26,7 +31,7 @@ class Summary(BaseModel):
     time_unit: str | None
     requests: int
     objects: int
-    ids: int
+    ids: int  # There are fewer ids than objects if one id comes with several sizes.
     one_time_objects: int
     bytes: int | None
     catalogue_bytes: int | None
@@ -38,65 +43,92 @@ class Summary(BaseModel):
     notes: list[str]
 
 
-def summarise(trace: Trace, progress: Callable[[int, int], None]) -> Summary:
-    table, remarks = Keyed(np.maximum, np.maximum, np.add), Remarks()
-    requests, total, first, last = 0, 0, math.inf, -math.inf
-    for log in cut_up(trace, trace.options.chunk).logs(remarks):
+class _Census:
+    """The sums over the requests so far. In a trace with no sizes, each object counts as 1 byte."""
+
+    def __init__(self) -> None:
+        self.objects = Keyed(np.maximum, np.maximum, np.add)  # Each object's id, its size, and its requests.
+        self.requests = 0
+        self.bytes = 0
+        self._earliest = math.inf
+        self._latest = -math.inf
+
+    def add(self, log: Log) -> None:
         ones = np.ones(len(log.ids), np.int64)
         sizes = ones if log.sizes is None else log.sizes
-        table.add(file_keys(log.ids, sizes), log.ids, sizes, ones)
-        requests, total = requests + len(ones), total + _exact_sum(sizes)
+        self.objects.add(file_keys(log.ids, sizes), log.ids, sizes, ones)
+        self.requests += len(log.ids)
+        self.bytes += _exact_sum(sizes)
         if log.times is not None:
-            first, last = min(first, log.times.min()), max(last, log.times.max())
-        progress(requests, round(requests / (log.progress or 1)))
-    _, ids, sizes, counts = table.folded()
-    shares = {"min": 0, "p50": 0.5, "p90": 0.9, "p99": 0.99, "max": 1}
-    quantiles = {name: int(np.quantile(sizes, share, method="inverted_cdf")) for name, share in shares.items()}
-    worth_trying = _room_for_half_the_repeats(sizes, counts)
+            self._earliest = min(self._earliest, log.times.min())
+            self._latest = max(self._latest, log.times.max())
+
+    @property
+    def duration(self) -> float | None:
+        """The seconds from the earliest request to the latest, or None if they have no times."""
+        return round(self._latest - self._earliest, 6) if self._latest >= self._earliest else None
+
+
+def summarise(trace: Trace, progress: Callable[[int, int], None]) -> Summary:
+    """Read a whole trace. `progress` is told the requests so far, and an estimate of how many there are in all."""
+    census = _Census()
+    remarks = Remarks()
+    for log in cut_up(trace, trace.options.chunk).logs(remarks):
+        census.add(log)
+        progress(census.requests, round(census.requests / (log.progress or 1)))
+
+    _, ids, sizes, counts = census.objects.folded()
+    layout = trace.layout
+    capacity = _room_for_half_the_repeats(sizes, counts)
+    notes = list(remarks.notes.values())
+    if not trace.has_sizes:
+        notes.append(f"the trace has no sizes, so a replay takes traffic.size. {layout.size_advice}".strip())
     return Summary(
-        format=trace.layout.format,
+        format=layout.format,
         compression=trace.compression,
         files=len(trace.reader.files),
-        columns={role: name for role, name in trace.layout.names.items() if role not in trace.layout.empty},
+        columns={role: name for role, name in layout.names.items() if role not in layout.empty_roles},
         time_unit=remarks.time_unit,
-        requests=requests,
+        requests=census.requests,
         objects=len(counts),
         ids=len(np.unique(ids)),
         one_time_objects=int((counts == 1).sum()),
-        bytes=total if trace.has_sizes else None,
+        bytes=census.bytes if trace.has_sizes else None,
         catalogue_bytes=_exact_sum(sizes) if trace.has_sizes else None,
-        size_quantiles=quantiles if trace.has_sizes else None,
-        duration_s=round(last - first, 6) if last >= first else None,
+        size_quantiles=_quantiles(sizes) if trace.has_sizes else None,
+        duration_s=census.duration,
         zipf=_fit_zipf(counts),
-        suggested_capacity=SIZE.format(worth_trying) if trace.has_sizes else f"{worth_trying} files",
+        suggested_capacity=SIZE.format(capacity) if trace.has_sizes else f"{capacity} files",
         skipped=dict(remarks.skipped),
-        notes=[
-            *remarks.notes.values(),
-            *(
-                []
-                if trace.has_sizes
-                else [f"the trace has no sizes, so a replay takes traffic.size. {trace.layout.size_advice}".strip()]
-            ),
-        ],
+        notes=notes,
     )
 
 
+def _quantiles(sizes: Ints) -> dict[str, int]:
+    return {name: int(np.quantile(sizes, share, method="inverted_cdf")) for name, share in _QUANTILES.items()}
+
+
 def _exact_sum(sizes: Ints) -> int:
-    return (int((sizes >> 24).sum()) << 24) + int((sizes & (1 << 24) - 1).sum())
+    """The sum of many large sizes can overflow 64 bits, so their high and low bits are added up apart."""
+    high = int((sizes >> _LOW_BITS).sum())
+    low = int((sizes & ((1 << _LOW_BITS) - 1)).sum())
+    return (high << _LOW_BITS) + low
 
 
 def _fit_zipf(counts: Ints) -> float | None:
     """The slope of count against rank on log scales, over ranks that are evenly spread on that scale."""
-    ranked = np.sort(counts[counts >= _FITTED_FROM])[::-1]
-    if len(ranked) < 3:
+    descending = np.sort(counts[counts >= _FITTED_FROM])[::-1]
+    if len(descending) < 3:
         return None
-    ranks = np.unique(np.geomspace(1, len(ranked), 200).astype(np.int64))
-    return round(abs(float(np.polyfit(np.log(ranks), np.log(ranked[ranks - 1]), 1)[0])), 3)
+    ranks = np.unique(np.geomspace(1, len(descending), _FITTED_RANKS).astype(np.int64))
+    slope, _ = np.polyfit(np.log(ranks), np.log(descending[ranks - 1]), 1)
+    return round(abs(float(slope)), 3)
 
 
 def _room_for_half_the_repeats(sizes: Ints, counts: Ints) -> int:
     """Room for the most requested objects that draw half of all repeat requests, rounded up to two digits."""
-    order = np.lexsort((sizes, -counts))
-    repeats = np.cumsum(counts[order] - 1)
-    room = max(_exact_sum(sizes[order[: repeats.searchsorted(repeats[-1] / 2) + 1]]), int(np.median(sizes)))
-    return round_up(room)
+    by_popularity = np.lexsort((sizes, -counts))  # Of equally popular objects, the smaller comes first.
+    repeats_so_far = np.cumsum(counts[by_popularity] - 1)
+    objects_needed = repeats_so_far.searchsorted(repeats_so_far[-1] / 2) + 1
+    room = _exact_sum(sizes[by_popularity[:objects_needed]])
+    return round_up(max(room, int(np.median(sizes))))  # At least a typical object must fit.

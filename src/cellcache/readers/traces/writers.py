@@ -1,59 +1,82 @@
-"""Writes a trace in the compact form, as text, or as oracleGeneral records."""
+"""Writes a trace in the compact form, as text, or as oracleGeneral records.
+
+Only the compact form, which is Parquet, keeps all that a request can have. The others are for other tools.
+"""
 
 from collections.abc import Callable, Iterator
 from itertools import chain
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cellcache.errors import InputError, suggestion
 from cellcache.files.compression import COMPRESSED_SUFFIXES, compressing
 from cellcache.files.writing import atomic_file
 from cellcache.model.requests import BATCH
+from cellcache.readers.traces.formats import parquet
 from cellcache.readers.traces.formats.binary import RECORDS
-from cellcache.readers.traces.formats.parquet import COMPACT_KEY, FULL_VERSION, PLAIN_VERSION, SYNTHETIC_KEY
 from cellcache.traffic.folding_by_key import next_rows
 from cellcache.traffic.source import Log, Logs, Remarks
 
-_FORM_OF_SUFFIX = dict.fromkeys([".tr", ".trace", ".txt", ".log"], "text") | {".csv": "csv"}
-_FORM_OF_SUFFIX |= dict.fromkeys([".oraclegeneral", ".bin"], "oracleGeneral")
 _FORMS = ("compact", "text", "csv", "oracleGeneral")
+_FORM_OF_SUFFIX = {
+    ".tr": "text",
+    ".trace": "text",
+    ".txt": "text",
+    ".log": "text",
+    ".csv": "csv",
+    ".oraclegeneral": "oracleGeneral",
+    ".bin": "oracleGeneral",
+}
+_PLAIN_COLUMNS = {"time", "id", "size", "client"}
 _ROW_GROUP = 4 * BATCH
+_NO_NEXT_ACCESS = -1
+
+
+class Written(NamedTuple):
+    """What `write_trace` has done."""
+
+    form: str
+    requests: int
+    remarks: Remarks  # Those of the reader.
 
 
 def write_trace(
     trace: Logs, path: Path, form: str | None, progress: Callable[[int, int], None], *, synthetic: bool
-) -> tuple[str, int, Remarks]:
-    """Returns the form written, the number of requests, and the reader's remarks."""
-    form, remarks, count = choose_form(path, form), Remarks(), 0
+) -> Written:
+    """Write a whole trace. `progress` is told the requests so far, and an estimate of how many there are in all."""
+    form = choose_form(path, form)
+    remarks = Remarks()
+    requests = 0
 
     def logs() -> Iterator[Log]:
-        nonlocal count
+        nonlocal requests
         for log in trace.logs(remarks):
-            numbers = np.arange(count, count + len(log.ids), dtype=np.float64)
-            if form == "compact":
-                yield log
-            else:
-                yield Log(numbers if log.times is None else log.times, log.ids, log.sizes, log.clients)
-            count += len(log.ids)
-            progress(count, round(count / (log.progress or 1)))
+            yield log if form == "compact" else _for_other_tools(log, requests)
+            requests += len(log.ids)
+            progress(requests, round(requests / (log.progress or 1)))
 
     with atomic_file(path) as raw, compressing(raw, path.suffix) as file:
         if form == "compact":
             _write_compact(logs(), file, synthetic)
         elif form == "oracleGeneral":
             _write_oracle(logs(), file)
+        elif form == "csv":
+            _write_csv(logs(), file)
         else:
-            _write_text(logs(), file, is_csv=form == "csv")
-    return form, count, remarks
+            _write_text(logs(), file)
+    return Written(form, requests, remarks)
 
 
 def choose_form(path: Path, form: str | None) -> str:
+    """The form that the user named, in any letter case, or else the one that the path's suffix suggests."""
     is_compressed = path.suffix.lower() in COMPRESSED_SUFFIXES
     if form is None:
-        suffix = (path.with_suffix("") if is_compressed else path).suffix.lower()
-        return _FORM_OF_SUFFIX.get(suffix, "text" if is_compressed else "compact")
+        if is_compressed:
+            return _FORM_OF_SUFFIX.get(path.with_suffix("").suffix.lower(), "text")
+        return _FORM_OF_SUFFIX.get(path.suffix.lower(), "compact")
     known = {name.lower(): name for name in _FORMS}
     if form.lower() not in known:
         raise InputError(f"--to {form}: there is no such form. {suggestion(form, _FORMS)}")
@@ -62,62 +85,92 @@ def choose_form(path: Path, form: str | None) -> str:
     return known[form.lower()]
 
 
+def _for_other_tools(log: Log, requests_before: int) -> Log:
+    """Just the plain columns. Other tools need times, so a request that has none gets its number as one."""
+    times = log.times
+    if times is None:
+        times = np.arange(requests_before, requests_before + len(log.ids), dtype=np.float64)
+    return Log(times=times, ids=log.ids, sizes=log.sizes, clients=log.clients)
+
+
 def _table(log: Log) -> Any:
+    """The requests as an Arrow table, whose columns have names that give them their roles when it is read again."""
     import pyarrow as pa
 
-    columns = {"time": log.times, "id": log.ids.view(np.uint64), "size": log.sizes, "client": log.clients}
-    columns |= {"range_start": log.firsts, "sent": log.lengths, "ttl": log.ttls, "x": log.xs, "y": log.ys}
-    columns |= {"lon": log.longitudes, "lat": log.latitudes, "station": log.stations}
+    columns = {
+        "time": log.times,
+        "id": log.ids.view(np.uint64),
+        "size": log.sizes,
+        "client": log.clients,
+        "range_start": log.firsts,
+        "sent": log.lengths,
+        "ttl": log.ttls,
+        "x": log.xs,
+        "y": log.ys,
+        "lon": log.longitudes,
+        "lat": log.latitudes,
+        "station": log.stations,
+    }
     return pa.table({name: column for name, column in columns.items() if column is not None})
 
 
 def _write_compact(logs: Iterator[Log], file: BinaryIO, synthetic: bool) -> None:
-    import pyarrow as pa
     import pyarrow.parquet as pq
 
     tables = map(_table, logs)
     first = next(tables)
-    version = PLAIN_VERSION if set(first.column_names) <= {"time", "id", "size", "client"} else FULL_VERSION
-    schema = first.schema.with_metadata({COMPACT_KEY: version} | ({SYNTHETIC_KEY: b"1"} if synthetic else {}))
+    is_plain = set(first.column_names) <= _PLAIN_COLUMNS  # Then earlier releases can read the file too.
+    metadata = {parquet.COMPACT_KEY: parquet.PLAIN_VERSION if is_plain else parquet.FULL_VERSION}
+    if synthetic:
+        metadata[parquet.SYNTHETIC_KEY] = b"1"
+    schema = first.schema.with_metadata(metadata)
     with pq.ParquetWriter(
         file, schema, compression="zstd", use_dictionary=False, use_byte_stream_split=True, write_page_checksum=True
     ) as writer:
-        group: list[Any] = []
-        for table in chain([first], tables, [None]):
-            group += [] if table is None else [table]
-            if group and (table is None or sum(map(len, group)) >= _ROW_GROUP):
-                writer.write_table(pa.concat_tables(group))
-                group = []
+        for group in parquet.in_row_groups(chain([first], tables), least_rows=_ROW_GROUP):
+            writer.write_table(group)
 
 
-def _write_text(logs: Iterator[Log], file: BinaryIO, is_csv: bool) -> None:
-    """The research tools read whole seconds only, so `text` has those, and `csv` has the exact times."""
+def _write_csv(logs: Iterator[Log], file: BinaryIO) -> None:
+    """Write a header, and rows that have the exact times."""
     from pyarrow import csv
 
-    for index, log in enumerate(logs):
+    for number, log in enumerate(logs):
         table = _table(log)
-        if is_csv and index == 0:
+        if number == 0:
             file.write(",".join(table.column_names).encode() + b"\n")
-        elif not is_csv:
-            assert log.times is not None
-            table = table.set_column(0, "time", [np.floor(log.times).astype(np.int64)])
-            table = table.select(["id"] if log.sizes is None else ["time", "id", "size"])
-        csv.write_csv(table, file, csv.WriteOptions(include_header=False, delimiter="," if is_csv else " "))
+        csv.write_csv(table, file, csv.WriteOptions(include_header=False, delimiter=","))
+
+
+def _write_text(logs: Iterator[Log], file: BinaryIO) -> None:
+    """Write `time id size`, or one id a line if there are no sizes. The research tools read whole seconds only."""
+    from pyarrow import csv
+
+    for log in logs:
+        assert log.times is not None
+        whole_seconds = np.floor(log.times).astype(np.int64)
+        table = _table(log).set_column(0, "time", [whole_seconds])
+        names = ["id"] if log.sizes is None else ["time", "id", "size"]
+        csv.write_csv(table.select(names), file, csv.WriteOptions(include_header=False, delimiter=" "))
 
 
 def _write_oracle(logs: Iterator[Log], file: BinaryIO) -> None:
     """A record gives the number, from 1, of its id's next request. So the whole trace is held in memory."""
-    parts = []
-    for log in logs:
-        if log.sizes is None or log.times is None:
-            raise InputError("oracleGeneral needs sizes, and this trace has none. Give one with --size.")
-        if log.sizes.max() >= 2**32 or not 0 <= log.times.min() <= log.times.max() < 2**32:
-            raise InputError("oracleGeneral holds sizes below 4 GiB and times from 0 to 2^32 s. Use --to compact.")
-        parts.append(np.empty(len(log.ids), RECORDS["oracleGeneral"]))
-        parts[-1]["time"], parts[-1]["id"], parts[-1]["size"] = log.times, log.ids.view(np.uint64), log.sizes
-    records = np.concatenate(parts)
-    parts.clear()
+    records = np.concatenate([_oracle_records(log) for log in logs])
     following = next_rows(records["id"].view(np.int64))
-    records["next_access"] = np.where(following < len(records), following + 1, -1)
+    records["next_access"] = np.where(following < len(records), following + 1, _NO_NEXT_ACCESS)
     for start in range(0, len(records), BATCH):
         file.write(records[start : start + BATCH].tobytes())
+
+
+def _oracle_records(log: Log) -> NDArray[Any]:
+    """The requests as records, whose `next_access` is not filled in yet."""
+    if log.sizes is None or log.times is None:
+        raise InputError("oracleGeneral needs sizes, and this trace has none. Give one with --size.")
+    if log.sizes.max() >= 2**32 or not 0 <= log.times.min() <= log.times.max() < 2**32:
+        raise InputError("oracleGeneral holds sizes below 4 GiB and times from 0 to 2^32 s. Use --to compact.")
+    records = np.empty(len(log.ids), RECORDS["oracleGeneral"])
+    records["time"] = log.times
+    records["id"] = log.ids.view(np.uint64)
+    records["size"] = log.sizes
+    return records

@@ -1,193 +1,259 @@
-"""From a dialect and its first rows to a layout."""
+"""From a dialect and its first rows to a `Layout`: the steps of working out the roles, in their order."""
 
 import re
-from collections.abc import Callable
 
 import numpy as np
 
 from cellcache.errors import InputError, quoted, suggestion
-from cellcache.files.header import choose_columns, match_roles, name_and_unit, plain_name, position_of
+from cellcache.files.header import choose_columns, match_roles, plain_name, position_of
 from cellcache.readers.traces.columns import checks, unused
 from cellcache.readers.traces.columns.advice import likeliest
 from cellcache.readers.traces.columns.guess import Guess
-from cellcache.readers.traces.columns.layout import WHERE, Layout
-from cellcache.readers.traces.columns.names import (
-    FORMAT_1_NAMES,
-    OPTIONAL_ROLES,
-    PLACE_ROLES,
-    USUAL_NAMES,
-    names_by_role,
-)
-from cellcache.readers.traces.columns.operations import OTHER, operation_of
+from cellcache.readers.traces.columns.host_check import check_host
+from cellcache.readers.traces.columns.layout import Layout, where_key
+from cellcache.readers.traces.columns.names import OPTIONAL_ROLES, PLACE_ROLES, USUAL_NAMES, names_by_role
+from cellcache.readers.traces.columns.time_id_size import check_time_id_size
 from cellcache.readers.traces.columns.values import Holds, Values
 from cellcache.readers.traces.formats.dialect import Dialect
+from cellcache.readers.traces.migrations import rules_for
 from cellcache.readers.traces.options import TraceOptions
 
-
-def _is_count(values: Values) -> bool:
-    return values.holds == Holds.NOTHING or values.is_numeric
-
-
-# Names that other things go by too. A column has the role only if its values fit.
-_FITS: dict[str, Callable[[Values], bool]] = {
-    "request": lambda values: values.share(re.compile(r"[A-Z]+ +\S.*").fullmatch) > 0.5,
-    "operation": lambda values: values.share(lambda text: operation_of(text) != OTHER) > 0.2,
-    "range": lambda values: values.holds == Holds.NOTHING or values.share(re.compile(r".*\d-|.*-\d").match) > 0.5,
-    **dict.fromkeys(["range_start", "range_end", "length", "header_bytes"], _is_count),
-}
-_FULLEST_FIRST = ("sent", "host", "client", "range", "length")
+_NAMES_SHOWN = 40  # A message lists no more columns.
+_REQUEST_LINE = re.compile(r"[A-Z]+ +\S.*")
+_RANGE = re.compile(r".*\d-|.*-\d")
+# If several columns have a name of one of these roles, an empty one yields to one that has values.
+_EMPTY_LAST = ("sent", "host", "client", "range", "length")
+# An unused column of one of these names gets a note.
+_OPERATION_NAMES = (*USUAL_NAMES["operation"].split(), "iswrite", "isread", "write", "rw")
+_COUNT_NAMES = ("opcount", "repeats", "requestcount")
 
 
-def assign_roles(dialect: Dialect, values: list[Values], options: TraceOptions, place: str) -> Layout:
-    """`values` has an entry for each column, unless the dialect's roles are fixed."""
-    guess = Guess(dialect, values, options, place, {})
+def assign_roles(dialect: Dialect, values: list[Values], options: TraceOptions, source: str) -> Layout:
+    """Work out the layout. `values` has an entry for each column, or none if the dialect's roles are fixed."""
+    guess = Guess(dialect, values, options, source)
     if dialect.has_fixed_roles:
-        guess.columns = {name: position for position, name in enumerate(dialect.names) if name in USUAL_NAMES}
-        guess.notes += [f"the {dialect.format} format sets its own columns, so --columns is not used."] * bool(
-            options.columns
-        )
-    elif options.format_1_rules or dialect.format == "compact":
-        usual = FORMAT_1_NAMES if options.format_1_rules else USUAL_NAMES
-        guess.columns = choose_columns(dialect.names, usual, options.columns, place, "--columns")
-        _settle_object(guess)
-        _settle_time_and_sizes(guess)
+        _assign_fixed_roles(guess)
+    elif dialect.format == "compact" or not rules_for(options).checks_values:
+        _assign_by_names(guess)
     else:
-        _guess_and_check(guess)
-    wheres = {WHERE.format(i): _where_position(guess, column) for i, (column, _) in enumerate(options.where)}
-    if options.by_client and "client" not in guess.columns:
-        if dialect.has_fixed_roles:
-            raise guess.refusal(f"the {dialect.format} format names no clients", "Drop --by-client")
-        raise guess.refusal(
-            f"none of the columns {_shown(dialect)} names the client", "Choose one with --columns client=NAME"
-        )
-    _note_unused(guess, set(wheres.values()))
-    idle = ({"client"} if not options.by_client else set()) | ({"host", "query"} if "id" in guess.columns else set())
-    idle |= {role for roles in PLACE_ROLES for role in roles} - set(_place_roles(guess))
-    has_ttl = "ttl" in guess.columns and guess["ttl"].holds != Holds.NOTHING
-    if options.reads_ttl and "ttl" not in guess.columns:
-        raise guess.refusal('traffic.ttl is "trace", but no column has it', "Name one with --columns ttl=NAME")
-    if not options.reads_ttl:
-        idle.add("ttl")
-        if has_ttl:
-            name = guess.name(guess.columns["ttl"])
-            guess.notes.append(f'{name} is not used. To let copies expire by it, set traffic.ttl = "trace".')
-    positions = {role: position for role, position in guess.columns.items() if role not in idle}
-    names = {role: dialect.names[position] for role, position in positions.items()}
-    notes = (*dialect.notes, *guess.notes)
-    empty = frozenset(
-        role for role in names if role in OPTIONAL_ROLES and values and guess[role].holds == Holds.NOTHING
-    )
+        _assign_by_names_and_values(guess)
+
+    where_indexes = {where_key(number): _where_index(guess, column) for number, (column, _) in enumerate(options.where)}
+    _require_client(guess)
+    _note_unused(guess, set(where_indexes.values()))
+    unread = _unread_roles(guess)
+    _require_or_mention_ttl(guess)
+
+    indexes = {role: index for role, index in guess.indexes.items() if role not in unread}
     return Layout(
-        dialect.format, names, positions | wheres, notes, dialect.comma_is_decimal, _size_advice(guess), empty, has_ttl
+        format=dialect.format,
+        names={role: dialect.names[index] for role, index in indexes.items()},
+        indexes=indexes | where_indexes,
+        notes=(*dialect.notes, *guess.notes),
+        comma_is_decimal=dialect.comma_is_decimal,
+        size_advice=_size_advice(guess),
+        empty_roles=frozenset(role for role in indexes if role in OPTIONAL_ROLES and _is_empty(guess, role)),
+        has_ttl=_has_ttl(guess),
     )
 
 
-def _place_roles(guess: Guess) -> tuple[str, ...]:
-    if not guess.options.by_place:
-        return ()
-    found = [roles for roles in PLACE_ROLES if guess.columns.keys() >= set(roles)]
-    if not found:
-        fix = "Name them with --columns x=A,y=B, or lat=A,lon=B, or station=A"
-        raise guess.refusal(f"none of the columns {_shown(guess.dialect)} says where a request is made", fix)
-    return next((roles for roles in found if roles[0] in guess.options.columns), found[0])
+def _assign_fixed_roles(guess: Guess) -> None:
+    dialect = guess.dialect
+    guess.indexes = {name: index for index, name in enumerate(dialect.names) if name in USUAL_NAMES}
+    if guess.options.columns:
+        guess.notes.append(f"the {dialect.format} format sets its own columns, so --columns is not used.")
 
 
-def _guess_and_check(guess: Guess) -> None:
-    guess.columns = choose_columns(
-        guess.dialect.names, _fitting_names(guess), guess.options.columns, guess.place, "--columns"
-    )
+def _assign_by_names(guess: Guess) -> None:
+    """Trust the names, as one can in the compact form, which cellcache wrote itself."""
+    names = rules_for(guess.options).column_names
+    guess.indexes = choose_columns(guess.dialect.names, names, guess.options.columns, guess.source, "--columns")
+    _settle_object(guess)
+    _settle_time(guess)
+    _settle_sizes(guess)
+
+
+def _assign_by_names_and_values(guess: Guess) -> None:
+    names = _fitting_names(guess)
+    guess.indexes = choose_columns(guess.dialect.names, names, guess.options.columns, guess.source, "--columns")
     if guess.dialect.format == "time-id-size":
-        checks.check_places(guess)
+        check_time_id_size(guess)
     unused.find_object(guess)
     _settle_object(guess)
     unused.find_filters(guess)
-    _settle_time_and_sizes(guess)
-    for check in (checks.check_time, checks.check_id, checks.check_host, checks.check_size):
-        check(guess)
+    _settle_time(guess)
+    _settle_sizes(guess)
+    checks.check_time(guess)
+    checks.check_id(guess)
+    check_host(guess)
+    checks.check_size(guess)
 
 
 def _fitting_names(guess: Guess) -> dict[str, str]:
-    names = guess.dialect.names
-    usual = names_by_role(names)
-    for role, positions in match_roles(names, usual).items():
-        fitting = [i for i in positions if role not in _FITS or _FITS[role](guess.values[i])]
-        if role in _FULLEST_FIRST:
-            fitting.sort(key=lambda i: guess.values[i].holds == Holds.NOTHING)
-        usual[role] = " ".join(plain_name(names[i]) for i in fitting)
-    return usual
+    """The names to look for in each role, less those of columns whose values do not fit the role."""
+    names = names_by_role(guess.dialect.names)
+    for role, indexes in match_roles(guess.dialect.names, names).items():
+        fitting = [index for index in indexes if _fits(role, guess.values[index])]
+        if role in _EMPTY_LAST:
+            fitting.sort(key=lambda index: guess.values[index].holds == Holds.NOTHING)
+        names[role] = " ".join(guess.plain_name(index) for index in fitting)
+    return names
 
 
-def _shown(dialect: Dialect) -> str:
-    return ", ".join(quoted(name, 30) for name in dialect.names[:40])
+def _fits(role: str, values: Values) -> bool:
+    """Whether a column that is named for a role can have it. Other things go by these roles' names too."""
+    if role == "request":
+        return values.share(_REQUEST_LINE.fullmatch) > 0.5
+    if role == "operation":
+        return values.share_of_operations > 0.2
+    if role == "range":
+        return values.holds == Holds.NOTHING or values.share(_RANGE.match) > 0.5
+    if role in ("range_start", "range_end", "length", "header_bytes"):
+        return values.holds == Holds.NOTHING or values.is_numeric
+    return True
 
 
 def _settle_object(guess: Guess) -> None:
-    columns, chosen = guess.columns, guess.options.columns
-    if "id" in columns and "url" in columns:
-        if guess.is_named("id", "id") and "url" not in chosen:
+    """Decide between an id and a URL or request line, and refuse a trace in which nothing names the object."""
+    indexes = guess.indexes
+    is_vague_id = guess.is_guessed_from("id", "id")  # A bare `id` could be the row's or the client's.
+    if guess.has("id") and guess.has("url"):
+        if guess.is_chosen("url"):
+            del indexes["id"]
+        elif is_vague_id:
             raise guess.refusal(
-                f"either {guess.name(columns['id'])} or {guess.name(columns['url'])} could name the object",
-                f"Choose with {guess.option(url=columns['url'])} or {guess.option(id=columns['id'])}",
+                f"either {guess.describe(indexes['id'])} or {guess.describe(indexes['url'])} could name the object",
+                f"Choose with {guess.option(url=indexes['url'])} or {guess.option(id=indexes['id'])}",
             )
-        del columns["id" if "url" in chosen else "url"]
-    if guess.is_guessed("id") and "request" in columns and ("request" in chosen or guess.is_named("id", "id")):
-        del columns["id"]
-    if not guess.key:
+        else:
+            del indexes["url"]
+    if guess.is_guessed("id") and guess.has("request") and (guess.is_chosen("request") or is_vague_id):
+        del indexes["id"]
+    if not guess.object_role:
         if guess.dialect.is_headerless:
             problem = "this is not `time id size`, one id a line, or a table with known column names"
         else:
-            problem = f"none of the columns {_shown(guess.dialect)} names the object"
+            problem = f"none of the columns {_listing(guess.dialect)} names the object"
         raise guess.refusal(problem, likeliest(guess))
 
 
-def _settle_time_and_sizes(guess: Guess) -> None:
-    columns, is_as_released = guess.columns, guess.options.format_1_rules
-    if "date" in columns and "time" not in columns and (is_as_released or guess.is_open("time")):
-        columns["time"] = columns.pop("date")
-    if "size" in columns and guess.is_open("sent") and not is_as_released:
-        responses = [i for i in guess.unused() if name_and_unit(guess.dialect.names[i])[0] == "responsesize"]
-        columns |= {"sent": responses[0]} if responses else {}
-    tells_parts = columns.keys() & {"status", "range", "range_start"} or ("size" in columns and not is_as_released)
+def _settle_time(guess: Guess) -> None:
+    """Read a date as the time if no other column is."""
+    is_declined = guess.is_chosen("time") and rules_for(guess.options).can_decline_date
+    if guess.has("date") and not guess.has("time") and not is_declined:
+        guess.indexes["time"] = guess.indexes.pop("date")
+
+
+def _settle_sizes(guess: Guess) -> None:
+    """Decide whether a column of bytes is the object's size, or only what was sent of it."""
+    sent_is_beside_size = guess.has("size") and rules_for(guess.options).reads_sent_beside_size
+    if sent_is_beside_size and guess.is_open("sent"):
+        response_sizes = [index for index in guess.unused() if guess.name_without_unit(index) == "responsesize"]
+        if response_sizes:
+            guess.indexes["sent"] = response_sizes[0]
+    if sent_is_beside_size or guess.first_role("status", "range", "range_start"):
+        return
+    # Nothing suggests that a row can be for a part of its object, so a name such as `bytes` means the object's size.
     for role in ("sent", "length"):
-        if not tells_parts and guess.is_guessed(role):
-            columns.setdefault("size", columns.pop(role))  # Outside an HTTP log, `bytes` is the object's size.
+        if guess.is_guessed(role):
+            index = guess.indexes.pop(role)
+            guess.indexes.setdefault("size", index)
 
 
-def _where_position(guess: Guess, column: str) -> int:
+def _where_index(guess: Guess, column: str) -> int:
+    """The index of the column that a --where gives by its number, its name or its role."""
     names = guess.dialect.names
     if column.isdecimal() and 1 <= int(column) <= len(names):
         return int(column) - 1
     if plain_name(column) in map(plain_name, names):
         return position_of(column, names)
-    if column.lower() in guess.columns:
-        return guess.columns[column.lower()]
-    known = {*names[:40], *guess.columns}
-    raise InputError(f"{guess.place}: --where names {quoted(column)}, which is no column. {suggestion(column, known)}")
+    if guess.has(column.lower()):
+        return guess.indexes[column.lower()]
+    known = {*names[:_NAMES_SHOWN], *guess.indexes}
+    raise InputError(f"{guess.source}: --where names {quoted(column)}, which is no column. {suggestion(column, known)}")
+
+
+def _require_client(guess: Guess) -> None:
+    if not guess.options.by_client or guess.has("client"):
+        return
+    if guess.dialect.has_fixed_roles:
+        raise guess.refusal(f"the {guess.dialect.format} format names no clients", "Drop --by-client")
+    raise guess.refusal(
+        f"none of the columns {_listing(guess.dialect)} names the client", "Choose one with --columns client=NAME"
+    )
 
 
 def _note_unused(guess: Guess, filtered: set[int]) -> None:
-    for position in set(guess.unused()) - filtered:
-        name, values = plain_name(guess.dialect.names[position]), guess.values[position]
-        if (
-            name in (*USUAL_NAMES["operation"].split(), "iswrite", "isread", "write", "rw")
-            and guess.is_open("operation")
-            and values.distinct > 1
-        ):
+    """Point out unused columns that could change which rows count. `filtered` are those that --where looks at."""
+    for index in set(guess.unused()) - filtered:
+        name = guess.plain_name(index)
+        values = guess.values[index]
+        if name in _OPERATION_NAMES and guess.is_open("operation") and values.distinct > 1:
             guess.notes.append(
-                f"rows count whatever {guess.name(position)} says. If it tells reads from writes, keep the reads with "
-                f"--where {guess.dialect.names[position]}=VALUE."
+                f"rows count whatever {guess.describe(index)} says. If it tells reads from writes, keep the reads with "
+                f"--where {guess.dialect.names[index]}=VALUE."
             )
-        if name in ("opcount", "repeats", "requestcount") and guess.is_open("count") and np.any(values.finite > 1):
+        if name in _COUNT_NAMES and guess.is_open("count") and np.any(values.finite > 1):
             guess.notes.append(
-                f"each row counts once. If {guess.name(position)} says how many requests it stands for, pass "
-                f"{guess.option(count=position)}."
+                f"each row counts once. If {guess.describe(index)} says how many requests it stands for, pass "
+                f"{guess.option(count=index)}."
             )
+
+
+def _unread_roles(guess: Guess) -> set[str]:
+    """The roles that this run has no use for. Their columns are not read, so a bad value there loses no row."""
+    unread = {role for roles in PLACE_ROLES for role in roles}
+    if guess.options.by_place:
+        unread.difference_update(_place_roles(guess))
+    if not guess.options.by_client:
+        unread.add("client")
+    if not guess.options.reads_ttl:
+        unread.add("ttl")
+    if guess.has("id"):
+        unread.update(["host", "query"])
+    return unread
+
+
+def _place_roles(guess: Guess) -> tuple[str, ...]:
+    """The roles that say where a request is made. If the trace says so in several ways, the user's choice wins."""
+    found = [roles for roles in PLACE_ROLES if all(guess.has(role) for role in roles)]
+    if not found:
+        fix = "Name them with --columns x=A,y=B, or lat=A,lon=B, or station=A"
+        raise guess.refusal(f"none of the columns {_listing(guess.dialect)} says where a request is made", fix)
+    chosen = [roles for roles in found if guess.is_chosen(roles[0])]
+    return chosen[0] if chosen else found[0]
+
+
+def _require_or_mention_ttl(guess: Guess) -> None:
+    if guess.options.reads_ttl:
+        if not guess.has("ttl"):
+            raise guess.refusal('traffic.ttl is "trace", but no column has it', "Name one with --columns ttl=NAME")
+    elif _has_ttl(guess):
+        column = guess.describe(guess.indexes["ttl"])
+        guess.notes.append(f'{column} is not used. To let copies expire by it, set traffic.ttl = "trace".')
+
+
+def _has_ttl(guess: Guess) -> bool:
+    return guess.has("ttl") and not _is_empty(guess, "ttl")
+
+
+def _is_empty(guess: Guess, role: str) -> bool:
+    """Whether the role's column has no value in the sample. A dialect with fixed roles has no sample to show that."""
+    return bool(guess.values) and guess[role].holds == Holds.NOTHING
 
 
 def _size_advice(guess: Guess) -> str:
-    role = "sent" if "status" in guess.columns else "size"
-    named = [i for i in guess.unused() if re.search("size|byte|len", plain_name(guess.dialect.names[i]))]
-    if numeric := [i for i in named if guess.values[i].is_numeric]:
-        position = max(numeric, key=lambda i: guess.values[i].finite.mean())
-        return f"If {guess.name(position)} has them, pass {guess.option(**{role: position})}."
-    return f"If a column has them, name it with --columns {role}=NAME." if guess.unused() else ""
+    """Which column to try, in case none was read as the size."""
+    role = "sent" if guess.has("status") else "size"
+    named = [index for index in guess.unused() if re.search("size|byte|len", guess.plain_name(index))]
+    numeric = [index for index in named if guess.values[index].is_numeric]
+    if numeric:
+        largest = max(numeric, key=lambda index: guess.values[index].finite.mean())
+        return f"If {guess.describe(largest)} has them, pass {guess.option(**{role: largest})}."
+    if guess.unused():
+        return f"If a column has them, name it with --columns {role}=NAME."
+    return ""
+
+
+def _listing(dialect: Dialect) -> str:
+    return ", ".join(quoted(name, 30) for name in dialect.names[:_NAMES_SHOWN])

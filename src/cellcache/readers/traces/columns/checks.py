@@ -1,206 +1,146 @@
-"""Checks each role that was guessed from a name or a place against the column's values.
+"""Checks the time, the id and the size against their columns' values, where those roles were only guessed.
 
-Where the values settle what a column is, it is read so, with a note. Where they only contradict the guess, the trace
-is refused. A role that the user chose is never refused.
+Each check may move a role to another column, add a note, or refuse the trace.
 """
-
-import re
 
 import numpy as np
 
-from cellcache.files.header import plain_name
-from cellcache.jit.arrays import Flags
-from cellcache.readers.traces.columns.advice import likeliest, may_be_size
+from cellcache.readers.traces.columns.advice import likeliest
 from cellcache.readers.traces.columns.guess import Guess
-from cellcache.readers.traces.columns.values import Holds, Values, is_address
+from cellcache.readers.traces.columns.values import Holds
 from cellcache.readers.traces.rows.ranges import parse_ranges
+from cellcache.readers.traces.rows.statuses import ANSWERED, COMPLETE, NOT_MODIFIED, PARTIAL
 
-_ENOUGH_REPEATS, _MANY_HOSTS = 4, 8
-_LONGEST_KEY = 250  # In memcached.
-_SITE = re.compile(
-    r"(www|cdn|img|images?|static|api|media|videos?|tv|assets|site|shop|blog|news|app|web|dl)\d*[-.].*"
-    r"|[a-z]\..*|[^.]+\.[a-z]+(:\d+)?",
-    re.I,
-)
-_MAY_BE_SENT = ("size", "responsesize", "contentsize")
-
-
-def check_places(guess: Guess) -> None:
-    """A file with no header was taken for `time id size`."""
-    time, key, size = guess.values[:3]
-    rest = [guess.values[position] for position in guess.unused()]
-    has_other_times = time.holds != Holds.TIMES and bool(guess.unused(Holds.TIMES))
-    may_be_users = time.repeats or time.steps_back > 0
-    if key.holds == Holds.REQUEST_LINES or (rest and key.holds in (Holds.ADDRESSES, Holds.METHODS, Holds.OPERATIONS)):
-        problem = f"column 2 holds {key.holds}"
-    elif key.distinct == 1 and key.rows >= 5 and any(other.repeats and other.distinct > 1 for other in rest):
-        problem = "column 2 never changes"
-    elif size.holds == Holds.STATUSES and (size.is_surely_statuses or key.holds == Holds.URLS) and rest:
-        problem = "column 3 holds HTTP statuses"
-    elif (
-        size.holds == Holds.TIMES != time.holds and size.distinct > 1 and (_size_changes(guess) or not size.steps_back)
-    ):
-        problem = "column 3 holds times"
-    elif (
-        size.may_be_ratings
-        and may_be_users
-        and not guess.options.size_unit
-        and (has_other_times or _size_changes(guess))
-    ):
-        problem = "column 3 holds ratings rather than sizes"
-    elif rest and key.holds != Holds.NUMBERS and size.is_length_of(key):
-        problem = "column 3 is the length of the id"
-    elif rest and key.holds == Holds.TEXT and size.is_numeric and _is_dwarfed(size, rest[0], key):
-        problem = "column 3 seems to be the key's size, and column 4 the value's"
-    elif has_other_times and _size_changes(guess):
-        problem = f"the times are in {guess.name(guess.unused(Holds.TIMES)[0])}"
-    else:
-        return
-    raise guess.refusal(
-        f"this is not `time id size`, since {problem}",
-        f"{likeliest(guess)}. If it is after all, pass {guess.option()}",
-    )
-
-
-def _is_dwarfed(size: Values, other: Values, key: Values) -> bool:
-    is_key_size = size.finite.max() <= _LONGEST_KEY and other.holds in (Holds.NUMBERS, Holds.STATUSES)
-    return bool(is_key_size and may_be_size(other, key) and other.finite.mean() > 2 * size.finite.mean())
-
-
-def _size_changes(guess: Guess, rows: Flags | bool = True) -> bool:
-    """Whether most requests for a known object give it another size."""
-    changes, repeats = guess["size"].changes_within(guess[guess.key or "id"], rows)
-    return repeats >= _ENOUGH_REPEATS and changes > repeats / 2
+_ENOUGH_REPEATS = 4  # Fewer repeated requests say nothing of whether sizes change.
+# An id that never repeats is doubted from so many rows on. A column that no header names needs more.
+_ROWS_TO_DOUBT_AN_ID = 5
+_ROWS_TO_DOUBT_A_NAMELESS_ID = 10
+_MAY_BE_SENT = ("size", "responsesize", "contentsize")  # Some logs give these names to the bytes sent.
+_NOT_SENT_WHOLE = (PARTIAL, NOT_MODIFIED)
 
 
 def check_time(guess: Guess) -> None:
-    others = [i for i in (*guess.unused(), guess.columns.get("date")) if i is not None]
-    others = [i for i in others if guess.values[i].holds == Holds.TIMES and guess.values[i].is_full]
-    if guess.is_open("time") and others:
+    """A column named `time` can also be a time of day beside a date, or how long a request took."""
+    other_times = _other_times(guess)
+    if guess.is_open("time") and other_times:
+        other = other_times[0]
         guess.notes.append(
-            f"no column was read as the time. If {guess.name(others[0])} is, pass {guess.option(time=others[0])}."
+            f"no column was read as the time. If {guess.describe(other)} is, pass {guess.option(time=other)}."
         )
     if not guess.is_guessed("time") or guess["time"].holds == Holds.TIMES:
         return
-    time, position = guess["time"], guess.columns["time"]
-    if time.holds == Holds.CLOCKS:
-        if others and guess.is_open("date"):
-            guess.take("date", others[0], "it holds dates", guess.option(date=None))
-    elif others and not guess.dialect.is_headerless and (time.steps_back or not time.is_numeric):
-        reason = f"it holds times and {guess.name(position)} does not"
-        guess.take("time", others[0], reason, guess.option(time=position))
-        guess.columns.pop("date", None)
-    elif time.is_numeric and time.jumps_about and (others or guess.options.order != "time"):
+
+    times = guess["time"]
+    index = guess.indexes["time"]
+    if times.holds == Holds.CLOCKS:
+        if other_times and guess.is_open("date"):
+            guess.take("date", other_times[0], "it holds dates", guess.option(date=None))
+    elif other_times and not guess.dialect.is_headerless and (times.steps_back or not times.is_numeric):
+        reason = f"it holds times and {guess.describe(index)} does not"
+        guess.take("time", other_times[0], reason, guess.option(time=index))
+        guess.indexes.pop("date", None)
+    elif times.is_numeric and times.jumps_about and (other_times or guess.options.order != "time"):
         fix = likeliest(guess) if guess.dialect.is_headerless else f"To do without, pass {guess.option(time=None)}"
         raise guess.refusal(
-            f"{guess.name(position)} jumps about, so it seems to be no time",
-            f"{fix}. If it is the time and the rows are out of order, pass {guess.option(time=position)} --order time",
+            f"{guess.describe(index)} jumps about, so it seems to be no time",
+            f"{fix}. If it is the time and the rows are out of order, pass {guess.option(time=index)} --order time",
         )
+
+
+def _other_times(guess: Guess) -> list[int]:
+    """The columns that are full of times, and have no role or only that of the date."""
+    candidates = guess.unused()
+    if guess.has("date"):
+        candidates.append(guess.indexes["date"])
+    return [index for index in candidates if guess.values[index].holds == Holds.TIMES and guess.values[index].is_full]
 
 
 def check_id(guess: Guess) -> None:
-    if not guess.is_guessed("id") or guess["id"].repeats or guess["id"].rows < 5:
+    """An id that never repeats may number the rows. It is refused if another column could name the objects."""
+    if not guess.is_guessed("id"):
         return
-    is_vague = guess.is_named("id", "id") and (guess["id"].rows >= 10 or not guess.dialect.is_headerless)
-    kinds = (Holds.URLS, Holds.TEXT, Holds.NUMBERS) if is_vague else (Holds.URLS,)
-    if rivals := [i for i in guess.unused(*kinds) if guess.values[i].repeats and guess.values[i].distinct > 1]:
-        best = max(rivals, key=lambda i: (guess.values[i].holds == Holds.URLS, guess.values[i].distinct))
-        raise guess.refusal(
-            f"no value of {guess.name(guess.columns['id'])} repeats, so it seems to name the row and not the object",
-            f"If {guess.name(best)} names the object, pass {guess.option(id=best)}; "
-            f"if not, {guess.option(id=guess.columns['id'])}",
-        )
+    ids = guess["id"]
+    if ids.repeats or ids.rows < _ROWS_TO_DOUBT_AN_ID:
+        return
+
+    # A name such as `object_id` is believed unless there are URLs. A bare `id` could be that of anything.
+    has_enough_rows = ids.rows >= _ROWS_TO_DOUBT_A_NAMELESS_ID or not guess.dialect.is_headerless
+    is_vague = guess.is_guessed_from("id", "id") and has_enough_rows
+    candidates = guess.unused(Holds.URLS, Holds.TEXT, Holds.NUMBERS) if is_vague else guess.unused(Holds.URLS)
+    rivals = [index for index in candidates if guess.values[index].may_name_objects]
+    if not rivals:
+        return
+    best = max(rivals, key=lambda index: (guess.values[index].holds == Holds.URLS, guess.values[index].distinct))
+    index = guess.indexes["id"]
+    raise guess.refusal(
+        f"no value of {guess.describe(index)} repeats, so it seems to name the row and not the object",
+        f"If {guess.describe(best)} names the object, pass {guess.option(id=best)}; if not, {guess.option(id=index)}",
+    )
 
 
 def check_size(guess: Guess) -> None:
-    if "size" not in guess.columns or guess.options.size_rule:
+    """An id with a new size is a new object, so a `size` that is really the bytes sent would lose hits."""
+    if not guess.has("size") or guess.options.size_rule:
         return
-    position = guess.columns["size"]
-    if guess.is_named("size", *_MAY_BE_SENT) and guess.is_open("sent") and _is_what_was_sent(guess):
-        del guess.columns["size"]
-        guess.take("sent", position, "it differs between responses for one object", guess.option(size=position))
-    elif _size_changes(guess):
-        is_by_name = guess.is_guessed("size") and not guess.dialect.is_headerless
-        if is_by_name and guess["size"].may_be_ratings and not guess.options.size_unit:
-            raise guess.refusal(
-                f"{guess.name(position)} holds ratings rather than sizes",
-                f"To do without, pass {guess.option(size=None)}; if they are sizes, {guess.option(size=position)}",
-            )
+    index = guess.indexes["size"]
+    if guess.is_guessed_from("size", *_MAY_BE_SENT) and guess.is_open("sent") and _is_what_was_sent(guess):
+        del guess.indexes["size"]
+        guess.take("sent", index, "it differs between responses for one object", guess.option(size=index))
+    elif size_often_changes(guess):
+        _refuse_ratings(guess)
         guess.notes.append(
-            f"most requests give their id another size in {guess.name(position)}, and each size makes a new object. "
+            f"most requests give their id another size in {guess.describe(index)}, and each size makes a new object. "
             "If it holds the bytes sent, pass --size-rule transferred."
         )
-    elif (
-        plain_name(guess.dialect.names[position]) in _MAY_BE_SENT
-        and "status" in guess.columns
-        and np.isin(guess["status"].numbers, (206, 304)).any()
-    ):
+    elif guess.plain_name(index) in _MAY_BE_SENT and _count_not_sent_whole(guess):
         guess.notes.append(
             "each size of a URL makes a new object. If sizes are the bytes sent, pass --size-rule transferred."
         )
 
 
-def _is_what_was_sent(guess: Guess) -> bool:
-    size, key = guess["size"], guess[guess.key or "id"]
-    if "range" in guess.columns or "range_start" in guess.columns:
-        firsts = (
-            parse_ranges(guess["range"].column).firsts if "range" in guess.columns else guess["range_start"].numbers
+def size_often_changes(guess: Guess) -> bool:
+    """Whether most requests for a known object give it another size."""
+    changes = guess["size"].changes_within(guess.objects)
+    return changes.repeats >= _ENOUGH_REPEATS and changes.changed > changes.repeats / 2
+
+
+def _refuse_ratings(guess: Guess) -> None:
+    index = guess.indexes["size"]
+    is_by_name = guess.is_guessed("size") and not guess.dialect.is_headerless
+    if is_by_name and guess["size"].may_be_ratings and not guess.options.size_unit:
+        raise guess.refusal(
+            f"{guess.describe(index)} holds ratings rather than sizes",
+            f"To do without, pass {guess.option(size=None)}; if they are sizes, {guess.option(size=index)}",
         )
-        is_later = (firsts > 0) & (size.numbers > 0)
-        if is_later.any() and (firsts >= size.numbers)[is_later].mean() > 0.5:
-            return True
-    if "status" not in guess.columns:
+
+
+def _count_not_sent_whole(guess: Guess) -> int:
+    """How many responses sent a part of their object, or nothing."""
+    if not guess.has("status"):
+        return 0
+    return int(np.isin(guess["status"].numbers, _NOT_SENT_WHOLE).sum())
+
+
+def _is_what_was_sent(guess: Guess) -> bool:
+    return _ranges_start_past_size(guess) or _size_follows_status(guess)
+
+
+def _ranges_start_past_size(guess: Guess) -> bool:
+    """Whether most ranges that start after byte 0 start past the `size`, which then cannot be the object's."""
+    if not guess.has("range") and not guess.has("range_start"):
+        return False
+    firsts = parse_ranges(guess["range"].column).firsts if guess.has("range") else guess["range_start"].numbers
+    sizes = guess["size"].numbers
+    is_later_part = (firsts > 0) & (sizes > 0)
+    return bool(is_later_part.any() and (firsts >= sizes)[is_later_part].mean() > 0.5)
+
+
+def _size_follows_status(guess: Guess) -> bool:
+    """Whether an object's `size` changes more often once 206 and 304 responses are counted, and not just rarely."""
+    if not guess.has("status"):
         return False
     statuses = guess["status"].numbers
-    among_whole, _ = size.changes_within(key, statuses == 200)
-    among_all, _ = size.changes_within(key, np.isin(statuses, (200, 206, 304)))
-    return among_all > among_whole and among_all - among_whole >= np.isin(statuses, (206, 304)).sum() / 20
-
-
-def check_host(guess: Guess) -> None:
-    """Old web logs call the client `host`. As part of the object's name, it would split each object by client."""
-    key = guess.key
-    if not guess.is_named("host", "host", "domain") or key in (None, "id"):
-        return None
-    host, position, paths = guess["host"], guess.columns["host"], guess[key].ids
-    addresses = sum(map(is_address, host.texts))
-    has_client = "client" in guess.columns and guess["client"].holds == Holds.ADDRESSES
-    if addresses >= max(2, len(host.texts) / 10) and not has_client:
-        return _host_is_client(guess, "it holds addresses")
-    if _distinct(paths, host.ids) < 1.2 * _distinct(paths) or _sizes_differ_by_host(guess, key):
-        return None
-    apart, together = guess.option(host=position), guess.option(client=position)
-    if has_client or host.share(_SITE.fullmatch) > 0.5:
-        guess.notes.append(
-            f"one path under two values of {guess.name(position)} counts as two objects. If they are one, pass "
-            f"{guess.option(host=None)}."
-        )
-        return None
-    if len({text.lower().partition(".")[2] for text in host.texts}) >= _MANY_HOSTS:
-        return _host_is_client(guess, "many hosts ask for the same paths")
-    raise guess.refusal(
-        f"{guess.name(position)} could be the client or the site",
-        f"If it is the client, pass {together}; if it is the site, and so part of the object's name, {apart}",
-    )
-
-
-def _host_is_client(guess: Guess, reason: str) -> None:
-    position = guess.columns.pop("host")
-    client = guess.columns.get("client", position)
-    guess.take("client", position, reason, guess.option(host=position))
-    guess.columns["client"] = client if "client" in guess.options.columns else position
-
-
-def _distinct(*columns: np.ndarray) -> int:
-    return len(np.unique(np.column_stack(columns), axis=0))
-
-
-def _sizes_differ_by_host(guess: Guess, key: str) -> bool:
-    role = next((role for role in ("size", "length", "sent") if role in guess.columns), None)
-    if role is None:
-        return False
-    rows = (guess[role].numbers > 0) & (guess["status"].numbers == 200 if "status" in guess.columns else True)
-    paths, hosts, sizes = guess[key].ids[rows], guess["host"].ids[rows], guess[role].ids[rows]
-    within_hosts = _distinct(paths, hosts, sizes) - _distinct(paths, hosts)
-    between_hosts = _distinct(paths, sizes) - _distinct(paths) - within_hosts
-    return between_hosts > (_distinct(paths, hosts) - _distinct(paths)) / 2
+    among_whole = guess["size"].changes_within(guess.objects, statuses == COMPLETE)
+    among_all = guess["size"].changes_within(guess.objects, np.isin(statuses, ANSWERED))
+    further_changes = among_all.changed - among_whole.changed
+    return further_changes > 0 and further_changes >= _count_not_sent_whole(guess) / 20

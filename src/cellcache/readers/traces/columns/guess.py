@@ -6,71 +6,121 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from cellcache.errors import InputError, quoted
-from cellcache.files.header import name_and_unit
+from cellcache.files.header import name_and_unit, plain_name
+from cellcache.readers.traces.columns.layout import OBJECT_ROLES
 from cellcache.readers.traces.columns.values import Holds, Values
 from cellcache.readers.traces.formats.dialect import Dialect
 from cellcache.readers.traces.options import TraceOptions
 
+# A name that --columns can take has a letter, and none of the characters that the option itself uses.
+_USABLE_NAME = re.compile(r"[^\s,=]*[^\W\d][^\s,=]*")
+
 
 @dataclass
 class Guess:
+    """Which column has which role so far. `guess[role]` gives that column's values.
+
+    A role is in one of three states. The user has *chosen* it in --columns, perhaps to have no column; or we have
+    *guessed* a column for it; or it is still *open*.
+    """
+
     dialect: Dialect
-    values: list[Values]  # Of each column.
+    values: list[Values]  # One for each column, by index.
     options: TraceOptions
-    place: str
-    columns: dict[str, int]
+    source: str  # The file that the values come from, for messages.
+    indexes: dict[str, int] = field(default_factory=dict)  # The index of each role's column.
     notes: list[str] = field(default_factory=list)
 
     def __getitem__(self, role: str) -> Values:
-        return self.values[self.columns[role]]
+        return self.values[self.indexes[role]]
+
+    def has(self, role: str) -> bool:
+        """Whether the role has a column, be it chosen or guessed."""
+        return role in self.indexes
+
+    def is_chosen(self, role: str) -> bool:
+        return role in self.options.columns
 
     def is_guessed(self, role: str) -> bool:
-        return role in self.columns and role not in self.options.columns
+        return self.has(role) and not self.is_chosen(role)
 
     def is_open(self, role: str) -> bool:
-        """Whether it has no column, and the user has not said that it is to have none."""
-        return role not in self.columns and role not in self.options.columns
+        return not self.has(role) and not self.is_chosen(role)
 
-    def is_named(self, role: str, *names: str) -> bool:
-        return self.is_guessed(role) and name_and_unit(self.dialect.names[self.columns[role]])[0] in names
+    def is_guessed_from(self, role: str, *names: str) -> bool:
+        """Whether the role was guessed for a column that has one of these plain names."""
+        return self.is_guessed(role) and self.name_without_unit(self.indexes[role]) in names
+
+    def first_role(self, *roles: str) -> str | None:
+        """The first of these roles that has a column."""
+        return next((role for role in roles if self.has(role)), None)
 
     @property
-    def key(self) -> str | None:
+    def object_role(self) -> str | None:
         """The role that names the object."""
-        return next((role for role in ("id", "url", "request") if role in self.columns), None)
+        return self.first_role(*OBJECT_ROLES)
+
+    @property
+    def objects(self) -> Values:
+        """The values that name the objects."""
+        return self[self.object_role or "id"]
 
     def unused(self, *kinds: Holds) -> list[int]:
-        free = (position for position in range(len(self.values)) if position not in self.columns.values())
-        return [position for position in free if not kinds or self.values[position].holds in kinds]
+        """The indexes of the columns with no role. If kinds are given, only of those that hold one of them."""
+        free = [index for index in range(len(self.values)) if index not in self.indexes.values()]
+        if not kinds:
+            return free
+        return [index for index in free if self.values[index].holds in kinds]
 
-    def name(self, position: int) -> str:
-        is_number = self.dialect.is_headerless or self.dialect.names[position] == f"column {position + 1}"
-        return f"column {position + 1}" if is_number else f"the column {quoted(self.dialect.names[position], 40)}"
+    def plain_name(self, index: int) -> str:
+        return plain_name(self.dialect.names[index])
 
-    def take(self, role: str, position: int, reason: str, instead: str) -> None:
-        self.columns[role] = position
-        self.notes.append(f"{self.name(position)} was read as `{role}`, since {reason}. If not, pass {instead}.")
+    def name_without_unit(self, index: int) -> str:
+        name, _ = name_and_unit(self.dialect.names[index])
+        return name
+
+    def describe(self, index: int) -> str:
+        """How a message speaks of a column: by its name if the user knows one, and otherwise by its number."""
+        by_number = f"column {index + 1}"
+        name = self.dialect.names[index]
+        if self.dialect.is_headerless or name == by_number:
+            return by_number
+        return f"the column {quoted(name, 40)}"
+
+    def take(self, role: str, index: int, reason: str, instead: str) -> None:
+        """Give a column a role, with a note that says why, and which option to pass instead if that is wrong."""
+        self.indexes[role] = index
+        self.notes.append(f"{self.describe(index)} was read as `{role}`, since {reason}. If not, pass {instead}.")
+
+    def refusal(self, problem: str, fix: str) -> InputError:
+        return InputError(f"{self.source}: {problem}. {fix}.")
 
     def option(self, **changes: int | None) -> str:
-        """The whole --columns option with these changes. None leaves a role out."""
-        places = ("time", "id", "size") if self.dialect.format == "time-id-size" else ()  # Any --columns drops these.
-        return self._spelled({role: self.columns[role] + 1 for role in places if role in self.columns}, changes)
+        """The whole --columns option that gives these roles the columns of these indexes. None leaves a role out."""
+        implied = {}
+        if self.dialect.format == "time-id-size":
+            # With any --columns, a table is no longer taken for `time id size`, so the option must say that too.
+            implied = {role: self.indexes[role] + 1 for role in ("time", "id", "size") if self.has(role)}
+        return self._spelled(implied, changes)
 
     def option_afresh(self, roles: Mapping[str, int | None]) -> str:
-        """The same, with nothing kept of the guess by position."""
+        """The --columns option for these roles, which keeps nothing of the guess that a table is `time id size`."""
         return self._spelled({}, roles)
 
     def _spelled(self, implied: Mapping[str, int], changes: Mapping[str, int | None]) -> str:
-        chosen = {**implied, **self.options.columns}
-        taken = {self._choice(position) for position in changes.values() if position is not None}
-        chosen = {role: choice for role, choice in chosen.items() if choice not in taken}
-        chosen |= {role: "" if position is None else self._choice(position) for role, position in changes.items()}
-        return "--columns " + shlex.quote(",".join(f"{role}={choice}" for role, choice in chosen.items()))
+        """A --columns option with the implied choices, the user's own, and the changes, of which the later win."""
+        earlier = {**implied, **self.options.columns}
+        reassigned = {self._choice(index) for index in changes.values() if index is not None}
+        choices = {role: choice for role, choice in earlier.items() if choice not in reassigned}
+        for role, index in changes.items():
+            choices[role] = "" if index is None else self._choice(index)
+        pairs = ",".join(f"{role}={choice}" for role, choice in choices.items())
+        return f"--columns {shlex.quote(pairs)}"
 
-    def _choice(self, position: int) -> str | int:
-        name = self.dialect.names[position]
-        is_plain = re.fullmatch(r"[^\s,=]*[^\W\d][^\s,=]*", name) and self.dialect.names.count(name) == 1
-        return name if is_plain and not self.dialect.is_headerless else position + 1
-
-    def refusal(self, problem: str, fix: str) -> InputError:
-        return InputError(f"{self.place}: {problem}. {fix}.")
+    def _choice(self, index: int) -> str | int:
+        """How --columns refers to a column: by its name if that is beyond doubt, and otherwise by its number."""
+        name = self.dialect.names[index]
+        is_unique = self.dialect.names.count(name) == 1
+        if _USABLE_NAME.fullmatch(name) and is_unique and not self.dialect.is_headerless:
+            return name
+        return index + 1

@@ -1,22 +1,29 @@
-"""A dialect's columns with their roles."""
+"""A dialect's columns with their roles. It is worked out once, and says how to read every row in that dialect."""
 
 from dataclasses import dataclass
 
 from cellcache.files.header import name_and_unit
 
-WHERE = "where {}"  # The key of the column that a --where, by its number, looks at.
+OBJECT_ROLES = ("id", "url", "request")  # Of those that a trace has, the first names the object.
+
+
+def where_key(number: int) -> str:
+    """The key that stands in for a role, for the column that the --where option of this number looks at."""
+    return f"where {number}"
 
 
 @dataclass(frozen=True)
 class Layout:
+    """The columns that are read, by role."""
+
     format: str
-    names: dict[str, str]  # Of the column in each role.
-    positions: dict[str, int]  # Of those, and of the columns that --where names.
+    names: dict[str, str]  # The name of the column in each role.
+    indexes: dict[str, int]  # The index of the column in each role, and under each `where_key`.
     notes: tuple[str, ...] = ()
     comma_is_decimal: bool = False
-    size_advice: str = ""  # For a trace in which no sizes were found.
-    empty: frozenset[str] = frozenset()  # Optional roles that have no value in the first rows.
-    has_ttl: bool = False  # Whether there is such a column, read or not.
+    size_advice: str = ""  # What to tell the user if no sizes were found.
+    empty_roles: frozenset[str] = frozenset()  # Optional roles that have no value in the first rows.
+    has_ttl: bool = False  # Whether a column holds times to live, even if it is not read.
 
     @property
     def is_http(self) -> bool:
@@ -24,16 +31,19 @@ class Layout:
 
     @property
     def has_sizes(self) -> bool:
-        return bool(self.names.keys() & {"size", "sent", "length"})
-
-    @property
-    def has_ranges(self) -> bool:
-        return bool(self.names.keys() & {"range", "range_start"})
+        return self._has_any("size", "sent", "length")
 
     @property
     def tells_parts(self) -> bool:
         """Whether a row can be for less than its whole object."""
-        return self.has_ranges or bool(self.names.keys() & {"sent", "length"})
+        return self._has_any("range", "range_start", "sent", "length")
 
     def unit(self, role: str) -> str | None:
-        return "s" if (self.format, role) == ("compact", "time") else name_and_unit(self.names[role])[1]
+        """The unit that the column's name gives, as `size (kB)` does."""
+        if self.format == "compact" and role == "time":
+            return "s"
+        _, unit = name_and_unit(self.names[role])
+        return unit
+
+    def _has_any(self, *roles: str) -> bool:
+        return not self.names.keys().isdisjoint(roles)

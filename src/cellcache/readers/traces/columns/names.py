@@ -1,50 +1,39 @@
-"""The names that logs give their columns, and the role that each one plays. A new maker's log is one more row here."""
+"""The names that logs give their columns, and the role that each one plays. A new maker's log is one more row here.
+
+Each table gives a role's names as one string, likeliest first, which is the form that `files/header.py` takes.
+"""
 
 from collections.abc import Iterable
 
 from cellcache.files.header import plain_name
 
-# Names as `plain_name` gives them, likeliest first. `size` is an object's own size, `sent` the bytes transferred, and
-# `length` the response's Content-Length. Runs of format 1 resume on this table, so add to the ones below.
-FORMAT_1_NAMES = {
-    "time": "reqtimesec timestamp relativeunix datetime time ts clocktime unixtime epoch timeiso8601 timelocal",
+# Every role, with the names that logs of any maker use for it, as `plain_name` spells them. `size` is an object's own
+# size, `sent` the bytes transferred, and `length` the response's Content-Length. The host and the URL as the client
+# gave them come first, and so do the bytes less their headers.
+_COMMON_NAMES = {
+    "time": "reqtimesec timestamp relativeunix datetime time ts clocktime unixtime epoch timeiso8601 timelocal "
+    "optime msec timestampms",
     "date": "date",
     "id": "objid objectid hashedhostpathquery hashedpathquery lbn contentid fileid itemid videoid cachekey key "
     "object obj file filename item id",
-    "url": "reqpath csuri csuristem url uri requesturl requesturi path",
-    "host": "reqhost cshost host",
-    "query": "querystr csuriquery querystring query",
-    "size": "objsize objectsize size filesize contentsize responsesize",
-    "sent": "bytes scbytes bytessent bodybytessent",
-    "status": "statuscode scstatus status httpstatus",
+    "url": "reqpath csuri csuristem url requesturl requesturi uri path requestpath",
+    "host": "xhostheader reqhost cshost httphost host requesthost servername vhost domain",
+    "query": "querystr csuriquery querystring query args",
+    "size": "objsize objectsize size filesize contentsize responsesize totalobjectsize scobjsize xobjectsize valuesize",
+    "sent": "bodybytessent bytes scbytes bytessent sent sentbytes responsebytes responsebodybytes bodybytes totalbytes",
+    "status": "statuscode scstatus status httpstatus responsestatus responsecode responsestatuscode",
     "method": "reqmethod csmethod method httpmethod requestmethod",
-    "client": "cliip cip csip clientip clientid client remoteaddr userid user ip",
-}
-# These come first: the host and the URL as the client gave them, and the bytes less their headers.
-_BETTER = {
-    "host": "xhostheader reqhost cshost httphost",
-    "url": "reqpath csuri csuristem url requesturl requesturi",
-    "sent": "bodybytessent",
-}
-_FURTHER = {
-    "time": "optime msec timestampms",
-    "url": "requestpath",
+    "client": "cliip cip csip clientip clientid client remoteaddr userid user ip remoteip remotehost",
     "request": "request requestline",
-    "host": "requesthost servername vhost domain",
-    "query": "args",
-    "size": "totalobjectsize scobjsize xobjectsize valuesize",
-    "sent": "sent sentbytes responsebytes responsebodybytes bodybytes totalbytes",
     "length": "sccontentlen sccontentlength senthttpcontentlength responsecontentlength contentlength",
     "header_bytes": "responseheadersize responseheaderbytes",
     "range": "sccontentrange senthttpcontentrange contentrange range byterange xbyterange csrange httprange "
     "requestrange",
     "range_start": "scrangestart rangestart rangefirst",
     "range_end": "scrangeend rangeend rangelast",
-    "status": "responsestatus responsecode responsestatuscode",
     "operation": "op operation optype",
     "midgress": "midgress",
-    "client": "remoteip remotehost",
-    "count": "",
+    "count": "",  # Only the user can give a column this role.
     "ttl": "maxagesec ttl maxage",
     "x": "x easting",
     "y": "y northing",
@@ -109,54 +98,61 @@ MAKERS = {
         "client": "client.ip source.ip",
     },
 }
-# What a `midgress` column holds on a client's own request. An empty field counts as one too.
-_FROM_A_CLIENT = {"fastlyisedge": ("true", "1"), "clientrequestsource": ("eyeball",)}
-# Rows need no value in these, and a row that ends before them is whole.
+_ROLES_THAT_SHOW_THE_MAKER = ("url", "request", "status")
+
+# Rows need no value in these roles, and a row that ends before them is whole.
 OPTIONAL_ROLES = ("length", "header_bytes", "range", "range_start", "range_end", "midgress", "ttl")
+# Each of these groups of roles can say where a request is made.
 PLACE_ROLES = (("lon", "lat"), ("x", "y"), ("station",))
+
+_FROM_A_CLIENT = {"fastlyisedge": ("true", "1"), "clientrequestsource": ("eyeball",)}
 
 
 def _plain(names: str) -> list[str]:
     return [plain_name(name) for name in names.split()]
 
 
-def _usual() -> dict[str, str]:
-    usual = {
-        role: _plain(" ".join(table.get(role, "") for table in (_BETTER, FORMAT_1_NAMES, _FURTHER)))
-        for role in FORMAT_1_NAMES | _FURTHER
-    }
-    taken = {"response"}.union(*usual.values())  # Elsewhere a `response` can be anything.
+def _usual_names() -> dict[str, str]:
+    """The common names of each role, followed by those makers' names that no role has among its common ones."""
+    usual = {role: names.split() for role, names in _COMMON_NAMES.items()}
+    taken = {name for names in usual.values() for name in names}
+    taken.add("response")  # Outside nginx's log, a `response` can be anything.
     for maker in MAKERS.values():
         for role, names in maker.items():
             usual[role] += [name for name in _plain(names) if name not in taken]
     return {role: " ".join(dict.fromkeys(names)) for role, names in usual.items()}
 
 
-USUAL_NAMES = _usual()
+USUAL_NAMES = _usual_names()
 
 
-def _maker(columns: Iterable[str]) -> dict[str, str]:
+def _makers_names(columns: Iterable[str]) -> dict[str, str]:
+    """The row of `MAKERS` for a log that has these columns. It is empty if the maker is unknown."""
     present = {name.casefold() for name in columns}
     for maker in MAKERS.values():
-        marks = [maker[role].casefold().split() for role in ("url", "request", "status") if role in maker]
-        if all(present.intersection(names) for names in marks):
+        telling = [maker[role] for role in _ROLES_THAT_SHOW_THE_MAKER if role in maker]
+        if all(present.intersection(names.casefold().split()) for names in telling):
             return maker
     return {}
 
 
 def names_by_role(columns: Iterable[str]) -> dict[str, str]:
-    """The names to look for in a log that has these columns."""
-    own = {role: _plain(names) for role, names in _maker(columns).items()}
+    """The names to look for in a log that has these columns. A name that its maker uses has no other role."""
+    own = {role: _plain(names) for role, names in _makers_names(columns).items()}
     claimed = {name for names in own.values() for name in names}
-    return {
-        role: " ".join([*own.get(role, []), *(name for name in names.split() if name not in claimed)])
-        for role, names in USUAL_NAMES.items()
-    }
+    by_role = {}
+    for role, usual in USUAL_NAMES.items():
+        unclaimed = [name for name in usual.split() if name not in claimed]
+        by_role[role] = " ".join(own.get(role, []) + unclaimed)
+    return by_role
 
 
 def sometimes_absent(columns: Iterable[str]) -> list[str]:
-    return [name[1:] for names in _maker(columns).values() for name in names.split() if name[0] == "?"]
+    """The names that the maker of a log with these columns leaves out of some lines."""
+    names = " ".join(_makers_names(columns).values()).split()
+    return [name.removeprefix("?") for name in names if name.startswith("?")]
 
 
 def client_marks(column: str) -> tuple[str, ...]:
+    """What a `midgress` column of this name holds on a client's own request. An empty field counts as one too."""
     return _FROM_A_CLIENT.get(plain_name(column), ("0", "false"))

@@ -1,109 +1,162 @@
-"""Gives roles to columns that have no usual name, where what they hold leaves no doubt."""
+"""Gives roles to columns that have no usual name, where what they hold leaves no doubt.
+
+A column of statuses or methods that went unused would let failures and writes count as requests.
+"""
 
 import re
 
 import numpy as np
 
-from cellcache.files.header import plain_name
 from cellcache.readers.traces.columns.guess import Guess
 from cellcache.readers.traces.columns.operations import OTHER, operation_of
 from cellcache.readers.traces.columns.values import Holds, Values
+from cellcache.readers.traces.rows.statuses import ANSWERED, PARTIAL
 
+# Words in a column's name. The first show that it is about some other request than the client's own.
 _OF_ANOTHER_HOP = re.compile(r"refer|origin|upstream|backend|target|cache|parent|location")
+_FITS_AN_OPERATION = re.compile("column|type|mode|^rw|^io|access")
+_FITS_A_STATUS = re.compile("status|code|response|result")
+_LEAST_ANSWERED = 0.05  # A column of statuses has a larger share of 200, 206 and 304.
 
 
 def find_object(guess: Guess) -> None:
-    if guess.is_named("id", "id") and "url" in guess.columns and not guess["id"].repeats and guess["url"].repeats:
-        del guess.columns["id"]  # It numbers the rows.
-    if guess.is_named("url", "uri") and "request" in guess.columns:
-        del guess.columns["url"]  # nginx's `uri` is the one after its rewrites.
+    """Correct the guess at the column that names the object, or find that column."""
+    if guess.is_guessed_from("id", "id") and guess.has("url") and not guess["id"].repeats and guess["url"].repeats:
+        del guess.indexes["id"]  # It numbers the rows.
+    if guess.is_guessed_from("url", "uri") and guess.has("request"):
+        del guess.indexes["url"]  # nginx's `uri` is the one after its rewrites.
     if guess.is_guessed("url") and guess["url"].holds == Holds.REQUEST_LINES and guess.is_open("request"):
-        guess.columns["request"] = guess.columns.pop("url")
+        guess.indexes["request"] = guess.indexes.pop("url")
+    if guess.dialect.is_headerless:
+        return
     for role, kind in (("request", Holds.REQUEST_LINES), ("url", Holds.URLS)):
-        found = _own_hop(guess, _full(guess, kind))
-        if not guess.key and len(found) == 1 and guess.is_open(role) and not guess.dialect.is_headerless:
+        found = _of_own_hop(guess, _full_of(guess, kind))
+        if not guess.object_role and len(found) == 1 and guess.is_open(role):
             _take(guess, role, found[0])
 
 
 def find_filters(guess: Guess) -> None:
-    """The columns that tell requests from other rows, and parts from whole objects."""
-    _find_method(guess)
+    """Find the columns that tell requests from other rows, and parts from whole objects."""
+    _find_method_or_operation(guess)
     _find_status(guess)
-    ranges = guess.unused(Holds.RANGES)
-    if "status" in guess.columns and len(ranges) == 1 and guess.is_open("range") and guess.is_open("range_start"):
-        is_partial = guess["status"].numbers == 206
-        if is_partial.any() and guess.values[ranges[0]].is_present[is_partial].mean() > 0.5:
-            _take(guess, "range", ranges[0])
+    _find_range(guess)
 
 
-def _full(guess: Guess, *kinds: Holds) -> list[int]:
-    return [position for position in guess.unused(*kinds) if guess.values[position].is_full]
+def _full_of(guess: Guess, *kinds: Holds) -> list[int]:
+    """The unused columns that have a value of one of these kinds in most rows."""
+    return [index for index in guess.unused(*kinds) if guess.values[index].is_full]
 
 
-def _own_hop(guess: Guess, positions: list[int]) -> list[int]:
-    return [i for i in positions if not _OF_ANOTHER_HOP.search(plain_name(guess.dialect.names[i]))]
+def _of_own_hop(guess: Guess, indexes: list[int]) -> list[int]:
+    """Those of the columns that are not named after a referrer, an origin or the like."""
+    return [index for index in indexes if not _OF_ANOTHER_HOP.search(guess.plain_name(index))]
 
 
-def _take(guess: Guess, role: str, position: int) -> None:
-    guess.take(role, position, f"it holds {guess.values[position].holds}", guess.option(**{role: None}))
+def _preferring_own_hop(guess: Guess, indexes: list[int]) -> list[int]:
+    return _of_own_hop(guess, indexes) or indexes
 
 
-def _choose(guess: Guess, role: str, found: list[int]) -> None:
+def _take(guess: Guess, role: str, index: int) -> None:
+    guess.take(role, index, f"it holds {guess.values[index].holds}", guess.option(**{role: None}))
+
+
+def _take_if_alike(guess: Guess, role: str, found: list[int]) -> None:
+    """Give the role to the first of these columns. If they differ, the choice matters, and is left to the user."""
     first = guess.values[found[0]]
     if not all(np.array_equal(first.ids, guess.values[other].ids) for other in found[1:]):
         raise guess.refusal(
-            f"both {guess.name(found[0])} and {guess.name(found[-1])} hold {first.holds}",
+            f"both {guess.describe(found[0])} and {guess.describe(found[-1])} hold {first.holds}",
             f"Name the one that is the client's, as in {guess.option(**{role: found[0]})}",
         )
     _take(guess, role, found[0])
 
 
-def _find_method(guess: Guess) -> None:
+def _find_method_or_operation(guess: Guess) -> None:
     if guess.is_guessed("method") and guess["method"].holds == Holds.OPERATIONS and guess.is_open("operation"):
-        guess.columns["operation"] = guess.columns.pop("method")
-    if not all(map(guess.is_open, ("method", "operation", "request"))):
+        guess.indexes["operation"] = guess.indexes.pop("method")
+    if not all(guess.is_open(role) for role in ("method", "operation", "request")):
         return
-    for role, kind in (("method", Holds.METHODS), ("request", Holds.REQUEST_LINES)):
-        # Outside an HTTP log, `get` is an operation.
-        if (found := _full(guess, kind)) and (role == "request" or _is_http(guess, guess.values[found[0]])):
-            _choose(guess, role, _own_hop(guess, found) or found)
-            return
-    if found := [i for i in _full(guess, Holds.OPERATIONS, Holds.METHODS) if _spells_operations(guess, i)]:
-        _choose(guess, "operation", found)
+
+    methods = _full_of(guess, Holds.METHODS)
+    request_lines = _full_of(guess, Holds.REQUEST_LINES)
+    words = _full_of(guess, Holds.OPERATIONS, Holds.METHODS)
+    operations = [index for index in words if _spells_operations(guess, index)]
+    if methods and _are_of_http(guess, guess.values[methods[0]]):
+        _take_if_alike(guess, "method", _preferring_own_hop(guess, methods))
+    elif request_lines:
+        _take_if_alike(guess, "request", _preferring_own_hop(guess, request_lines))
+    elif operations:
+        _take_if_alike(guess, "operation", operations)
 
 
-def _is_http(guess: Guess, methods: Values) -> bool:
-    return guess.key != "id" or all(map(str.isupper, methods.texts))
+def _are_of_http(guess: Guess, methods: Values) -> bool:
+    """Whether these are HTTP's methods. In lower case and with no URLs beside it, `get` is a store's operation."""
+    return guess.object_role != "id" or all(text.isupper() for text in methods.texts)
 
 
-def _spells_operations(guess: Guess, position: int) -> bool:
+def _spells_operations(guess: Guess, index: int) -> bool:
     """Lone letters are also grades and regions, so they count only as a read and a write, under a fitting name."""
-    words = {text.lower() for text in guess.values[position].texts if operation_of(text) != OTHER}
-    is_named_so = re.search("column|type|mode|^rw|^io|access", plain_name(guess.dialect.names[position]))
-    return any(len(word) > 2 for word in words) or ({"r", "w"} <= words and bool(is_named_so))
+    words = {text.lower() for text in guess.values[index].texts if operation_of(text) != OTHER}
+    if any(len(word) > 2 for word in words):
+        return True
+    return {"r", "w"} <= words and bool(_FITS_AN_OPERATION.search(guess.plain_name(index)))
 
 
 def _find_status(guess: Guess) -> None:
-    found = [i for i in _full(guess, Holds.STATUSES) if np.isin(guess.values[i].finite, (200, 206, 304)).mean() > 0.05]
-    found = _own_hop(guess, found) or found
+    candidates = [index for index in _full_of(guess, Holds.STATUSES) if _has_answers(guess.values[index])]
+    found = _preferring_own_hop(guess, candidates)
     if guess.is_guessed("status") and guess["status"].holds not in (Holds.STATUSES, Holds.NOTHING):
-        is_only_failures = guess["status"].is_numeric and guess["status"].finite.max() >= 300
-        if not found and not is_only_failures and guess["status"].is_full:
-            raise guess.refusal(
-                f"{guess.name(guess.columns['status'])} holds no HTTP statuses",
-                f"To count every row, pass {guess.option(status=None)}; --where keeps only some",
-            )
         if found:
-            del guess.columns["status"]
+            del guess.indexes["status"]
+        else:
+            _refuse_false_status(guess)
     if not found or not guess.is_open("status"):
         return
-    statuses, key = guess.values[found[0]], guess.key
-    is_http = "method" in guess.columns or (key and (key != "id" or guess[key].holds == Holds.URLS))
-    is_named_so = re.search("status|code|response|result", plain_name(guess.dialect.names[found[0]]))
-    is_nameless = guess.dialect.is_headerless or statuses.distinct == 1
-    if (is_http and is_nameless) or is_named_so or statuses.is_surely_statuses:
-        _choose(guess, "status", found)
-    elif statuses.distinct > 1:
+
+    index = found[0]
+    if _is_the_status(guess, index):
+        _take_if_alike(guess, "status", found)
+    elif guess.values[index].distinct > 1:
         guess.notes.append(
-            f"{guess.name(found[0])} is not used. If it holds HTTP statuses, pass {guess.option(status=found[0])}."
+            f"{guess.describe(index)} is not used. If it holds HTTP statuses, pass {guess.option(status=index)}."
         )
+
+
+def _has_answers(statuses: Values) -> bool:
+    return bool(np.isin(statuses.finite, ANSWERED).mean() > _LEAST_ANSWERED)
+
+
+def _refuse_false_status(guess: Guess) -> None:
+    """Refuse a column that is named as the status and holds something else, unless the sample is just all failures."""
+    statuses = guess["status"]
+    may_be_failures = statuses.is_numeric and statuses.finite.max() >= 300
+    if statuses.is_full and not may_be_failures:
+        raise guess.refusal(
+            f"{guess.describe(guess.indexes['status'])} holds no HTTP statuses",
+            f"To count every row, pass {guess.option(status=None)}; --where keeps only some",
+        )
+
+
+def _is_the_status(guess: Guess, index: int) -> bool:
+    """Whether numbers that could be statuses are beyond doubt, by their values, their name or the other columns."""
+    statuses = guess.values[index]
+    if statuses.is_surely_statuses or _FITS_A_STATUS.search(guess.plain_name(index)):
+        return True
+    return _is_http_log(guess) and (guess.dialect.is_headerless or statuses.distinct == 1)
+
+
+def _is_http_log(guess: Guess) -> bool:
+    if guess.has("method"):
+        return True
+    if guess.object_role == "id":
+        return guess["id"].holds == Holds.URLS
+    return guess.object_role is not None
+
+
+def _find_range(guess: Guess) -> None:
+    """Take the only column of byte ranges, if it has a value for most partial responses."""
+    ranges = guess.unused(Holds.RANGES)
+    if guess.has("status") and len(ranges) == 1 and guess.is_open("range") and guess.is_open("range_start"):
+        is_partial = guess["status"].numbers == PARTIAL
+        if is_partial.any() and guess.values[ranges[0]].is_present[is_partial].mean() > 0.5:
+            _take(guess, "range", ranges[0])

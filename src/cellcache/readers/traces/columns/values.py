@@ -1,4 +1,4 @@
-"""What a column holds, as far as the first rows of a trace show."""
+"""What a column holds, as far as the first rows of a trace show. The checks of guessed roles all draw on this."""
 
 import re
 from collections import Counter
@@ -6,27 +6,41 @@ from collections.abc import Callable
 from enum import StrEnum
 from functools import cached_property
 from http import HTTPStatus
+from typing import NamedTuple
 
 import numpy as np
 
 from cellcache.files.columns import Column
 from cellcache.jit.arrays import Flags, Floats, Ints
 from cellcache.readers.traces.columns.operations import OTHER, operation_of
-from cellcache.readers.traces.rows.statuses import WORDED_STATUS, status_numbers
+from cellcache.readers.traces.rows.statuses import ANSWERED, WORDED_STATUS, status_numbers
 
 SAMPLE_ROWS = 10_000
-_LOOKED_AT = 500  # Rows, spread over the sample.
-_MOST = 0.9  # Damaged rows must not hide what the others hold.
-_ANSWERED = (200, 206, 304)
+ENOUGH_TO_REPEAT = 12  # In fewer rows than this, it means nothing if no object is named twice.
+_TEXTS_LOOKED_AT = 500  # Rows, spread over the sample.
+_LONGEST_TEXT = 300  # Characters. The rest of a field is not looked at.
+_MOST = 0.9  # This share of the rows is enough, since damaged rows must not hide what the others hold.
+_NEARLY_ALL = 0.98
+_MOST_OPERATIONS = 30  # A column of operations has fewer distinct values.
+
+# The standard statuses, with those that nginx, AWS and Cloudflare have added, and 0 for no response.
 _STATUSES = [0, *map(int, HTTPStatus), 444, 460, 463, *range(494, 500), *range(520, 531), 599]
 _METHODS = r"GET|HEAD|POST|PUT|DELETE|OPTIONS|PATCH|CONNECT|TRACE|PURGE|PROPFIND"
-_EPOCH = (6e8, 2.6e9)  # 1989 to 2052.
-FILETIME = (1.2e17, 1.45e17)  # Windows counts 100 ns from 1601. As ns from 1970, these would all be before 1975.
-PACKED_DAY = r"(19|20)\d\d(0\d|1[0-2])[0-3]\d"
-PACKED_DATE = PACKED_DAY + r"[0-2]\d[0-5]\d[0-5]\d"
+_RATINGS = np.arange(0, 10.5, 0.5)
+
+_YEAR_1989 = 6e8  # As a Unix time.
+_YEAR_2052 = 2.6e9
+_TICKS_PER_SECOND = (1, 1e3, 1e6, 1e9)
+# Windows counts steps of 100 ns from 1601. As ns from 1970, the times between these two would all be before 1975.
+EARLIEST_WINDOWS_TIME = 1.2e17
+LATEST_WINDOWS_TIME = 1.45e17
+PACKED_DAY = r"(19|20)\d\d(0\d|1[0-2])[0-3]\d"  # 20231010
+PACKED_DATE = PACKED_DAY + r"[0-2]\d[0-5]\d[0-5]\d"  # 20231010135536
 
 
 class Holds(StrEnum):
+    """The kinds of value that a column can hold, in the words of notes and refusals."""
+
     NOTHING = "nothing"
     REQUEST_LINES = "request lines"
     URLS = "URLs"
@@ -41,6 +55,7 @@ class Holds(StrEnum):
     TEXT = "text"
 
 
+# The kinds that their spelling gives away. The first that fits wins.
 _PATTERNS = {
     Holds.REQUEST_LINES: rf"({_METHODS}) +[^ ].*",
     Holds.URLS: r"(https?:/)?/.*",
@@ -56,9 +71,35 @@ def is_address(text: str) -> bool:
     return bool(re.fullmatch(_PATTERNS[Holds.ADDRESSES], text))
 
 
+def _are_statuses(numbers: Floats) -> bool:
+    return bool(np.isin(numbers, _STATUSES).mean() >= _NEARLY_ALL and np.isin(numbers, ANSWERED).any())
+
+
+def _are_times(numbers: Floats) -> bool:
+    """Whether these are Unix times of recent decades, in any unit from s to ns, or Windows file times."""
+    for ticks in _TICKS_PER_SECOND:
+        seconds = numbers / ticks
+        is_recent = (seconds > _YEAR_1989) & (seconds < _YEAR_2052)
+        if is_recent.mean() >= _NEARLY_ALL:
+            return True
+    return bool(((numbers > EARLIEST_WINDOWS_TIME) & (numbers < LATEST_WINDOWS_TIME)).all())
+
+
+class Changes(NamedTuple):
+    """How steady a column of numbers is from one row of an object to the object's next."""
+
+    repeats: int  # The rows whose object has come before.
+    changed: int  # Those of them that hold another number than the object's row before.
+
+
 class Values:
+    """One column of the sample. Each fact about it is worked out when it is first asked for."""
+
     def __init__(self, column: Column, opens_file: Flags) -> None:
-        self.column, self.rows, self._opens_file = column, len(opens_file), opens_file
+        """`opens_file` marks each file's first row, since a sample can span several small files."""
+        self.column = column
+        self.rows = len(opens_file)
+        self._opens_file = opens_file
 
     @cached_property
     def is_present(self) -> Flags:
@@ -66,11 +107,14 @@ class Values:
 
     @cached_property
     def texts(self) -> Counter[str]:
+        """How often each value occurs, in some rows from all over the sample."""
         rows = np.flatnonzero(self.is_present)
-        return Counter(self.column.raw(row)[:300] for row in rows[:: len(rows) // _LOOKED_AT + 1].tolist())
+        step = len(rows) // _TEXTS_LOOKED_AT + 1
+        return Counter(self.column.raw(row)[:_LONGEST_TEXT] for row in rows[::step].tolist())
 
     @cached_property
     def numbers(self) -> Floats:
+        """Each row's number, with either decimal mark, or NaN. A status such as `200 OK` counts as its number."""
         if self.share(re.compile(WORDED_STATUS).fullmatch) >= _MOST:
             return status_numbers(self.column)
         numbers = self.column.numbers()
@@ -78,6 +122,7 @@ class Values:
 
     @cached_property
     def finite(self) -> Floats:
+        """The numbers of just those rows that have one."""
         finite: Floats = self.numbers[np.isfinite(self.numbers)]
         return finite
 
@@ -91,14 +136,27 @@ class Values:
 
     @property
     def repeats(self) -> bool:
+        """Whether any value occurs twice."""
         return self.distinct < int(self.is_present.sum())
 
     @property
+    def may_name_objects(self) -> bool:
+        """Whether there are several values and some of them come again, as the objects of a trace do."""
+        return self.repeats and self.distinct > 1
+
+    @property
     def is_full(self) -> bool:
+        """Whether most rows have a value."""
         return bool(self.is_present.mean() >= _MOST)
 
     def share(self, test: Callable[[str], object]) -> float:
-        return sum(count for text, count in self.texts.items() if test(text)) / max(self.texts.total(), 1)
+        """The share of the values that pass a test."""
+        passing = sum(count for text, count in self.texts.items() if test(text))
+        return passing / max(self.texts.total(), 1)
+
+    @property
+    def share_of_operations(self) -> float:
+        return self.share(lambda text: operation_of(text) != OTHER)
 
     @cached_property
     def holds(self) -> Holds:
@@ -107,15 +165,13 @@ class Values:
         for kind, pattern in _PATTERNS.items():
             if self.share(re.compile(pattern, re.I).fullmatch) >= _MOST:
                 return kind
-        if len(numbers := self.finite) >= _MOST * self.is_present.sum():
-            if np.isin(numbers, _STATUSES).mean() >= 0.98 and np.isin(numbers, _ANSWERED).any():
+        if self.is_numeric:
+            if _are_statuses(self.finite):
                 return Holds.STATUSES
-            scaled = (numbers / unit for unit in (1, 1e3, 1e6, 1e9))
-            is_epoch = any(((_EPOCH[0] < each) & (each < _EPOCH[1])).mean() >= 0.98 for each in scaled)
-            is_epoch |= bool(((FILETIME[0] < numbers) & (numbers < FILETIME[1])).all())
-            return Holds.TIMES if is_epoch else Holds.NUMBERS
-        is_operations = len(self.texts) < 30 and self.share(lambda text: operation_of(text) != OTHER) >= _MOST
-        return Holds.OPERATIONS if is_operations else Holds.TEXT
+            return Holds.TIMES if _are_times(self.finite) else Holds.NUMBERS
+        if len(self.texts) < _MOST_OPERATIONS and self.share_of_operations >= _MOST:
+            return Holds.OPERATIONS
+        return Holds.TEXT
 
     @property
     def is_numeric(self) -> bool:
@@ -123,34 +179,46 @@ class Values:
 
     @property
     def is_surely_statuses(self) -> bool:
-        """Prices and bit rates can be 200 and 400 too, but hardly 304 or 404."""
+        """Whether it holds statuses beyond doubt. Prices and bit rates can be 200 and 400, but hardly 304 or 404."""
         return self.holds == Holds.STATUSES and bool((self.finite % 100).any())
 
     @property
     def may_be_ratings(self) -> bool:
-        return self.is_numeric and self.distinct > 1 and bool(np.isin(self.finite, np.arange(0, 10.5, 0.5)).all())
+        return self.is_numeric and self.distinct > 1 and bool(np.isin(self.finite, _RATINGS).all())
+
+    @property
+    def _steps(self) -> Floats:
+        """The difference between each row's number and the one before it in the same file."""
+        steps: Floats = np.diff(self.numbers)[~self._opens_file[1:]]
+        return steps
 
     @property
     def steps_back(self) -> int:
-        return int(((np.diff(self.numbers) < 0) & ~self._opens_file[1:]).sum())
+        """How many rows hold a smaller number than the row before."""
+        return int((self._steps < 0).sum())
 
     @property
     def jumps_about(self) -> bool:
         """Whether it often goes back, and far. A log that is written as requests end goes back often, but not far."""
         if self.steps_back < max(3, self.rows / 5):
             return False
-        steps = np.diff(self.numbers)[~self._opens_file[1:]]
+        steps = self._steps
+        usual_step_back = np.median(-steps[steps < 0])
         low, high = np.quantile(self.finite, [0.1, 0.9])
-        return bool(np.median(-steps[steps < 0]) > (high - low) / 10)
+        return bool(usual_step_back > (high - low) / 10)
 
-    def changes_within(self, key: "Values", rows: Flags | bool = True) -> tuple[int, int]:
-        """Of the rows that repeat a key: how many hold another number than the one before, and how many they are."""
-        known = (self.numbers > 0) & rows
-        keys, numbers = key.ids[known], self.numbers[known]
-        order = np.argsort(keys, kind="stable")
-        is_repeat = keys[order][1:] == keys[order][:-1]
-        return int((is_repeat & (np.diff(numbers[order]) != 0)).sum()), int(is_repeat.sum())
+    def changes_within(self, objects: "Values", rows: Flags | bool = True) -> Changes:
+        """How often the number changes for one object, among those of the given rows that have a positive one."""
+        is_counted = (self.numbers > 0) & rows
+        ids = objects.ids[is_counted]
+        by_object = np.argsort(ids, kind="stable")
+        ids = ids[by_object]
+        numbers = self.numbers[is_counted][by_object]
+        is_repeat = ids[1:] == ids[:-1]
+        is_change = is_repeat & (np.diff(numbers) != 0)
+        return Changes(repeats=int(is_repeat.sum()), changed=int(is_change.sum()))
 
-    def is_length_of(self, key: "Values") -> bool:
-        rows = range(0, self.rows, self.rows // _LOOKED_AT + 1)
-        return all(self.numbers[row] == len(key.column.raw(row)) for row in rows)
+    def is_length_of(self, objects: "Values") -> bool:
+        """Whether each number is the length of the object's name, which key-value stores log."""
+        rows = range(0, self.rows, self.rows // _TEXTS_LOOKED_AT + 1)
+        return all(self.numbers[row] == len(objects.column.raw(row)) for row in rows)

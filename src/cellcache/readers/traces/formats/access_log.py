@@ -1,69 +1,124 @@
-"""Logs that a pattern describes: the common and combined formats, Squid's native one, and users' own templates."""
+"""Logs that a pattern describes: the common and combined formats, Squid's native one, and users' own templates.
+
+    combined    192.0.2.1 - - [10/Oct/2023:13:55:36 -0700] "GET /a.mp4 HTTP/1.1" 200 1500 "-" "agent"
+    squid       1696971336.000 12 192.0.2.1 TCP_MISS/200 1500 GET http://example.com/a.mp4 - DIRECT/- video/mp4
+
+Arrow matches the patterns, a whole block at a time, so they may use only what its engine, RE2, knows.
+"""
 
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cellcache.files.columns import Column, TextColumn
+from cellcache.files.text import Block
 from cellcache.readers.traces.formats.dialect import Dialect, Fields
+from cellcache.readers.traces.migrations import rules_for
+from cellcache.readers.traces.options import TraceOptions
 
-# What follows the size is not read, so an unclosed quote or an added field there does no harm.
+# A combined line may start with the site. Without a port, only the file's first line tells that from the client.
+_SITE_WITH_PORT = r"(?:(?P<host>[^\s:]+):\d+\s+)?"
+_SITE_WITH_OPTIONAL_PORT = r"(?:(?P<host>[^\s:]+)(?::\d+)?\s+)?"
+_STARTS_WITH_BARE_SITE = rb"[\w.-]*[a-z] (\d+\.){3}\d+ "
+
+# Each group is named for its role. What follows the last is not read, so an unclosed quote or an added field there
+# does no harm.
 PATTERNS = {
-    "combined": r'^(?:(?P<host>[^\s:]+):\d+\s+)?(?P<client>\S+)\s[^\[]*\[(?P<time>[^\]]+)\]\s+"(?P<method>[^\s"]*)\s*'
-    r'(?P<url>.*?)(?:\s+HTTP/[\d.]+)?"\s+(?P<status>\d{3})\s+(?P<sent>\d+|-)(?:\s|$)',
-    "squid": r"^(?P<time>\d+[.,]\d+)\s+-?\d+\s+(?P<client>\S+)\s+\w+/(?P<status>\d{3})\s+(?P<sent>\d+)\s+"
-    r"(?P<method>\S+)\s+(?P<url>\S+)",
+    "combined": (
+        rf"^{_SITE_WITH_PORT}"
+        r"(?P<client>\S+)\s[^\[]*"
+        r"\[(?P<time>[^\]]+)\]\s+"
+        r'"(?P<method>[^\s"]*)\s*(?P<url>.*?)(?:\s+HTTP/[\d.]+)?"\s+'
+        r"(?P<status>\d{3})\s+"
+        r"(?P<sent>\d+|-)(?:\s|$)"
+    ),
+    "squid": (
+        r"^(?P<time>\d+[.,]\d+)\s+-?\d+\s+"
+        r"(?P<client>\S+)\s+"
+        r"\w+/(?P<status>\d{3})\s+"
+        r"(?P<sent>\d+)\s+"
+        r"(?P<method>\S+)\s+"
+        r"(?P<url>\S+)"
+    ),
 }
-# Endings of a combined line that are read if the first lines show them: Log Delivery's object size, range and
-# completion flag; and a Range header.
-_ENDINGS = {
-    r'"\s+\d+\s+"?\d*-\d*"?\s+[01]$': r'(?:.*"\s+(?P<size>\d+|-)\s+"?(?P<range>[\d,-]+)"?\s+[01-]$)?',
-    r'[\s"]bytes=\d*-': r"(?:.*\b(?P<range>bytes=[\d,-]+))?",
-}
-_HOST_FIRST = rb"[\w.-]*[a-z] (\d+\.){3}\d+ "  # The site with no port, and then the client.
-_GROUP = re.compile(r"\(\?P<(\w+)>")
+_NAMED_GROUP = re.compile(r"\(\?P<(\w+)>")
+
+
+class _Ending(NamedTuple):
+    """Further fields of a combined line, which are read if the file's first block shows them."""
+
+    sign: bytes
+    pattern: str
+
+
+_ENDINGS = (
+    # Akamai Log Delivery adds the object's size, the range, and whether the download was completed.
+    _Ending(
+        sign=rb'(?m)"\s+\d+\s+"?\d*-\d*"?\s+[01]$',
+        pattern=r'(?:.*"\s+(?P<size>\d+|-)\s+"?(?P<range>[\d,-]+)"?\s+[01-]$)?',
+    ),
+    # Some servers add the Range header.
+    _Ending(sign=rb'[\s"]bytes=\d*-', pattern=r"(?:.*\b(?P<range>bytes=[\d,-]+))?"),
+)
 
 
 @dataclass(frozen=True)
 class AccessLog(Dialect):
-    pattern: str  # With a named group for each column, in order.
+    """Lines that a pattern takes apart."""
+
+    pattern: str  # It has a named group for each column, in order.
 
     @property
     def comma_is_decimal(self) -> bool:
         return True
 
-    def split(self, data: Any, positions: Mapping[str, int]) -> Iterator[Fields]:
+    def matches(self, line: bytes) -> bool:
+        import pyarrow.compute as pc
+
+        text = line.decode(errors="replace").strip()
+        return bool(pc.match_substring_regex(text, self.pattern).as_py())
+
+    def split(self, data: Any, indexes: Mapping[str, int]) -> Iterator[Fields]:
         import pyarrow as pa
         import pyarrow.compute as pc
 
-        groups = _GROUP.findall(self.pattern)
-        wanted = {groups[position] for position in positions.values()}
-        pattern = _GROUP.sub(lambda group: group[0] if group[1] in wanted else "(?:", self.pattern)
-        lines = pc.ascii_trim_whitespace(pc.split_pattern(pa.array([data.text.decode()]), "\n").values)
+        lines = pc.split_pattern(pa.array([data.text.decode()]), "\n").values
+        lines = pc.ascii_trim_whitespace(lines)
         is_row = pc.match_substring_regex(lines, "^[^#]").to_numpy(zero_copy_only=False)
-        if is_row.any():
-            parts = pc.extract_regex(lines.filter(is_row), pattern)
-            columns: dict[str, Column] = {
-                key: TextColumn.from_arrow(pc.struct_field(parts, groups[i])) for key, i in positions.items()
-            }
-            cause = (
-                f"it is not in the {self.format} log format"
-                if self.has_fixed_roles
-                else "it is not as --log-format says"
-            )
-            broken = {cause: parts.is_null().to_numpy(zero_copy_only=False)}
-            yield Fields(np.flatnonzero(is_row) + data.first_line, columns, broken)
+        if not is_row.any():
+            return
+        all_groups = _NAMED_GROUP.findall(self.pattern)
+        groups = {key: all_groups[index] for key, index in indexes.items()}
+        matches = pc.extract_regex(lines.filter(is_row), self._capturing_only(set(groups.values())))
+        columns: dict[str, Column] = {
+            key: TextColumn.from_arrow(pc.struct_field(matches, group)) for key, group in groups.items()
+        }
+        broken = {self._mismatch: matches.is_null().to_numpy(zero_copy_only=False)}
+        yield Fields(np.flatnonzero(is_row) + data.first_line, columns, broken)
+
+    @property
+    def _mismatch(self) -> str:
+        """Why a line that does not match is unreadable."""
+        if self.has_fixed_roles:
+            return f"it is not in the {self.format} log format"
+        return "it is not as --log-format says"
+
+    def _capturing_only(self, wanted: set[str]) -> str:
+        """The pattern, changed so that its other groups capture nothing and cost no copy."""
+        return _NAMED_GROUP.sub(lambda opening: opening[0] if opening[1] in wanted else "(?:", self.pattern)
 
 
-def access_log_dialect(name: str, text: bytes) -> AccessLog:
-    """`text` is the file's start."""
-    pattern = PATTERNS[name]
-    if name == "combined":
-        shown = (ending for sign, ending in _ENDINGS.items() if re.search(f"(?m){sign}".encode(), text))
-        pattern += next(shown, "")
-        if re.match(_HOST_FIRST, text):
-            pattern = pattern.replace(r"):\d+\s+)?", r")(?::\d+)?\s+)?")
-    return AccessLog(name, tuple(_GROUP.findall(pattern)), pattern, has_fixed_roles=True)
+def access_log_dialect(format: str, first: Block, options: TraceOptions) -> AccessLog:
+    """The dialect of a file that is in a format of `PATTERNS`, and starts with this block."""
+    pattern = PATTERNS[format]
+    if format == "combined" and rules_for(options).reads_access_log_variants:
+        for ending in _ENDINGS:
+            if re.search(ending.sign, first.text):
+                pattern += ending.pattern
+                break
+        if re.match(_STARTS_WITH_BARE_SITE, first.text):
+            pattern = pattern.replace(_SITE_WITH_PORT, _SITE_WITH_OPTIONAL_PORT)
+    return AccessLog(format, tuple(_NAMED_GROUP.findall(pattern)), pattern, has_fixed_roles=True)

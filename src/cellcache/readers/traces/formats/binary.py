@@ -1,16 +1,24 @@
-"""Packed records. libCacheSim's have no header, so only their values tell them from other bytes."""
+"""Packed records: those of libCacheSim, and those of cellcache's recordings.
+
+libCacheSim's files are little-endian records with no header, so only their values tell them from other bytes:
+
+    byte            0      4              12     16       18       20       22       24
+    oracleGeneral   | time | id           | size | next_access                       |
+    akamai-binary   | time | id           | size | tenant | bucket | type   |
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cellcache.errors import InputError
-from cellcache.files.columns import NumberColumn
+from cellcache.files.columns import Column, NumberColumn
 from cellcache.files.compression import Content
 from cellcache.model.requests import BATCH
-from cellcache.readers.traces.formats.dialect import Dialect, Fields, Sections
+from cellcache.readers.traces.formats.dialect import DataWithDialects, Dialect, Fields
 from cellcache.traffic import recording
 
 _COMMON = [("time", "<u4"), ("id", "<u8"), ("size", "<u4")]
@@ -19,52 +27,78 @@ RECORDS = {
     "akamai-binary": np.dtype([*_COMMON, ("tenant", "<u2"), ("bucket", "<u2"), ("type", "<u2")]),
 }
 
+_RECORDS_LOOKED_AT = 2000
+_LONGEST_PAUSE = 10**7  # Seconds. Other bytes that are read as times mostly jump further.
+_MOST_REQUESTS = 2**40
+_NEVER_AGAIN = 2**63 - 1  # A `next_access` can also say so with -1 or -2.
+_RECORDING_NOTE = (
+    "a recording's UEs and places are used only if a run has that one file as its trace, and are not converted."
+)
+
+
+class _Batch(NamedTuple):
+    """The data of a `Records` dialect."""
+
+    records_before: int  # In the file.
+    records: NDArray[Any]
+
 
 @dataclass(frozen=True)
 class Records(Dialect):
-    def split(self, data: Any, positions: Mapping[str, int]) -> Iterator[Fields]:
-        before, records = data
-        numbers = np.arange(before + 1, before + 1 + len(records))
-        yield Fields(numbers, {key: NumberColumn(records[self.names[i]]) for key, i in positions.items()})
+    """Records of a fixed size, whose fields are numbers."""
+
+    def split(self, data: _Batch, indexes: Mapping[str, int]) -> Iterator[Fields]:
+        first = data.records_before + 1
+        numbers = np.arange(first, first + len(data.records))
+        columns: dict[str, Column] = {
+            key: NumberColumn(data.records[self.names[index]]) for key, index in indexes.items()
+        }
+        yield Fields(numbers, columns)
 
 
-def looks_like(name: str, head: bytes) -> bool:
-    records = np.frombuffer(head, RECORDS[name], min(len(head) // RECORDS[name].itemsize, 2000))
-    if not len(records):
+def looks_like(format: str, head: bytes) -> bool:
+    """Whether a file's first bytes make sense as records of this format."""
+    record = RECORDS[format]
+    count = min(len(head) // record.itemsize, _RECORDS_LOOKED_AT)
+    if not count:
         return False
-    steady = (np.abs(np.diff(records["time"].astype(np.int64))) < 10**7).sum() >= 0.9 * (len(records) - 1)
-    if name == "oracleGeneral":
-        later = records["next_access"]
-        return bool((((later >= -2) & (later < 2**40)) | (later == 2**63 - 1)).all() and steady)
-    return bool(steady)
+    records = np.frombuffer(head, record, count)
+    pauses = np.abs(np.diff(records["time"].astype(np.int64)))
+    if (pauses < _LONGEST_PAUSE).sum() < 0.9 * len(pauses):
+        return False
+    if format != "oracleGeneral":
+        return True
+    next_access = records["next_access"]
+    is_request_number = (next_access >= -2) & (next_access < _MOST_REQUESTS)
+    return bool((is_request_number | (next_access == _NEVER_AGAIN)).all())
 
 
-def recording_sections(content: Content) -> Sections:
-    """For the commands that look at a trace alone. A run reads a recording whole, with `RecordingFile`."""
+def read_records(format: str, content: Content) -> DataWithDialects:
+    """Read a file in one of libCacheSim's formats."""
+    record = RECORDS[format]
+    dialect = Records(format, record.names or (), has_fixed_roles=True)
+    count = 0
+    partial_record = b""  # A chunk can end within a record.
+    for chunk in content:
+        data = partial_record + chunk
+        records = np.frombuffer(data, record, len(data) // record.itemsize)
+        partial_record = data[records.nbytes :]
+        if len(records):
+            yield dialect, _Batch(count, records)
+        count += len(records)
+    if partial_record:
+        raise InputError(
+            f"{content.label}, record {count + 1}: it is cut short, at {len(partial_record)} of the {record.itemsize} "
+            f"bytes of {format}. Fetch the file again, or name its format with --format."
+        )
+
+
+def read_recording(content: Content) -> DataWithDialects:
+    """Read a recording for the commands that look at a trace alone. A run reads one whole, with `RecordingFile`."""
     recording.check_header(content.head(), content.label)
     if content.compression != "none":
         raise InputError(f"{content.label}: a recording is read as it was written. Unpack it.")
-    note = "a recording's UEs and places are used only if a run has that one file as its trace, and are not converted."
-    dialect, file = (
-        Records("recording", ("time", "id", "size"), has_fixed_roles=True, notes=(note,)),
-        recording.RecordingFile(content.path),
-    )
+    dialect = Records("recording", ("time", "id", "size"), has_fixed_roles=True, notes=(_RECORDING_NOTE,))
+    file = recording.RecordingFile(content.path)
     for first in range(0, file.length, BATCH):
-        yield dialect, (first, file.read(first))
-
-
-def binary_sections(name: str, content: Content) -> Sections:
-    record, pending, count = RECORDS[name], b"", 0
-    dialect = Records(name, record.names or (), has_fixed_roles=True)
-    for chunk in content:
-        data = pending + chunk
-        records = np.frombuffer(data, record, len(data) // record.itemsize)
-        pending = data[records.nbytes :]
-        if len(records):
-            yield dialect, (count, records)
-        count += len(records)
-    if pending:
-        raise InputError(
-            f"{content.label}, record {count + 1}: it is cut short, at {len(pending)} of the {record.itemsize} bytes "
-            f"of {name}. Fetch the file again, or name its format with --format."
-        )
+        yield dialect, _Batch(first, file.read(first))

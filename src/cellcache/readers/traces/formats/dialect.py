@@ -11,13 +11,13 @@ from cellcache.jit.arrays import Flags, Ints
 
 @dataclass(frozen=True)
 class Fields:
-    """Some rows of a trace."""
+    """Some rows of a trace, split into columns that have not been interpreted yet."""
 
-    lines: Ints
+    lines: Ints  # Each row's line number. In a binary format it is the record's number, from 1.
     columns: dict[str, Column]
-    broken: dict[str, Flags] = field(default_factory=dict)  # Rows that could not be made out, by cause.
-    headers: Flags | None = None  # Rows that repeat the header.
-    commented: int = 0  # Lines among them that look like rows, but start with `#`.
+    broken: dict[str, Flags] = field(default_factory=dict)  # The rows that could not be made out, by cause.
+    repeated_headers: Flags | None = None  # The rows that repeat the header, as in files that were joined end to end.
+    commented: int = 0  # How many lines among the rows look like rows, but were passed over since they start with `#`.
     notes: tuple[str, ...] = ()
 
 
@@ -31,10 +31,11 @@ class Dialect(ABC):
     format: str
     names: tuple[str, ...]
     notes: tuple[str, ...] = field(default=(), kw_only=True)
-    has_fixed_roles: bool = field(default=False, kw_only=True)  # The format defines them, and `names` are roles.
+    has_fixed_roles: bool = field(default=False, kw_only=True)  # The format defines the roles, and `names` are those.
 
     @property
     def comma_is_decimal(self) -> bool:
+        """Whether a comma in a number can be taken for a decimal mark with no further evidence."""
         return False
 
     @property
@@ -43,8 +44,12 @@ class Dialect(ABC):
         return False
 
     @abstractmethod
-    def split(self, data: Any, positions: Mapping[str, int]) -> Iterator[Fields]:
-        """The columns at these positions, under the same keys. A text format's data is a `Block`."""
+    def split(self, data: Any, indexes: Mapping[str, int]) -> Iterator[Fields]:
+        """The columns of these indexes, under the same keys, which are mostly roles. No `Fields` is empty.
+
+        A text format's data is a `Block`. A binary format has a type of its own, which only its dialect looks into.
+        """
 
 
-Sections = Iterator[tuple[Dialect, Any]]  # A file's data in order, less its header.
+# A file's data, less its header, in order. Each stretch comes with its dialect, since that can change within a file.
+DataWithDialects = Iterator[tuple[Dialect, Any]]

@@ -1,9 +1,9 @@
-"""Parquet, which is also cellcache's own compact form of a trace."""
+"""Parquet, which is also cellcache's own compact form of a trace. `writers.py` writes that form."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,28 +11,109 @@ from cellcache.errors import InputError
 from cellcache.files.columns import Column, NumberColumn, TextColumn
 from cellcache.files.compression import Content
 from cellcache.model.requests import BATCH
-from cellcache.readers.traces.formats.dialect import Dialect, Fields, Sections
+from cellcache.readers.traces.formats.dialect import DataWithDialects, Dialect, Fields
 
+FORMATS = ("parquet", "compact")
 MAGIC = b"PAR1"
-COMPACT_KEY, SYNTHETIC_KEY = b"cellcache.trace", b"cellcache.synthetic"
-PLAIN_VERSION, FULL_VERSION = b"1", b"2"  # The second can have ranges, places and times to live.
+
+# Keys of a file's metadata. The first marks the compact form, and has its version as its value.
+COMPACT_KEY = b"cellcache.trace"
+SYNTHETIC_KEY = b"cellcache.synthetic"
+PLAIN_VERSION = b"1"  # It has no more than times, ids, sizes and clients.
+FULL_VERSION = b"2"  # It can also have ranges, places and times to live.
+
+_TICKS_PER_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
+_ROLES_OF_NAMES = ("id", "client", "station")
+
+
+class _OpenFile(NamedTuple):
+    """The data of a `Parquet` dialect. It is the whole file, since nothing is read until the columns are known."""
+
+    content: Content
+    parquet_file: Any
+
+
+@dataclass(frozen=True)
+class Parquet(Dialect):
+    """A Parquet file's columns."""
+
+    def split(self, data: _OpenFile, indexes: Mapping[str, int]) -> Iterator[Fields]:
+        import pyarrow as pa
+
+        content, file = data
+        names = {key: self.names[index] for key, index in indexes.items()}
+        with _as_input_error(content):
+            stored_bytes = content.path.stat().st_size
+            total_rows = file.metadata.num_rows
+            rows_read = 0
+            for batch in _batches(file, list(set(names.values()))):
+                numbers = np.arange(rows_read + 1, rows_read + 1 + len(batch))
+                rows_read += len(batch)
+                content.position = stored_bytes * rows_read // max(total_rows, 1)
+                arrays = dict(zip(batch.schema.names, batch.columns, strict=True))
+                yield Fields(numbers, {key: _column(key, arrays[name]) for key, name in names.items()})
+            if rows_read != total_rows:
+                raise pa.ArrowInvalid(f"{rows_read} of {total_rows} rows")
+
+
+def read_parquet(content: Content) -> DataWithDialects:
+    import pyarrow.parquet as pq
+
+    if content.compression not in (None, "none"):
+        raise InputError(f"{content.label}: Parquet cannot be read inside {content.compression}. Decompress it first.")
+    with _as_input_error(content):
+        file = pq.ParquetFile(content.path, page_checksum_verification=True, pre_buffer=False)
+        metadata = file.schema_arrow.metadata or {}
+        names = tuple(file.schema_arrow.names)
+    with file:
+        if metadata.get(COMPACT_KEY, PLAIN_VERSION) not in (PLAIN_VERSION, FULL_VERSION):
+            raise InputError(f"{content.label}: a newer cellcache wrote this trace. Upgrade cellcache.")
+        format = "compact" if COMPACT_KEY in metadata else "parquet"
+        notes = ("this trace is synthetic.",) if SYNTHETIC_KEY in metadata else ()
+        yield Parquet(format, names, notes=notes), _OpenFile(content, file)
+
+
+def in_row_groups(tables: Iterable[Any], least_rows: int) -> Iterator[Any]:
+    """Join Arrow tables that are to be written, until each but the last has at least so many rows."""
+    import pyarrow as pa
+
+    group = []
+    rows = 0
+    for table in tables:
+        group.append(table)
+        rows += len(table)
+        if rows >= least_rows:
+            yield pa.concat_tables(group)
+            group = []
+            rows = 0
+    if group:
+        yield pa.concat_tables(group)
+
+
+def _batches(file: Any, names: list[str]) -> Iterator[Any]:
+    """Read one row group at a time, since the library otherwise keeps all those that it has read."""
+    for group in range(file.num_row_groups):
+        yield from file.iter_batches(BATCH, [group], names, use_threads=False)
 
 
 def _column(key: str, array: Any) -> Column:
+    """An Arrow array as numbers if it is nothing else, and otherwise as text."""
     import pyarrow as pa
     import pyarrow.compute as pc
 
-    if pa.types.is_duration(array.type):  # Its count alone would not show the unit.
+    if pa.types.is_duration(array.type):  # It becomes seconds, since its count alone would not show the unit.
         counts = array.cast("int64").cast("float64", safe=False)
-        array = pc.divide(counts, {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}[array.type.unit])
-    is_name = key in ("id", "client", "station")
-    if (pa.types.is_integer(array.type) or (pa.types.is_floating(array.type) and not is_name)) and not array.null_count:
+        array = pc.divide(counts, _TICKS_PER_SECOND[array.type.unit])
+    # A name that is stored as a float is read as its text, so that 7.0 is the same object as 7.
+    is_measure = pa.types.is_floating(array.type) and key not in _ROLES_OF_NAMES
+    if (pa.types.is_integer(array.type) or is_measure) and not array.null_count:
         return NumberColumn(array.to_numpy())
     if pa.types.is_binary(array.type) or pa.types.is_fixed_size_binary(array.type):
         return TextColumn.from_arrow(array)
     try:
         return TextColumn.from_arrow(array.cast("large_string"))
-    except (pa.ArrowNotImplementedError, pa.ArrowInvalid):  # A list, say. It does no harm while it has no role.
+    except (pa.ArrowNotImplementedError, pa.ArrowInvalid):
+        # A list, say, has no text. It is read as empty, which does no harm while it has no role.
         return TextColumn.from_arrow(pa.nulls(len(array), pa.string()))
 
 
@@ -45,37 +126,3 @@ def _as_input_error(content: Content) -> Iterator[None]:
     except (pa.ArrowException, OSError, UnicodeError, KeyError) as error:
         cause = str(error).partition("\n")[0]
         raise InputError(f"{content.label}: the Parquet file cannot be read ({cause}). Fetch it again.") from None
-
-
-@dataclass(frozen=True)
-class Parquet(Dialect):
-    def split(self, data: Any, positions: Mapping[str, int]) -> Iterator[Fields]:
-        import pyarrow as pa
-
-        content, file = data
-        names = {key: self.names[position] for key, position in positions.items()}
-        with _as_input_error(content):
-            count, stored = 0, content.path.stat().st_size
-            for group in range(file.num_row_groups):  # One at a time, or the library keeps those it has read.
-                for batch in file.iter_batches(BATCH, [group], list(set(names.values())), use_threads=False):
-                    numbers, count = np.arange(count + 1, count + 1 + len(batch)), count + len(batch)
-                    content.position = stored * count // max(file.metadata.num_rows, 1)
-                    arrays = dict(zip(batch.schema.names, batch.columns, strict=True))
-                    yield Fields(numbers, {key: _column(key, arrays[name]) for key, name in names.items()})
-            if count != file.metadata.num_rows:
-                raise pa.ArrowInvalid(f"{count} of {file.metadata.num_rows} rows")
-
-
-def sections(content: Content) -> Sections:
-    import pyarrow.parquet as pq
-
-    if content.compression not in (None, "none"):
-        raise InputError(f"{content.label}: Parquet cannot be read inside {content.compression}. Decompress it first.")
-    with _as_input_error(content):
-        file = pq.ParquetFile(content.path, page_checksum_verification=True, pre_buffer=False)
-        metadata, names = file.schema_arrow.metadata or {}, tuple(file.schema_arrow.names)
-    with file:
-        if metadata.get(COMPACT_KEY, PLAIN_VERSION) not in (PLAIN_VERSION, FULL_VERSION):
-            raise InputError(f"{content.label}: a newer cellcache wrote this trace. Upgrade cellcache.")
-        notes = ("this trace is synthetic.",) if SYNTHETIC_KEY in metadata else ()
-        yield Parquet("compact" if COMPACT_KEY in metadata else "parquet", names, notes=notes), (content, file)

@@ -1,8 +1,12 @@
 """Merges files by time, and keeps each one's own order.
 
-A row's key is the latest time in its file so far, so keys never fall within a file. A file is opened when the merge
-reaches its first time, and a row leaves when no file can still bring an earlier one. Of equal keys, the file that
-began first goes first.
+A row's key is the latest time in its file so far, so keys never fall within a file, even if its times do. Of equal
+keys, the file that began first goes first.
+
+The merge always reads on in the file that is furthest behind, and holds the rows that it has read. No file can still
+bring a key below that file's latest, so the held rows up to there can leave. A file that is not open yet counts as
+being at its first time, and so is opened only when the merge reaches that. A long delivery of short files thus has few
+of them open at once.
 """
 
 import resource
@@ -19,98 +23,140 @@ from cellcache.model.requests import BATCH
 from cellcache.readers.traces.order.sorting import KeyedLog, in_order, sort_rows
 from cellcache.traffic.source import Log
 
-MOST_OPEN, MOST_HELD = 16, 1 << 20  # Files and rows. Past both, the rest is sorted on disk.
+MOST_OPEN = 16  # Files. Any further one is read to its end at once.
+MOST_HELD = 1 << 20  # Rows. If more must be held, the rest of the trace is sorted on disk.
 
 
 @kernel
 def latest_so_far(times: Floats, files: Ints, latest: Floats) -> Floats:
-    """The keys of some rows. `latest` has each file's last key, and is brought up to date."""
+    """The keys of some rows. `files` has each row's index into `latest`, which keeps each file's last key."""
     keys = np.empty(len(times))
     for row in range(len(times)):
-        keys[row] = latest[files[row]] = max(latest[files[row]], times[row])
+        file = files[row]
+        key = max(latest[file], times[row])
+        latest[file] = key
+        keys[row] = key
     return keys
 
 
-@dataclass
+@dataclass(eq=False)
 class Stream:
-    """Rows in the order of their keys, none of which is below `latest`. Nothing is read until it is asked for."""
+    """The rows of a file, or of a few small ones, in the order of their keys. Nothing is read until it is asked for."""
 
-    latest: float
+    latest: float  # No row that is still to be read has a lower key.
     batches: Iterator[KeyedLog]
-    rank: int = 0
-    held: deque[KeyedLog] = field(default_factory=deque)
+    number: int = 0  # The merge numbers its streams in order. Of equal keys, the lower number goes first.
+    held: deque[KeyedLog] = field(default_factory=deque)  # The rows that have been read and have not left yet.
 
 
 def merge(streams: Iterable[Stream]) -> Iterator[Log]:
-    """The streams come in the order of their first times."""
+    """Merge streams that come in the order of their first times."""
     return _Merge(streams).logs()
 
 
 class _Merge:
+    """The state of one merge."""
+
     def __init__(self, streams: Iterable[Stream]) -> None:
         self._unopened = deque(streams)
-        for rank, stream in enumerate(self._unopened):
-            stream.rank = rank
-        self._open, self._holding, self._held = list[Stream](), list[Stream](), 0
-        limit = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
-        self._most_open = min(MOST_OPEN, max(limit // 8, 1)) if limit > 0 else MOST_OPEN
+        for number, stream in enumerate(self._unopened):
+            stream.number = number
+        self._open: list[Stream] = []
+        self._active: list[Stream] = []  # Those that are open or still hold rows, in order.
+        self._rows_held = 0
+        self._most_open = _most_open_files()
 
     def logs(self) -> Iterator[Log]:
         release_at = BATCH
         while behind := self._furthest_behind():
-            if self._held >= release_at:
+            if self._rows_held >= release_at:
                 yield from self._release(behind)
-                if self._held > MOST_HELD:
+                if self._rows_held > MOST_HELD:
                     yield from sort_rows(self._rest())
                     return
-                release_at = self._held + max(BATCH, self._held // 4)
-            if self._unopened and behind is self._unopened[0]:
-                self._open.append(self._unopened.popleft())
-                self._holding.append(behind)
-            self._advance(behind)
-            while len(self._open) > self._most_open:  # Read the newest to its end, to close it.
-                if self._held > MOST_HELD:
-                    yield from sort_rows(self._rest())
-                    return
-                self._advance(self._open[-1])
+                # A release has a cost for each stream, so the next waits until many more rows have come.
+                release_at = self._rows_held + max(BATCH, self._rows_held // 4)
+            self._open_if_new(behind)
+            self._read_batch(behind)
+            self._close_surplus()
+            if len(self._open) > self._most_open:
+                yield from sort_rows(self._rest())
+                return
         yield from self._release(None)
 
     def _furthest_behind(self) -> Stream | None:
-        candidates = [*self._open, self._unopened[0]] if self._unopened else self._open
+        """The stream that could bring the lowest key, or None if all have ended."""
+        candidates = list(self._open)
+        if self._unopened:
+            candidates.append(self._unopened[0])
         return min(candidates, key=lambda stream: stream.latest, default=None)
 
-    def _advance(self, stream: Stream) -> None:
-        if (batch := next(stream.batches, None)) is None:
-            self._open = [other for other in self._open if other is not stream]
+    def _open_if_new(self, stream: Stream) -> None:
+        if self._unopened and stream is self._unopened[0]:
+            self._unopened.popleft()
+            self._open.append(stream)
+            self._active.append(stream)
+
+    def _read_batch(self, stream: Stream) -> None:
+        batch = next(stream.batches, None)
+        if batch is None:
+            self._open.remove(stream)
             return
         stream.held.append(batch)
-        stream.latest, self._held = float(batch.keys[-1]), self._held + len(batch.keys)
+        stream.latest = float(batch.keys[-1])
+        self._rows_held += len(batch.keys)
+
+    def _close_surplus(self) -> None:
+        """If too many streams are open, read the newest to its end, as far as there is room for its rows."""
+        while len(self._open) > self._most_open and self._rows_held <= MOST_HELD:
+            self._read_batch(self._open[-1])
 
     def _release(self, behind: Stream | None) -> Iterator[Log]:
+        """Yield the held rows that go before all that `behind` can still bring. With None, yield all of them."""
         ready = []
-        for stream in self._holding:
-            while stream.held:
-                batch = stream.held.popleft()
-                count = len(batch.keys)
-                if behind:
-                    count = int(
-                        batch.keys.searchsorted(behind.latest, "right" if stream.rank <= behind.rank else "left")
-                    )
-                ready += [batch.select(slice(count))] if count else []
-                self._held -= count
-                if count < len(batch.keys):
-                    stream.held.appendleft(batch.select(slice(count, None)))
-                    break
-        still_open = set(map(id, self._open))
-        self._holding = [stream for stream in self._holding if stream.held or id(stream) in still_open]
-        if all(one.keys[-1] <= following.keys[0] for one, following in pairwise(ready)):
+        for stream in self._active:
+            ready += _take_ready(stream, behind)
+        self._rows_held -= sum(len(batch.keys) for batch in ready)
+        self._active = [stream for stream in self._active if stream.held or stream in self._open]
+        is_in_order = all(one.keys[-1] <= following.keys[0] for one, following in pairwise(ready))
+        if is_in_order:
             yield from (batch.log for batch in ready)
         else:
             yield in_order(ready).log
 
     def _rest(self) -> Iterator[KeyedLog]:
-        """Stream by stream, so that a stable sort breaks ties as the merge does."""
-        for stream in chain(self._holding, self._unopened):
+        """All rows that have not left. They come stream by stream, so a stable sort breaks ties as the merge does."""
+        for stream in chain(self._active, self._unopened):
             while stream.held:
                 yield stream.held.popleft()
             yield from stream.batches
+
+
+def _most_open_files() -> int:
+    """Leave most of the files that this process may open to its other work."""
+    limit, _ = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if limit <= 0:  # There is no limit.
+        return MOST_OPEN
+    return min(MOST_OPEN, max(limit // 8, 1))
+
+
+def _take_ready(stream: Stream, behind: Stream | None) -> list[KeyedLog]:
+    """Take from a stream the held rows that can leave."""
+    ready = []
+    while stream.held:
+        batch = stream.held.popleft()
+        count = _count_ready(batch, stream, behind)
+        if count:
+            ready.append(batch.select(slice(count)))
+        if count < len(batch.keys):
+            stream.held.appendleft(batch.select(slice(count, None)))
+            break
+    return ready
+
+
+def _count_ready(batch: KeyedLog, stream: Stream, behind: Stream | None) -> int:
+    """How many rows of a stream's batch go before all that `behind` can still bring."""
+    if behind is None:
+        return len(batch.keys)
+    wins_ties = stream.number <= behind.number
+    return int(batch.keys.searchsorted(behind.latest, "right" if wins_ties else "left"))

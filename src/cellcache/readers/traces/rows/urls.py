@@ -1,7 +1,15 @@
-"""An object's name in an HTTP log: host and path, spelled the same way whichever format logged it."""
+"""An object's name in an HTTP log: its host and path, spelled in the same way whichever format logged them.
+
+    host         url                       query    name
+    TV.example   /a.mp4                    t=1      tv.example/a.mp4      and with --keep-query, tv.example/a.mp4?t=1
+    TV.example   a.mp4?t=1                          the same
+    (any)        http://tv.example/a.mp4   ?t=1     the same
+
+The names of a batch are written into one buffer, and then hashed as any other column of text is.
+"""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,90 +19,119 @@ from cellcache.jit.instructions import SPAN, places_of, trailing_zeros
 from cellcache.jit.kernels import inline, scalar_kernel
 from cellcache.jit.text import copy_text, expect_field
 
+_REQUEST_LINE = r"^(?P<method>\S*)\s*(?P<url>.*?)(?:\s+HTTP/[\d.]+)?$"
+
 _HTTP = tuple(b"http")
-_S, _COLON, _SLASH, _QUERY, _A, _Z = b"s:/?AZ"
+_SHORTEST_SCHEME = len("http://")
+_LOWER_S = ord("s")
+_UPPER_A = ord("A")
+_UPPER_Z = ord("Z")
+_COLON = ord(":")
+_SLASH = ord("/")
+_QUESTION_MARK = ord("?")
+_LOWER_CASE_BIT = 32  # Setting this puts an ASCII letter in lower case.
 
 
-def joined(separator: str, *parts: Any) -> Any:
-    import pyarrow as pa
-    import pyarrow.compute as pc
+class _Texts(NamedTuple):
+    """A column as the kernel sees it. Each row's field is `text[starts[row] : ends[row]]`."""
 
-    return pc.binary_join_element_wise(*parts, pa.scalar(separator, pa.large_string()))
+    text: Bytes
+    starts: Ints
+    ends: Ints
 
 
 def split_request_lines(columns: Mapping[str, Column]) -> dict[str, Column]:
-    """The columns with the method and the URL of `GET /a HTTP/1.1`, unless they have their own."""
+    """The columns with the method and the URL of `GET /a HTTP/1.1` added, unless they have their own."""
     import pyarrow.compute as pc
 
-    parts = pc.extract_regex(columns["request"].to_arrow(), r"^(?P<method>\S*)\s*(?P<url>.*?)(?:\s+HTTP/[\d.]+)?$")
+    matches = pc.extract_regex(columns["request"].to_arrow(), _REQUEST_LINE)
     roles = ["method"] if "id" in columns else ["method", "url"]
-    return {role: TextColumn.from_arrow(pc.struct_field(parts, role)) for role in roles} | dict(columns)
+    added = {role: TextColumn.from_arrow(pc.struct_field(matches, role)) for role in roles}
+    return {**added, **columns}
 
 
 def url_ids(columns: Mapping[str, Column], keep_query: bool) -> Ints:
-    url = as_text(columns["url"])
-    parts = [(url.text, url.starts, url.ends)]
-    for role in ("host", "query" if keep_query else None):
-        part = as_text(columns[role]) if role and role in columns else None
-        text, starts = (part.text, part.starts) if part else parts[0][:2]
-        parts.append((text, starts, np.where(part.missing(), starts, part.ends) if part else starts))
-    room = sum(int((ends - starts).sum()) for _, starts, ends in parts) + 2 * len(url.starts) + SPAN
-    names, bounds = np.empty(room, np.uint8), np.zeros(len(url.starts) + 1, np.int64)
-    _write_names(*parts[0], *parts[1], *parts[2], keep_query, names, bounds)
-    names.flags.writeable = False  # As other text is, so that the same compiled code reads it.
-    return TextColumn(names, bounds[:-1], bounds[1:], np.zeros(len(url.starts), np.int64)).ids()
+    """The id of each row's object, from its `url`, and its `host` and `query` if the trace has those."""
+    column = as_text(columns["url"])
+    urls = _Texts(column.text, column.starts, column.ends)
+    all_empty = _Texts(urls.text, urls.starts, urls.starts)
+    hosts = _texts_of(columns["host"]) if "host" in columns else all_empty
+    queries = _texts_of(columns["query"]) if keep_query and "query" in columns else all_empty
+
+    # Each name can gain a `/` and a `?`, and the kernel looks at up to `SPAN` bytes past the last one.
+    rows = len(urls.starts)
+    text_bytes = sum(int((part.ends - part.starts).sum()) for part in (urls, hosts, queries))
+    names = np.empty(text_bytes + 2 * rows + SPAN, np.uint8)
+    bounds = np.zeros(rows + 1, np.int64)
+    _write_names(urls, hosts, queries, keep_query, names, bounds)
+    names.flags.writeable = False  # Other text is read-only too, so the same compiled code then reads this.
+    return TextColumn(names, bounds[:-1], bounds[1:], np.zeros(rows, np.int64)).ids()
+
+
+def _texts_of(column: Column) -> _Texts:
+    """A column in which the fields that stand for no value, such as `-`, are empty."""
+    column = as_text(column)
+    return _Texts(column.text, column.starts, np.where(column.missing(), column.starts, column.ends))
 
 
 @inline
 def _scheme_length(text: Bytes, start: int, end: int) -> int:
-    """Of `http://` or `https://`, in any case; or else 0."""
-    if end - start < 7:
+    """The length of the `http://` or `https://` that a URL starts with, in any letter case, or else 0."""
+    if end - start < _SHORTEST_SCHEME:
         return 0
     for at in range(4):
-        if text[start + at] | 32 != _HTTP[at]:
+        if text[start + at] | _LOWER_CASE_BIT != _HTTP[at]:
             return 0
-    colon = start + 4 + (text[start + 4] | 32 == _S)
-    is_there = colon + 3 <= end and text[colon] == _COLON and text[colon + 1] == _SLASH and text[colon + 2] == _SLASH
-    return colon + 3 - start if is_there else 0
+    colon = start + 4
+    if text[colon] | _LOWER_CASE_BIT == _LOWER_S:
+        colon += 1
+    if colon + 3 <= end and text[colon] == _COLON and text[colon + 1] == _SLASH and text[colon + 2] == _SLASH:
+        return colon + 3 - start
+    return 0
 
 
 @scalar_kernel
-def _write_names(
-    urls: Bytes,
-    url_starts: Ints,
-    url_ends: Ints,
-    hosts: Bytes,
-    host_starts: Ints,
-    host_ends: Ints,
-    queries: Bytes,
-    query_starts: Ints,
-    query_ends: Ints,
-    keep_query: bool,
-    names: Bytes,
-    bounds: Ints,
-) -> None:
-    """The host in lower case, unless the URL has its own, and the path. One name follows another."""
-    for row in range(len(url_starts)):
-        expect_field(urls, url_starts, row)
-        expect_field(urls, url_ends, row)
-        expect_field(hosts, host_starts, row)
-        start, end, at = url_starts[row], url_ends[row], bounds[row]
-        scheme = _scheme_length(urls, start, end)
-        if not scheme and host_starts[row] < host_ends[row]:
-            for letter in range(host_starts[row], host_ends[row]):
-                byte = hosts[np.uint64(letter)]
-                names[np.uint64(at)], at = byte | 32 if _A <= byte <= _Z else byte, at + 1
-            names[at], at = _SLASH, at + 1
-        at = copy_text(urls, start + (scheme or (start < end and urls[start] == _SLASH)), end, names, at)
-        start, end = query_starts[row], query_ends[row]
-        while start < end and queries[start] == _QUERY:
-            start += 1
-        if start < end:
-            names[at] = _QUERY
-            at = copy_text(queries, start, end, names, at + 1)
+def _write_names(urls: _Texts, hosts: _Texts, queries: _Texts, keep_query: bool, names: Bytes, bounds: Ints) -> None:
+    """Write one name after another, so that each row's is `names[bounds[row] : bounds[row + 1]]`."""
+    for row in range(len(urls.starts)):
+        expect_field(urls.text, urls.starts, row)
+        expect_field(urls.text, urls.ends, row)
+        expect_field(hosts.text, hosts.starts, row)
+        url_start = urls.starts[row]
+        url_end = urls.ends[row]
+        at = bounds[row]
+
+        # The host comes first, in lower case, unless the URL has its own. Unsigned indexes spare a test of their sign.
+        scheme_length = _scheme_length(urls.text, url_start, url_end)
+        if scheme_length == 0 and hosts.starts[row] < hosts.ends[row]:
+            for index in range(hosts.starts[row], hosts.ends[row]):
+                byte = hosts.text[np.uint64(index)]
+                names[np.uint64(at)] = byte | _LOWER_CASE_BIT if _UPPER_A <= byte <= _UPPER_Z else byte
+                at += 1
+            names[at] = _SLASH
+            at += 1
+
+        # The URL follows, less its scheme or its leading slash.
+        if scheme_length > 0:
+            url_start += scheme_length
+        elif url_start < url_end and urls.text[url_start] == _SLASH:
+            url_start += 1
+        at = copy_text(urls.text, url_start, url_end, names, at)
+
+        # A query from a column of its own gets exactly one `?`.
+        query_start = queries.starts[row]
+        query_end = queries.ends[row]
+        while query_start < query_end and queries.text[query_start] == _QUESTION_MARK:
+            query_start += 1
+        if query_start < query_end:
+            names[at] = _QUESTION_MARK
+            at = copy_text(queries.text, query_start, query_end, names, at + 1)
+
         if not keep_query:
-            names[at], at = _QUERY, bounds[row]
-            while not places_of(names, at, _QUERY):
+            # The name ends at its first `?`, which is sought `SPAN` bytes at a time. One more ensures that it has one.
+            names[at] = _QUESTION_MARK
+            at = bounds[row]
+            while not places_of(names, at, _QUESTION_MARK):
                 at += SPAN
-            at += trailing_zeros(places_of(names, at, _QUERY))
+            at += trailing_zeros(places_of(names, at, _QUESTION_MARK))
         bounds[row + 1] = at
