@@ -283,3 +283,10 @@ def test_a_syslog_prefix_changes_nothing(prefix, name):
 def test_an_error_names_the_option_that_was_typed(arguments, start):
     ended = cli(*arguments)
     assert ended.returncode == 2 and ended.stderr.splitlines()[-1].startswith(f"cellcache: {start}")
+
+
+def test_a_time_whose_name_has_no_unit_of_time_is_refused_with_a_fix():
+    content = "id,size (kB)\na,5\na,7\n"
+    with pytest.raises(InputError, match=r"line 2: 'size \(kB\)' is read as the time, but kB is no unit of time"):
+        read(trace_of(content, columns="time=2"))
+    assert info(content, columns="time=2", time_unit="s").duration_s == 2

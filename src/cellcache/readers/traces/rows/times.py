@@ -10,7 +10,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from cellcache.errors import InputError
+from cellcache.errors import InputError, quoted
 from cellcache.files.columns import Column, TextColumn
 from cellcache.files.header import plain_name
 from cellcache.files.units import DURATION
@@ -80,7 +80,7 @@ class TimeReader:
         if not is_unread.all():
             first = abs(numbers[is_unread.argmin()])
             self.unit = self.unit or self._guess_unit(first, column, skipping)
-            times = self._in_seconds(numbers, self.unit)
+            times = self._in_seconds(numbers, self.unit, skipping)
         if not is_unread.any():
             return times
 
@@ -122,8 +122,15 @@ class TimeReader:
             return True
         return any(_MANY_DECIMALS.search(column.raw(row)) for row in range(min(rows, _ROWS_LOOKED_AT)))
 
-    def _in_seconds(self, numbers: Floats, unit: str) -> Floats:
-        seconds = Decimal("1e-7") if unit == _WINDOWS_UNIT else DURATION.factor(unit, self._layout.names["time"])
+    def _in_seconds(self, numbers: Floats, unit: str, skipping: Skipping) -> Floats:
+        name = self._layout.names["time"]
+        try:
+            seconds = Decimal("1e-7") if unit == _WINDOWS_UNIT else DURATION.factor(unit, name)
+        except ValueError:
+            raise InputError(
+                f"{skipping.source_of(0)}: {quoted(name)} is read as the time, but {unit} is no unit of time. Name "
+                "another column in --columns, or pass --time-unit."
+            ) from None
         if seconds < 1:
             return numbers / float(1 / seconds)  # A float holds 1,000 exactly, but not 0.001.
         if seconds > 1:
