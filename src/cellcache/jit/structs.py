@@ -1,16 +1,26 @@
-"""Classes that exist only inside kernels.
+"""Immutable classes that exist only inside kernels, where they cost no more than their fields would as variables.
 
-They hold pointers, not arrays, because counting an array's references costs more than a cache operation.
+    @struct
+    class Stack:
+        words: IntPointer
+        height: int
+
+        def top(self) -> int:
+            return self.words[self.height - 1]
+
+A field is a `bool`, an `int`, a `float`, a pointer, a view or another struct. It is never an array, because counting an
+array's references costs more than a cache operation. Methods and properties are compiled as `@inline` helpers are.
 """
 
 import inspect
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar, dataclass_transform
 
 from numba import extending, types
-from numba.core import cgutils
 
 from cellcache.jit.kernels import INLINE
+from cellcache.jit.numba_internals import build_struct
 
 _Class = TypeVar("_Class")
 
@@ -29,6 +39,7 @@ class FloatPointer(Protocol):
     def __setitem__(self, index: int, value: float) -> None: ...
 
 
+# Numba's type for each annotation that a field may have. Each struct and view adds its own.
 _NUMBA_TYPES: dict[Any, Any] = {
     bool: types.boolean,
     int: types.int64,
@@ -42,36 +53,68 @@ _NUMBA_TYPES: dict[Any, Any] = {
 def struct(cls: type[_Class]) -> type[_Class]:
     """Let kernels build this immutable class and use its fields, properties and methods."""
     annotations = inspect.get_annotations(cls)
-    # Numba refuses a member whose name starts with an underscore.
-    fields = [(name.lstrip("_"), _NUMBA_TYPES[kind]) for name, kind in annotations.items()]
+    members = [(_member_name(field), numba_type_of(annotation)) for field, annotation in annotations.items()]
+    cls = dataclass(frozen=True)(cls)
     numba_type = new_numba_type(cls)
     type_class = type(numba_type)
-    extending.register_model(type_class)(lambda dmm, kind: extending.models.StructModel(dmm, kind, fields))
 
-    def construct(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        instance = cgutils.create_struct_proxy(numba_type)(context, builder)
-        for (name, kind), value, given in zip(fields, values, signature.args, strict=True):
-            setattr(instance, name, context.cast(builder, value, given, kind))
-        return instance._getvalue()
+    def lay_out(models: Any, kind: Any) -> Any:
+        return extending.models.StructModel(models, kind, members)
 
-    def result_type(*_: Any) -> Any:
-        return numba_type
-
-    cls = dataclass(frozen=True)(cls)
-    vars(result_type)["__signature__"] = inspect.signature(cls)
-    extending.type_callable(cls)(lambda _: result_type)
-    extending.lower_builtin(cls, types.VarArg(types.Any))(construct)
-    for name in annotations:
-        extending.make_attribute_wrapper(type_class, name.lstrip("_"), name)
+    extending.register_model(type_class)(lay_out)
+    _add_constructor(cls, numba_type, members)
+    for field in annotations:
+        extending.make_attribute_wrapper(type_class, _member_name(field), field)
     overload_members(cls, type_class)
     return cls
 
 
+def struct_members(name: str) -> list[str]:
+    """The public fields and methods of the struct with this name."""
+    members: list[str] = []
+    for cls in _NUMBA_TYPES:
+        if cls.__name__ == name and hasattr(cls, "__dataclass_fields__"):
+            members += [*cls.__dataclass_fields__, *vars(cls)]
+    return [member for member in members if not member.startswith("_")]
+
+
+def _member_name(field: str) -> str:
+    """A field's name in Numba's layout, which refuses one that starts with an underscore."""
+    return field.lstrip("_")
+
+
+def _add_constructor(cls: type, numba_type: Any, members: list[tuple[str, Any]]) -> None:
+    """Let kernels call the class, with a value for each field. Each value is converted to its field's type."""
+
+    def construct(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        values = {}
+        for (name, member_type), argument, given_type in zip(members, arguments, signature.args, strict=True):
+            values[name] = context.cast(builder, argument, given_type, member_type)
+        return build_struct(context, builder, numba_type, values)
+
+    result_type = _always(numba_type, parameters_of=cls)
+    extending.type_callable(cls)(lambda _typing: result_type)
+    extending.lower_builtin(cls, types.VarArg(types.Any))(construct)
+
+
+def _always(result: object, parameters_of: Callable[..., Any]) -> Callable[..., Any]:
+    """A function that always returns `result`. It claims another's parameters, since Numba checks calls by those."""
+
+    def answer(*_args: Any, **_kwargs: Any) -> Any:
+        return result
+
+    vars(answer)["__signature__"] = inspect.signature(parameters_of)
+    return answer
+
+
+# Views use the rest too.
+
+
 def new_numba_type(cls: type) -> Any:
-    """Make the type by which Numba knows instances of this class."""
+    """Make the type by which Numba knows instances of this class. Numba's registries take that type's own class."""
     name = f"{cls.__module__}.{cls.__name__}".replace(".", "_")
     type_class = type(name, (types.Type,), {"__module__": __name__})
-    globals()[name] = type_class  # Numba's cache pickles types by name.
+    globals()[name] = type_class  # Numba's disk cache pickles types, and pickle looks a class up by its name.
     _NUMBA_TYPES[cls] = type_class(cls.__name__)
     return _NUMBA_TYPES[cls]
 
@@ -89,15 +132,7 @@ def overload_members(cls: type, type_class: type) -> None:
             _overload(extending.overload_method, type_class, name, member)
 
 
-def struct_members(name: str) -> list[str]:
-    """The public fields and methods of the struct with this name."""
-    classes = [cls for cls in _NUMBA_TYPES if cls.__name__ == name and hasattr(cls, "__dataclass_fields__")]
-    return [member for cls in classes for member in (*cls.__dataclass_fields__, *vars(cls)) if member[0] != "_"]
-
-
 def _overload(register: Any, type_class: type, name: str, implementation: Any) -> None:
-    def choose(*_args: Any, **_kwargs: Any) -> Any:
-        return implementation
-
-    vars(choose)["__signature__"] = inspect.signature(implementation)
+    """Numba asks a function which implementation suits the arguments' types. Here one suits them all."""
+    choose = _always(implementation, parameters_of=implementation)
     register(type_class, name, jit_options=INLINE, strict=False)(choose)

@@ -19,8 +19,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 from numba import extending, types
-from numba.core.typing.templates import AttributeTemplate
 
+from cellcache.jit.numba_internals import declare_attributes
 from cellcache.jit.structs import IntPointer, new_numba_type, numba_type_of, overload_members
 
 
@@ -28,7 +28,7 @@ class View:
     """The base class of all views. An instance is only an address, and exists only inside kernels."""
 
     fields: ClassVar[dict[str, type]] = {}
-    words: ClassVar[int]  # The record's length.
+    words: ClassVar[int]  # The record's length, in words.
     dtype: ClassVar[np.dtype[np.void]]
 
     def __init__(self, words: IntPointer, offset: int) -> None:
@@ -44,12 +44,14 @@ class View:
 
 
 def _teach_numba(cls: type[View]) -> None:
+    """Let kernels make this view and use its members. `instructions.py` says what a context and a builder are."""
     numba_type = new_numba_type(cls)
     type_class = type(numba_type)
     field_types = {name: numba_type_of(kind) for name, kind in cls.fields.items()}
 
     def as_an_address(models: Any, kind: Any) -> Any:
-        return extending.models.PrimitiveModel(models, kind, models.lookup(numba_type_of(IntPointer)).get_value_type())
+        address_type = models.lookup(numba_type_of(IntPointer)).get_value_type()
+        return extending.models.PrimitiveModel(models, kind, address_type)
 
     def type_constructor(_context: Any) -> Any:
         return lambda words, offset: numba_type
@@ -58,16 +60,10 @@ def _teach_numba(cls: type[View]) -> None:
         words, offset = values
         return builder.gep(words, [offset])
 
-    class Fields(AttributeTemplate):  # type: ignore[misc]
-        key = type_class
-
-        def generic_resolve(self, _view: Any, name: str) -> Any:
-            return field_types.get(name)
-
     extending.register_model(type_class)(as_an_address)
     extending.type_callable(cls)(type_constructor)
     extending.lower_builtin(cls, types.CPointer, types.Integer)(construct)
-    extending.infer_getattr(Fields)
+    declare_attributes(type_class, field_types)
     for word, (name, field_type) in enumerate(field_types.items()):
         _lower_field(type_class, name, word, field_type)
     overload_members(cls, type_class)

@@ -1,10 +1,16 @@
-"""The CoMP delay model, which serves both delay papers.
+"""The delay of a request on an idle network, in the CoMP model of both delay papers.
+
+Several stations can send a file together, and their SNRs then add up. So either the holders J send it at once, or a
+helper first fetches one more copy and joins them, whichever is quicker. The helper is the best-SNR neighbour outside J.
 
     radio(S) = 8 · size / (bandwidth · log2(1 + the sum of the SNRs of S))
     backhaul = latency + 8 · size / rate
     delay(J) = min(radio(J), backhaul + radio(J + helper))
 
-J is the set of neighbours that hold the file, and the helper is the best-SNR neighbour outside it.
+A kernel is given a `Radio`. For each request it takes `request_links`, and asks those for a delay or a gain.
+
+If all SNRs are equal, only the number of senders matters, and a table replaces the sum and the logarithm. If the
+channel has a *spread*, each request draws its own SNRs around the links' means.
 """
 
 import math
@@ -19,19 +25,19 @@ from cellcache.jit.structs import FloatPointer, struct
 from cellcache.model.coverage import Coverage, Holders
 from cellcache.model.draws import Purpose, branch, stream, uniform
 
-NOBODY = -1
-_PER_DECIBEL = math.log(10) / 10
+NOBODY = -1  # In place of a neighbour's rank.
+_LOG_PER_DECIBEL = math.log(10) / 10  # A ratio of x dB is exp(x times this).
 
 
 class Channel(NamedTuple):
     """The radio and backhaul parameters."""
 
-    bandwidth: float  # Hz.
-    latency: float  # Seconds.
-    rate: float = math.inf  # Backhaul, bit/s.
-    spread: float = 0.0  # Half the width of the SNR's range: dB, or a linear amount.
-    spread_is_linear: bool = False
-    fast: bool = False  # Whether SNRs change during a fetch.
+    bandwidth: float  # In Hz.
+    latency: float  # The backhaul's, in seconds.
+    rate: float = math.inf  # The backhaul's, in bit/s.
+    spread: float = 0.0  # Half the width of the range from which an SNR is drawn.
+    spread_is_linear: bool = False  # Otherwise the spread is in dB.
+    fast: bool = False  # Whether SNRs change during a fetch, so that they are drawn again after it.
 
 
 class Radio(NamedTuple):
@@ -40,24 +46,28 @@ class Radio(NamedTuple):
     seed: int
     channel: Channel
     coverage: Coverage
-    equal_snr_table: Floats  # Seconds a byte by number of senders. Empty unless all SNRs are equal.
-    drawn_snrs: Floats  # Scratch: a row for each of a request's two draws.
+    equal_snr_table: Floats  # The seconds that a byte takes, by the number of senders. Empty unless all SNRs are equal.
+    drawn_snrs: Floats  # Scratch for one request's SNRs: a row for before a fetch, and a row for after it.
 
     def for_another_thread(self) -> "Radio":
+        """A copy with scratch of its own."""
         return self._replace(drawn_snrs=self.drawn_snrs.copy())
 
 
 def make_radio(seed: int, channel: Channel, coverage: Coverage, may_be_equal: bool = True) -> Radio:
-    """For a part of a network, say whether the whole one's SNRs are equal, since a policy can act on that."""
-    most = int(coverage.neighbour_counts.max(initial=0))
-    table = np.empty(0)
+    """For a part of a network, say in `may_be_equal` whether the whole one's SNRs are equal: a policy can act on it."""
+    most_neighbours = int(coverage.neighbour_counts.max(initial=0))
     if may_be_equal and channel.spread == 0 and len(np.unique(coverage.snrs)) == 1:
-        _tabulate(channel.bandwidth, coverage.snrs[0], table := np.empty(most + 1))
-    return Radio(seed, channel, coverage, table, np.empty((2, most)))
+        table = np.empty(most_neighbours + 1)
+        _fill_equal_snr_table(channel.bandwidth, coverage.snrs[0], table)
+    else:
+        table = np.empty(0)
+    return Radio(seed, channel, coverage, table, drawn_snrs=np.empty((2, most_neighbours)))
 
 
 @inline
 def seconds_per_byte(bandwidth: float, snr: float) -> float:
+    """The time that a byte takes at Shannon's rate. It is infinite at an SNR of 0, which is that of no senders."""
     return 8.0 / (bandwidth * math.log2(1.0 + snr))
 
 
@@ -67,78 +77,94 @@ def backhaul_delay(channel: Channel, size: int) -> float:
 
 
 @scalar_kernel
-def _tabulate(bandwidth: float, snr: float, table: Floats) -> None:
+def _fill_equal_snr_table(bandwidth: float, snr: float, table: Floats) -> None:
     total = 0.0
     for senders in range(len(table)):
         table[senders] = seconds_per_byte(bandwidth, total)
-        total += snr  # Added up as `RadioLinks` does, so that the table changes no bit of a delay.
+        total += snr  # The SNRs are added one by one, as in `RadioLinks`, so that the table changes no bit of a delay.
 
 
 @inline
 def spread_snr(channel: Channel, mean: float, offset: float) -> float:
-    """The SNR at `offset` in its range, from -1 to 1."""
+    """The SNR at `offset` in a link's range, where -1 is the lowest and 1 the highest."""
     if channel.spread_is_linear:
         return mean + offset * channel.spread
-    return mean * math.exp(offset * channel.spread * _PER_DECIBEL)
+    return mean * math.exp(offset * channel.spread * _LOG_PER_DECIBEL)
 
 
 @struct
 class RadioLinks:
     """One request's links from its neighbours, and what it costs to serve the file over them.
 
-    Methods take the holders with one change: the neighbour at place `flipped` counts as its opposite.
+    Some methods can suppose one change to the holders: the neighbour of the rank `flipped` counts as a holder if it is
+    none, and the other way round. With NOBODY, they take the holders as they are.
     """
 
-    snrs: FloatPointer
-    count: int
-    size: int
-    backhaul: float
+    snrs: FloatPointer  # By rank.
+    count: int  # The number of neighbours.
+    size: int  # The file's, in bytes.
+    backhaul: float  # The seconds that a fetch takes.
     bandwidth: float
-    equal: bool
-    table: FloatPointer
+    equal: bool  # Whether all SNRs are equal. Only then may `table` be read.
+    table: FloatPointer  # The radio's `equal_snr_table`.
 
-    def split(self, holders: Holders, flipped: int) -> tuple[float, int]:
-        """The holders' summed SNR, and the helper's place. Of equals, the nearest helps."""
-        total, best, helper = 0.0, 0.0, NOBODY
-        for place in range(self.count):
-            if holders.has(place) != (place == flipped):
-                total += self.snrs[place]
-            elif self.snrs[place] > best:
-                best, helper = self.snrs[place], place
-        return total, helper
+    def snr_and_helper(self, holders: Holders, flipped: int) -> tuple[float, int]:
+        """The holders' summed SNR, and the helper's rank, which may be NOBODY. Of equals, the nearest helps."""
+        holders_snr = 0.0
+        helper_snr = 0.0
+        helper = NOBODY
+        for rank in range(self.count):
+            if holders.has(rank) != (rank == flipped):
+                holders_snr += self.snrs[rank]
+            elif self.snrs[rank] > helper_snr:
+                helper_snr = self.snrs[rank]
+                helper = rank
+        return holders_snr, helper
 
     def air_time(self, senders: int, snr: float) -> float:
-        """From this many senders, whose SNRs add up to this."""
+        """The seconds that the file takes from this many senders, whose SNRs add up to `snr`."""
         return self.size * (self.table[senders] if self.equal else seconds_per_byte(self.bandwidth, snr))
 
     def options(self, holders: Holders, flipped: int) -> tuple[float, float]:
-        """The delay from the holders alone, and with a helper's copy. What is impossible takes for ever."""
+        """The delay from the holders alone, and that with a helper's copy. An impossible option's is infinite."""
         if self.equal:
             senders = holders.count
             if flipped != NOBODY:
                 senders += -1 if holders.has(flipped) else 1
-            direct = self.table[senders]
-            helped = self.table[(senders + 1) * (senders < self.count)]  # No senders take for ever.
+            # If every neighbour holds the file, none can help. Entry 0 of the table is infinite, so that option loses.
+            # Choosing an index takes no branch, which would often be mispredicted.
+            helped_senders = senders + 1 if senders < self.count else 0
+            direct_per_byte = self.table[senders]
+            helped_per_byte = self.table[helped_senders]
         else:
-            total, helper = self.split(holders, flipped)
-            direct, helped = seconds_per_byte(self.bandwidth, total), math.inf
+            holders_snr, helper = self.snr_and_helper(holders, flipped)
+            direct_per_byte = seconds_per_byte(self.bandwidth, holders_snr)
+            helped_per_byte = math.inf
             if helper != NOBODY:
-                helped = seconds_per_byte(self.bandwidth, total + self.snrs[helper])
-        return self.size * direct, self.backhaul + self.size * helped
+                helped_per_byte = seconds_per_byte(self.bandwidth, holders_snr + self.snrs[helper])
+        return self.size * direct_per_byte, self.backhaul + self.size * helped_per_byte
 
     def delay(self, holders: Holders, flipped: int) -> float:
         direct, helped = self.options(holders, flipped)
         return min(direct, helped)
 
-    def gain(self, holders: Holders, place: int) -> float:
-        """The delay without a copy at `place`, less the delay with it."""
-        return abs(self.delay(holders, place) - self.delay(holders, NOBODY))
+    def gain(self, holders: Holders, rank: int) -> float:
+        """The delay without a copy at the neighbour of this rank, less the delay with it, whether it has one or not."""
+        return abs(self.delay(holders, rank) - self.delay(holders, NOBODY))
 
 
 @out_of_line
 def _draw_snrs(radio: Radio, number: int, zone: int, after_fetch: bool) -> FloatPointer:
-    coverage, drawn = radio.coverage, float_pointer(radio.drawn_snrs, after_fetch * radio.drawn_snrs.shape[1])
-    key = branch(stream(radio.seed, Purpose.SNR_AFTER_FETCH.value if after_fetch else Purpose.SNR.value), number)
+    """Draw one request's SNRs into the radio's scratch, and return where they are."""
+    coverage = radio.coverage
+    if after_fetch:
+        purpose = Purpose.SNR_AFTER_FETCH.value
+        row_start = radio.drawn_snrs.shape[1]
+    else:
+        purpose = Purpose.SNR.value
+        row_start = 0
+    drawn = float_pointer(radio.drawn_snrs, row_start)
+    key = branch(stream(radio.seed, purpose), number)
     first = coverage.starts[zone]
     for link in range(first, coverage.starts[zone + 1]):
         offset = 2.0 * uniform(key, coverage.stations[link]) - 1.0
@@ -148,40 +174,53 @@ def _draw_snrs(radio: Radio, number: int, zone: int, after_fetch: bool) -> Float
 
 @inline
 def request_links(radio: Radio, number: int, zone: int, size: int, after_fetch: bool = False) -> RadioLinks:
-    """The links as the UE measures them when it asks, or as they are later. Valid until the next request's."""
-    first, end = int_pointer(radio.coverage.starts, zone)[0], int_pointer(radio.coverage.starts, zone)[1]
-    varies = radio.channel.spread > 0
-    return RadioLinks(
-        _draw_snrs(radio, number, zone, after_fetch) if varies else float_pointer(radio.coverage.snrs, first),
-        end - first,
-        size,
-        backhaul_delay(radio.channel, size),
-        radio.channel.bandwidth,
-        len(radio.equal_snr_table) > 0,
-        float_pointer(radio.equal_snr_table, 0),
-    )
+    """The links of the request with this number, as the UE measures them when it asks, or as they are after a fetch.
+
+    Drawn SNRs lie in the radio's scratch, so the links are valid only until those of another request are taken.
+    """
+    starts = int_pointer(radio.coverage.starts, zone)
+    first = starts[0]
+    neighbours = starts[1] - first
+    if radio.channel.spread > 0:
+        snrs = _draw_snrs(radio, number, zone, after_fetch)
+    else:
+        snrs = float_pointer(radio.coverage.snrs, first)
+    backhaul = backhaul_delay(radio.channel, size)
+    are_equal = len(radio.equal_snr_table) > 0
+    table = float_pointer(radio.equal_snr_table, 0)
+    return RadioLinks(snrs, neighbours, size, backhaul, radio.channel.bandwidth, are_equal, table)
 
 
 @inline
 def equal_links(radio: Radio, neighbours: int, size: int) -> RadioLinks:
-    """As `request_links`, if all SNRs are equal. Code that uses these has no branch for other cases."""
-    table, channel = float_pointer(radio.equal_snr_table, 0), radio.channel
-    return RadioLinks(table, neighbours, size, backhaul_delay(channel, size), channel.bandwidth, True, table)
+    """A request's links on a radio whose SNRs are all equal. Code that uses these has no branch for other radios.
+
+    Their `snrs` are only a stand-in, and must not be read for an SNR.
+    """
+    table = float_pointer(radio.equal_snr_table, 0)
+    backhaul = backhaul_delay(radio.channel, size)
+    return RadioLinks(table, neighbours, size, backhaul, radio.channel.bandwidth, True, table)
 
 
 @inline
 def deliver(links: RadioLinks, later: RadioLinks, holders: Holders) -> tuple[float, int]:
-    """The delay that the UE meets, and the place of the neighbour that fetched a copy, if one did.
+    """The delay that the UE meets, and the rank of the helper, or NOBODY if nothing is fetched.
 
-    `later` are the links after a fetch, which in the slow regime are the same.
+    The choice is made on `links`. What is sent after a fetch goes over `later`, which differ only on a fast channel.
     """
     direct, helped = links.options(holders, NOBODY)
-    if links.equal and links.count < 64:  # The same, with no branch that depends on the holders.
-        return min(direct, helped), trailing_zeros(~holders.words[0]) | -(direct <= helped)
+    if links.equal and links.count < 64:
+        # This gives what the code below would, with no branch that depends on the holders and so is hard to predict.
+        nearest_without_file = trailing_zeros(~holders.words[0])
+        helper = NOBODY if direct <= helped else nearest_without_file
+        return min(direct, helped), helper
     if direct <= helped:
         return direct, NOBODY
-    helper = links.split(holders, NOBODY)[1]
-    return (helped if links.equal else links.backhaul + later.options(holders, helper)[0]), helper
+    _, helper = links.snr_and_helper(holders, NOBODY)
+    if links.equal:
+        return helped, helper
+    air_time, _ = later.options(holders, helper)  # After its fetch, the helper sends as one more holder.
+    return links.backhaul + air_time, helper
 
 
 def largest_gain(radio: Radio, size: int) -> float:
@@ -191,20 +230,29 @@ def largest_gain(radio: Radio, size: int) -> float:
     second-best neighbour adds to the best if that is more; the latter peaks when the best is at its weakest
     and the second as close to it as it can be.
     """
-    return _largest_gain(radio.channel, radio.coverage, size, np.empty(2), np.zeros(1, np.int64))
+    two_snrs = np.empty(2)
+    empty_mask = np.zeros(1, np.int64)
+    return _largest_gain(radio.channel, radio.coverage, size, two_snrs, empty_mask)
 
 
 @scalar_kernel
-def _largest_gain(channel: Channel, coverage: Coverage, size: int, pair: Floats, nobody: Ints) -> float:
-    snrs, backhaul = float_pointer(pair, 0), backhaul_delay(channel, size)
+def _largest_gain(channel: Channel, coverage: Coverage, size: int, two_snrs: Floats, empty_mask: Ints) -> float:
+    """The caller supplies the last two arrays, since this kind of kernel can make none."""
+    snrs = float_pointer(two_snrs, 0)
+    no_holders = Holders(int_pointer(empty_mask, 0), 0)
+    backhaul = backhaul_delay(channel, size)
     largest = 0.0
     for zone in range(len(coverage.starts) - 1):
-        best = second = 0.0
+        best = 0.0
+        second = 0.0
         for link in range(coverage.starts[zone], coverage.starts[zone + 1]):
             mean = coverage.snrs[link]
-            best, second = max(best, mean), max(second, min(best, mean))
-        pair[0] = spread_snr(channel, best, -1.0)
-        pair[1] = min(pair[0], spread_snr(channel, second, 1.0))
-        links = RadioLinks(snrs, 2 if second > 0 else 1, size, backhaul, channel.bandwidth, False, snrs)
-        largest = max(largest, links.gain(Holders(int_pointer(nobody, 0), 0), 0))
+            second = max(second, min(best, mean))
+            best = max(best, mean)
+        snrs[0] = spread_snr(channel, best, -1.0)
+        snrs[1] = min(snrs[0], spread_snr(channel, second, 1.0))
+        neighbours = 2 if second > 0 else 1
+        no_table = snrs  # Links that are not equal never read their table.
+        links = RadioLinks(snrs, neighbours, size, backhaul, channel.bandwidth, False, no_table)
+        largest = max(largest, links.gain(no_holders, 0))
     return largest

@@ -1,4 +1,4 @@
-"""A batch of requests, as columns."""
+"""Batches of requests. A batch is a tuple of columns, with a row for each request, which a kernel can take whole."""
 
 from collections.abc import Sequence
 from typing import NamedTuple, Self
@@ -7,35 +7,43 @@ import numpy as np
 
 from cellcache.jit.arrays import Floats, Ints
 
-# Together these keep the sum of a batch's sizes within 64 bits.
+# Together these two keep the sum of a batch's sizes within 64 bits.
 BATCH = 1 << 16
 MAX_FILE_BYTES = 10**14
+
 MAX_REQUESTS = 10**15  # A run this long goes on until it is stopped.
 
 
 class Requests(NamedTuple):
-    numbers: Ints  # Places in the run's sequence, from 0.
-    times: Floats  # Seconds.
+    """A batch of requests, in the order of their numbers. A run has the last three columns only if it needs them."""
+
+    numbers: Ints  # A run numbers its requests from 0.
+    times: Floats  # In seconds.
     files: Ints
-    sizes: Ints  # Bytes.
+    sizes: Ints  # In bytes.
     zones: Ints  # Which neighbours the asking UE has; see `Coverage`.
     ttls: Floats | None = None  # If copies expire: the seconds for which one that is inserted now stays fresh.
-    made: Floats | None = None  # For the loaded model alone, where `times` are too coarse for it.
+    made: Floats | None = None  # For the loaded model alone: finer times, where `times` are too coarse for it.
     next_asked: Ints | None = None  # For a policy that foresees: the number of the file's next request.
 
     @classmethod
     def empty(cls) -> Self:
-        whole = np.empty(0, np.int64)
-        return cls(whole, np.empty(0), whole, whole, whole)
+        no_ints = np.empty(0, np.int64)
+        return cls(numbers=no_ints, times=np.empty(0), files=no_ints, sizes=no_ints, zones=no_ints)
 
     @classmethod
     def joined(cls, parts: Sequence["Requests"]) -> "Requests":
-        if len(parts) < 2:
-            return parts[0] if parts else cls.empty()
-        return cls._make(None if each[0] is None else np.concatenate(each) for each in zip(*parts, strict=True))
+        """One batch with the rows of all these, which must have the same columns."""
+        if not parts:
+            return cls.empty()
+        if len(parts) == 1:
+            return parts[0]
+        pieces_by_column = zip(*parts, strict=True)
+        return cls._make(None if pieces[0] is None else np.concatenate(pieces) for pieces in pieces_by_column)
 
     @property
     def length(self) -> int:
+        """The number of requests. `len` would give the number of columns."""
         return len(self.numbers)
 
     def select(self, rows: slice | Ints) -> "Requests":
@@ -43,8 +51,8 @@ class Requests(NamedTuple):
 
     @property
     def for_kernels(self) -> "Requests":
-        """Without the optional columns, each of which would make a kernel compile again."""
-        return Requests(*self[:5])
+        """The batch without its optional columns, each of which would change its type and so compile a kernel anew."""
+        return Requests(self.numbers, self.times, self.files, self.sizes, self.zones)
 
 
 class Committed(NamedTuple):
@@ -67,28 +75,40 @@ class Committed(NamedTuple):
 
 
 class RequestQueue:
-    """Storage for requests that leave at the front and join at the back, so that few are ever copied."""
+    """Storage for requests that leave at the front and join at the back, so that few are ever copied.
+
+        | requests that have left | kept | room for new ones |
+                                         ^ _end
+
+    When the room runs out, the kept requests move to new storage. No row is ever overwritten, so the batches that were
+    returned earlier stay as they are.
+    """
 
     def __init__(self) -> None:
-        self._columns, self._end = Requests.empty(), 0
+        self._storage = Requests.empty()
+        self._end = 0
 
     def extended(self, kept: Requests, new: Requests) -> Requests:
-        """`kept` is the end of what this last returned. Earlier batches stay as they are."""
+        """Returns `kept` and then `new`, as one batch. `kept` must be the end of what this last returned."""
         if not kept.length:
-            self._columns, self._end = new, new.length
+            self._storage = new
+            self._end = new.length
             return new
-        if not new.length:  # The columns may be a reader's own, and read-only.
+        if not new.length:  # The storage may be a reader's own batch, which is read-only even for a write of no rows.
             return kept
         length = kept.length + new.length
-        if self._end + new.length > self._columns.length:
-            self._columns = Requests._make(None if each is None else np.empty(2 * length, each.dtype) for each in new)
-            self._end = 0
+        if self._end + new.length > self._storage.length:
+            self._start_new_storage(2 * length, like=new)
             self._store(kept)
         self._store(new)
-        return self._columns.select(slice(self._end - length, self._end))
+        return self._storage.select(slice(self._end - length, self._end))
+
+    def _start_new_storage(self, rows: int, like: Requests) -> None:
+        self._storage = Requests._make(None if column is None else np.empty(rows, column.dtype) for column in like)
+        self._end = 0
 
     def _store(self, requests: Requests) -> None:
-        for column, values in zip(self._columns, requests, strict=True):
+        for column, values in zip(self._storage, requests, strict=True):
             if column is not None and values is not None:
                 column[self._end : self._end + len(values)] = values
         self._end += requests.length

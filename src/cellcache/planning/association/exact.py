@@ -1,61 +1,112 @@
-"""The exact joint problem, as an integer program."""
+"""The exact joint problem, as either of two integer programs.
+
+`by_user_groups` is far quicker to solve, but it lists every set of users that a cell could take, and so suits only
+cells with few users in range. `linearised` is the paper's own.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from cellcache.jit.arrays import Flags, Ints
-from cellcache.planning.association.instance import MACRO, Instance
-from cellcache.planning.integer_program import Program, Solution, check_size
+from cellcache.planning.association.instance import Instance
+from cellcache.planning.integer_program import Program, Solution, all_subsets, check_size
 
+# `by_user_groups` solves a knapsack for each group, so it is used only within these limits.
 _MOST_GROUPS = 20_000
+_LARGEST_KNAPSACK_TABLE = 10**6
+_LARGEST_EXPONENT = 60  # This is far past the limit on groups, and keeps their count from overflowing.
 
 
-def exact(instance: Instance, time_limit: float) -> tuple[Ints, Flags, Solution]:
-    in_range = (instance.costs > 0).sum(axis=0)
-    table = len(instance.sizes) * int(instance.room.max()) // int(np.gcd.reduce(instance.sizes))
-    by_groups = (2.0 ** np.minimum(in_range, 60)).sum() <= _MOST_GROUPS and table <= 10**6
-    return (by_user_groups if by_groups else linearised)(instance, time_limit)
+class Solved(NamedTuple):
+    """An `Association`'s fields, and the solver's account of how good it is."""
+
+    cell_of: Ints
+    caches: Flags
+    solution: Solution
 
 
-def by_user_groups(instance: Instance, time_limit: float) -> tuple[Ints, Flags, Solution]:
+class _CellChoice(NamedTuple):
+    """The groups of users that one cell chooses from."""
+
+    in_range: Ints  # The users that could join it.
+    groups: Flags  # A row for each set of those users that its budget covers.
+    is_chosen: Ints  # The program's variable for each group.
+
+
+def exact(instance: Instance, time_limit: float) -> Solved:
+    users_in_range = (instance.costs > 0).sum(axis=0)
+    groups = (2.0 ** np.minimum(users_in_range, _LARGEST_EXPONENT)).sum()
+    knapsack_table = len(instance.sizes) * int(instance.room.max()) // int(np.gcd.reduce(instance.sizes))
+    if groups <= _MOST_GROUPS and knapsack_table <= _LARGEST_KNAPSACK_TABLE:
+        return by_user_groups(instance, time_limit)
+    return linearised(instance, time_limit)
+
+
+def by_user_groups(instance: Instance, time_limit: float) -> Solved:
     """Each cell takes one group of users, whose best cache is worked out beforehand. Its relaxation is tight."""
-    program, users = Program(), len(instance.demand)
-    once, choices = program.rows(users, high=1), []
-    for cell in instance.cells:
-        near = np.flatnonzero(instance.costs[:, cell])
-        members = (np.arange(2 ** len(near))[:, None] >> np.arange(len(near)) & 1).astype(bool)
-        members = members[members @ instance.costs[near, cell] <= instance.budgets[cell]]
-        values = [instance.demand[near[group]][:, instance.best_cache(cell, near[group])].sum() for group in members]
-        groups = program.variables(np.array(values), whole=True)
-        program.add(program.rows(1, 1, 1), groups)
-        program.add(once[near[members.nonzero()[1]]], groups[members.nonzero()[0]])
-        choices.append((near, members, groups))
-    solution = program.solve(time_limit)
-    assert solution, "every cell may stay empty"
-    cell_of = np.full(users, MACRO)
-    for cell, (near, members, groups) in enumerate(choices):
-        cell_of[near[members[solution.values[groups].argmax()]]] = cell
-    return cell_of, instance.best_caches(cell_of), solution
-
-
-def linearised(instance: Instance, time_limit: float) -> tuple[Ints, Flags, Solution]:
-    """The paper's (P2). A maximum needs only the upper limits on each product of a cached item and a joined user."""
-    users, cells = instance.costs.nonzero()
-    items = len(instance.sizes)
-    check_size(items * (len(users) + len(instance.room)), "Use fewer users or files, or assoc-search.")
     program = Program()
-    caches = program.variables(np.zeros((len(instance.room), items)), whole=True)
-    joins = program.variables(np.zeros(len(users)), whole=True)
-    hits = program.variables(instance.demand[users], whole=False)
-    for factor in (caches[cells], joins[:, None]):
-        rows = program.rows(hits.size, high=0).reshape(hits.shape)
-        program.add(rows, hits)
-        program.add(rows, factor, -1)
-    unit = instance.sizes.min()
-    program.add(program.rows(len(instance.room), high=instance.room / unit)[:, None], caches, instance.sizes / unit)
-    program.add(program.rows(len(instance.room), high=instance.budgets)[cells], joins, instance.costs[users, cells])
-    program.add(program.rows(len(instance.demand), high=1)[users], joins)
+    at_most_one_cell = program.rows(len(instance.demand), high=1)
+    choices = [_add_choice(program, instance, cell, at_most_one_cell) for cell in instance.cells]
     solution = program.solve(time_limit)
     assert solution, "every cell may stay empty"
-    cell_of, joined = np.full(len(instance.demand), MACRO), solution.values[joins] > 0.5
-    cell_of[users[joined]] = cells[joined]
-    return cell_of, instance.best_caches(cell_of), solution
+
+    cell_of = instance.all_in_macro_cell()
+    for cell, choice in enumerate(choices):
+        group = choice.groups[solution.values[choice.is_chosen].argmax()]
+        cell_of[choice.in_range[group]] = cell
+    return Solved(cell_of, instance.with_best_caches(cell_of).caches, solution)
+
+
+def _add_choice(program: Program, instance: Instance, cell: int, at_most_one_cell: Ints) -> _CellChoice:
+    """Add a variable for each of the cell's groups. `at_most_one_cell` has a row for each user."""
+    in_range = np.flatnonzero(instance.costs[:, cell])
+    subsets = all_subsets(len(in_range))
+    groups = subsets[subsets @ instance.costs[in_range, cell] <= instance.budgets[cell]]
+    hits = [_hits_with_best_cache(instance, cell, in_range[group]) for group in groups]
+    is_chosen = program.variables(np.array(hits), whole=True)
+
+    exactly_one_group = program.rows(1, low=1, high=1)
+    program.add(exactly_one_group, is_chosen)
+    group_indices, members = groups.nonzero()
+    program.add(at_most_one_cell[in_range[members]], is_chosen[group_indices])
+    return _CellChoice(in_range, groups, is_chosen)
+
+
+def _hits_with_best_cache(instance: Instance, cell: int, users: Ints) -> float:
+    cache = instance.best_cache(cell, users)
+    return float(instance.demand[users][:, cache].sum())
+
+
+def linearised(instance: Instance, time_limit: float) -> Solved:
+    """The paper's program (P2). It has variables for each *pair*, which is a user and a cell in its range."""
+    pair_users, pair_cells = instance.costs.nonzero()
+    pair_count = len(pair_users)
+    cell_count = len(instance.room)
+    item_count = len(instance.sizes)
+    check_size(item_count * (pair_count + cell_count), "Use fewer users or files, or assoc-search.")
+    program = Program()
+    caches = program.variables(np.zeros((cell_count, item_count)), whole=True)
+    joins = program.variables(np.zeros(pair_count), whole=True)
+    hits = program.variables(instance.demand[pair_users], whole=False)  # By pair and item.
+
+    # A hit is the product of a cached item and a joined user. A maximum needs only that it is no more than either.
+    for factor in (caches[pair_cells], joins[:, None]):
+        hit_less_factor = program.rows(hits.size, high=0).reshape(hits.shape)
+        program.add(hit_less_factor, hits)
+        program.add(hit_less_factor, factor, -1)
+
+    unit = instance.sizes.min()
+    within_room = program.rows(cell_count, high=instance.room / unit)
+    program.add(within_room[:, None], caches, instance.sizes / unit)
+    within_budget = program.rows(cell_count, high=instance.budgets)
+    program.add(within_budget[pair_cells], joins, instance.costs[pair_users, pair_cells])
+    at_most_one_cell = program.rows(len(instance.demand), high=1)
+    program.add(at_most_one_cell[pair_users], joins)
+
+    solution = program.solve(time_limit)
+    assert solution, "every cell may stay empty"
+    has_joined = solution.is_set(joins)
+    cell_of = instance.all_in_macro_cell()
+    cell_of[pair_users[has_joined]] = pair_cells[has_joined]
+    return Solved(cell_of, instance.with_best_caches(cell_of).caches, solution)
