@@ -53,14 +53,17 @@ class Source:
                         yield from ((file, name) for name in defined_by(statement))
 
     def layers_reached(self, file, name):
-        """Each layer that the kernel reaches, with one name that it uses there."""
+        """Each layer that the kernel reaches, with the first name that it uses there."""
+        layers = {}
         seen = {(file, name)}
         to_follow = [(file, name)]
         while to_follow:
-            new = self.uses(*to_follow.pop()) - seen
+            file, name = to_follow.pop(0)
+            layers.setdefault(file.relative_to(self.package).parts[0], name)
+            new = self.uses(file, name) - seen
             seen |= new
-            to_follow += new
-        return {file.relative_to(self.package).parts[0]: name for file, name in sorted(seen)}
+            to_follow += sorted(new)
+        return layers
 
     def _uses(self, file, name):
         used = set()

@@ -19,7 +19,12 @@ _PACKAGE = Path(__file__).parents[1]
 # A layer is a folder directly in the package. Any kernel may use its own layer, and these.
 _CALLED_FROM_ANYWHERE = ("jit", "model", "state")
 # The other layers whose helpers, records or constants a layer's kernels use.
-_ALSO_CALLED = {"delays": ("metrics",), "results": ("metrics",), "readers": ("files",)}
+_ALSO_CALLED = {
+    "agents": ("policies",),
+    "delays": ("metrics",),
+    "readers": ("files",),
+    "results": ("metrics",),
+}
 
 _COMMON_OPTIONS: dict[str, Any] = {
     "error_model": "numpy",  # A division by zero raises nothing, so no division needs a test.
