@@ -1,12 +1,36 @@
 """An exact, distributed emulator of caching in small-cell networks.
 
-The names here are the whole public API; docs/reference/python.md describes them. They load on first use, so that the
-command line starts quickly.
+Describe a network, its traffic and a caching policy as a *scenario*, and then serve its requests with either of two
+engines. `simulate` runs in your own process. `run` starts a process for each station, and these talk over MQTT. Both
+give the same result, bit for bit.
+
+```python
+import cellcache
+
+scenario = cellcache.load_scenario("demo", policy="2lru-dd", overrides={"traffic.requests": 20_000})
+result = cellcache.simulate(scenario)
+print(result.hit_ratio, result.mean_delay_s)
+
+assert cellcache.run(scenario, out="results").digest == result.digest
+```
+
+| To | Use |
+|---|---|
+| describe an experiment | `load_scenario`, which gives a `Scenario` |
+| serve its requests | `simulate`, `run` or `resume`, which give a `Result` |
+| read a stored result | `load_result` |
+| compare policies or settings | `sweep` |
+| choose each cache's files ahead, or bound what any such choice can achieve | `plan` |
+| write a policy of your own | `policy`, `Station` and `Request` |
+| handle what goes wrong | `InputError`, `RunFailed` and `Interrupted` |
+
+These names are the whole public API. Submodules are private, and so are names and arguments that start with `_`.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+# Type checkers and editors read these imports. A running program uses `__getattr__` instead.
 if TYPE_CHECKING:
     from cellcache.engines import plan as plan
     from cellcache.engines import resume as resume
@@ -24,6 +48,7 @@ if TYPE_CHECKING:
     from cellcache.scenarios.schema import Scenario as Scenario
     from cellcache.studies.library import sweep as sweep
 
+# The module of each public name. It is loaded on first use, so that the command line starts quickly.
 _HOMES = {
     "InputError": "errors",
     "Request": "policies.station_and_request",
@@ -47,7 +72,8 @@ __all__ = list(_HOMES)
 def __getattr__(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module 'cellcache' has no attribute {name!r}")
-    return getattr(import_module(f"cellcache.{_HOMES[name]}"), name)
+    home = import_module(f"cellcache.{_HOMES[name]}")
+    return getattr(home, name)
 
 
 def __dir__() -> list[str]:

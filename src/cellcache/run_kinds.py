@@ -1,4 +1,9 @@
-"""The kinds of run. Each supplies its sequential loop and its agents, and the engines know no more of it."""
+"""The kinds of run, and the one place that picks among them.
+
+Most scenarios are caching runs, in which stations follow a policy. Those whose policy is a router are routing runs,
+which are in `routing/`. Each kind supplies a `Run`, with its sequential loop and its agents, and the engines know no
+more of it than that.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -20,23 +25,30 @@ from cellcache.routing.run import RoutingRun
 from cellcache.scenarios.schema import ROUTERS, Scenario
 from cellcache.simulation.simulator import run_sequentially
 
-# What another host runs for each kind of run but caching, whose stations need a policy.
+# What another host runs for a station, by the `kind` in the run's invitation. Caching is not here, because its stations
+# need a policy too; `cluster/remote_host.py` sees to that.
 STATION_SHELLS = {routing_roles.KIND: routing_roles.station_shell}
 
 
 class Prepared(Protocol):
+    """What the engines need of a scenario that has been worked out, whatever its kind."""
+
     @property
     def scenario(self) -> Scenario:
-        """Resolved: running it gives the same result."""
+        """The scenario as it is stored with the results. Running it again gives the same result."""
 
     @property
-    def deployment(self) -> Deployment: ...
+    def deployment(self) -> Deployment:
+        """Where the stations and the UEs are."""
 
     @property
-    def warnings(self) -> list[str]: ...
+    def warnings(self) -> list[str]:
+        """What the user should hear before the run starts."""
 
 
 class Run(Protocol):
+    """A run that is ready for either engine."""
+
     @property
     def experiment(self) -> Prepared: ...
 
@@ -44,14 +56,17 @@ class Run(Protocol):
     def other_inputs(self) -> Mapping[str, bytes]:
         """What must stay the same for it to be resumed, besides its scenario and its traffic's files."""
 
-    def simulate(self, observer: Observer) -> Outcome: ...
+    def simulate(self, observer: Observer) -> Outcome:
+        """Serve all its requests in this process."""
 
     def roles(self, options: ClusterOptions) -> Roles:
-        """Its agents, which bring their own messages. It refuses options that it cannot honour."""
+        """Its agents, for a cluster. It raises `InputError` for options that it cannot honour."""
 
 
 @dataclass(frozen=True)
 class CachingRun:
+    """The `Run` in which each station follows a caching policy."""
+
     experiment: Experiment
 
     @property
@@ -63,12 +78,13 @@ class CachingRun:
         return run_sequentially(self.experiment, observer)
 
     def roles(self, options: ClusterOptions) -> Roles:
-        local_groups(len(self.experiment.stations), options)
+        local_groups(len(self.experiment.stations), options)  # This checks the options, before time goes on compiling.
         compile_ahead(self.experiment, on_cluster=True)
         return CachingRoles(self.experiment, options)
 
 
 def prepare_run(scenario: Scenario) -> Run:
+    """Work out a scenario as the kind of run that it asks for."""
     if scenario.policy.name in ROUTERS:
         return RoutingRun(prepare_routing(scenario))
     if scenario.routing:

@@ -26,7 +26,7 @@ from cellcache.broker.address import Access, Address
 from cellcache.broker.topics import Topics
 from cellcache.cluster.embedded_broker import EmbeddedBroker
 from cellcache.cluster.job import Wiring
-from cellcache.cluster.run_id_claim import RunIdClaim
+from cellcache.cluster.supervising.run_id_claim import RunIdClaim
 from cellcache.observer import Observer
 from cellcache.viewers.feed import BrokerFeed
 from cellcache.viewers.finding_runs import broker_runs

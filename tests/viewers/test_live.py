@@ -39,7 +39,7 @@ from cellcache.cluster.shells.pacing import due_times
 from cellcache.results.presenting.stream_message import stream_payload
 from cellcache.viewers.feed import BrokerFeed, folder_feed
 from cellcache.viewers.server import Dashboard
-from cellcache.viewers.terminal import render
+from cellcache.viewers.terminal_screen import render
 
 NAME = "<img src=x onerror=alert(1)>[red]\x1b[2J"
 NAMED = settings({"network.names": [NAME] * 10})

@@ -19,7 +19,7 @@ import aiomqtt
 from aiomqtt.exceptions import MqttConnectError
 from paho.mqtt.reasoncodes import ReasonCode
 
-from cellcache.broker.address import Address
+from cellcache.broker.address import Address, Server
 from cellcache.broker.admission import UNAVAILABLE, explain_refusal, new_client_id
 from cellcache.errors import ClusterError
 
@@ -28,7 +28,7 @@ _log = logging.getLogger(__name__)
 # All in seconds.
 _TIMEOUT = 5.0
 _KEEPALIVE = 15
-_FIRST_RETRY = 0.05
+_FIRST_RETRY = 0.05  # The pause between tries doubles from this to the next.
 _LAST_RETRY = 1.0
 
 # A broker that is starting may refuse clients for a moment. This many refusals in a row take about five seconds.
@@ -60,6 +60,8 @@ def _queue_that_delivers_to(deliver: Callable[[aiomqtt.Message], None]) -> type[
     """A `queue_type` for aiomqtt that keeps nothing. Iterating over `Client.messages` would start a task a message."""
 
     class DeliveringQueue(asyncio.Queue[aiomqtt.Message]):
+        """Passes each message on as it is put in."""
+
         def put_nowait(self, item: aiomqtt.Message) -> None:
             deliver(item)
 
@@ -72,7 +74,7 @@ def _is_being_cancelled() -> bool:
 
 
 class Connection:
-    """It gives each message on `topics` to `handler`, and reconnects for as long as `run` runs."""
+    """A client that gives each message on `topics` to `handler`, and reconnects for as long as `run` runs."""
 
     def __init__(self, address: Address, topics: Sequence[str], handler: Handler) -> None:
         self._address = address
@@ -82,7 +84,8 @@ class Connection:
         self._has_unsent = asyncio.Event()
         self._is_connected = False
         self._was_ever_connected = False
-        self._refusals = 0
+        self._refusals = 0  # Since the last connection.
+        # The handler's exception is put here, which ends `run`.
         self._failure: asyncio.Future[NoReturn] = asyncio.get_running_loop().create_future()
 
     def send(self, topic: str, payload: bytes, *, retain: bool = False) -> None:
@@ -96,7 +99,10 @@ class Connection:
         return any(message.topic == topic for message in self._unsent)
 
     async def run(self, on_connect: Callable[[], None]) -> NoReturn:
-        """Raises what the handler raises, and `ClusterError` if the broker will not have this client."""
+        """Stay connected, and call `on_connect` for each new connection.
+
+        It raises what the handler raises, and `ClusterError` if the broker will not have this client.
+        """
         await asyncio.gather(self._failure, self._stay_connected(on_connect))
         raise AssertionError("only a failure ends the wait")
 
@@ -105,7 +111,7 @@ class Connection:
         servers = itertools.cycle(self._address.servers)
         while True:
             try:
-                async with self._new_client(*next(servers)) as client:
+                async with self._new_client(next(servers)) as client:
                     # A message can be delivered before `subscribe` returns, and its answer must not be lost.
                     with self._accepting_messages():
                         await self._subscribe(client)
@@ -120,10 +126,10 @@ class Connection:
             await asyncio.sleep(pause)
             pause = min(2 * pause, _LAST_RETRY)
 
-    def _new_client(self, host: str, port: int) -> aiomqtt.Client:
+    def _new_client(self, server: Server) -> aiomqtt.Client:
         client = aiomqtt.Client(
-            host,
-            port,
+            server.host,
+            server.port,
             identifier=new_client_id(),
             username=self._address.access.username,
             password=self._address.access.password,
@@ -138,6 +144,7 @@ class Connection:
 
     @contextmanager
     def _accepting_messages(self) -> Iterator[None]:
+        """Let `send` queue messages. Those that are still queued at the end are lost with the connection."""
         self._is_connected = True
         try:
             yield
@@ -161,7 +168,7 @@ class Connection:
             raise ClusterError(f"the MQTT broker at {self._address} refused an agent: {explain_refusal(reason)}.")
 
     async def _exchange_messages(self, client: aiomqtt.Client, on_connect: Callable[[], None]) -> None:
-        """Ends by raising: an `MqttError` if the connection is lost."""
+        """Read and write until something raises. A lost connection raises `MqttError`."""
         reading = asyncio.create_task(self._read(client))
         writing = asyncio.create_task(self._write(client))
         try:
@@ -199,10 +206,14 @@ class Connection:
                     await asyncio.gather(*calls)
 
     def _next_batch(self) -> list[Publication]:
-        """aiomqtt writes the messages that it gets together in one turn of the event loop, not in three turns each."""
+        """Take the next messages from the queue.
+
+        aiomqtt writes the messages that it gets together in one turn of the event loop, not in three turns each.
+        """
         batch: list[Publication] = []
         size = 0
         while self._unsent and size < _BYTES_AT_ONCE and len(batch) < _MESSAGES_AT_ONCE:
-            batch.append(self._unsent.popleft())
-            size += len(batch[-1].payload)
+            message = self._unsent.popleft()
+            batch.append(message)
+            size += len(message.payload)
         return batch

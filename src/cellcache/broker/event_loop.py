@@ -37,6 +37,8 @@ class EventLoop(uvloop.Loop):
         return bool(super().remove_reader(fd))
 
     def _call_readers_of_failed_sockets(self) -> None:
+        """Do what uvloop has stopped doing, and come back at once for as long as any socket needs it."""
+        # POLLNVAL marks a descriptor that has been closed, from which nothing more can be read.
         failed = [fd for fd, events in self._failures.poll(0) if not events & select.POLLNVAL]
         self.call_later(0 if failed else _CHECK_EVERY, self._call_readers_of_failed_sockets)
         for fd in failed:

@@ -16,6 +16,8 @@ _HEADER = struct.Struct("<cBQ")
 
 
 class Kind(IntEnum):
+    """What a signal says. The leader is the agent that asks; see `cluster/shells/mailbox.py`."""
+
     HELLO = 0  # To the leader: the sender has begun to listen, and missed whatever came before.
     PROBE = 1  # From the leader, which waits for an answer.
     ECHO = 2  # To the leader, with the number of a probe that has arrived.
@@ -23,6 +25,8 @@ class Kind(IntEnum):
 
 
 class Signal(NamedTuple):
+    """The fields drawn above. What `number` means depends on the kind."""
+
     kind: Kind
     sender: str
     number: int = 0
@@ -32,7 +36,7 @@ class Signal(NamedTuple):
 
 
 def read_signal(payload: bytes) -> Signal | None:
-    """None if the payload is anything else."""
+    """The signal in this payload, or None if the payload is anything else."""
     if not payload.startswith(_MARK):
         return None
     try:

@@ -1,4 +1,7 @@
-"""What the launcher and other hosts tell each other. It is JSON, so that any version can read the version."""
+"""What a run and the other hosts that take part in it tell each other.
+
+These messages are JSON, unlike those between agents, so that any release can read the version of any other's.
+"""
 
 from pydantic import BaseModel
 
@@ -6,27 +9,29 @@ from cellcache.agents.protocol import encoding
 
 
 class Versioned(BaseModel):
+    """The part of these messages that never changes."""
+
     protocol: int = encoding.VERSION
 
 
 class Invitation(Versioned):
-    """From the launcher, several times a second. It names the policy, and never carries code."""
+    """All that a host needs to take part. The run sends it several times a second, and it never carries code."""
 
-    token: str
+    token: str  # That of the run's `Topics`.
     kind: str = "caching"
-    state: str = "running"
-    remote: str  # The stations that other hosts are to run.
-    stations: int
+    state: str = "running"  # The last invitation has the state that the run ended in.
+    remote: str  # The stations that other hosts are to run, such as "0-9,20".
+    stations: int  # How many the run has in all.
     stations_per_process: int
     max_message: int
-    policy: str | None = None  # None for a file of the user's.
+    policy: str | None = None  # The name of a built-in policy, or None for a file of the user's.
     policy_hash: str = ""
 
 
 class Claim(Versioned):
-    """From a host, as often: the stations that it runs, or means to."""
+    """The stations that a host runs, or means to. Each host sends its own several times a second."""
 
-    host: str
-    id: str
+    host: str  # Its name, for an error message.
+    id: str  # It is random. Of two hosts that start together, the one with the lower id gets the stations.
     stations: str
-    is_settled: bool
+    is_settled: bool  # Whether the host has listened for rivals and found none.

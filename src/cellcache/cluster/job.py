@@ -13,8 +13,9 @@ from cellcache.cluster.options import ClusterOptions
 from cellcache.results.outcome import Outcome
 from cellcache.results.storing.folder import RunFolder
 
-FROZEN_AFTER = 8.0  # Seconds of silence.
+FROZEN_AFTER = 8.0  # An agent that gives its parent no sign of life for this many seconds counts as frozen.
 
+# All that an agent's process does. It is given its end of the pipe to its parent, and runs until it is killed.
 Shell = Callable[[Pipe], Coroutine[Any, Any, None]]
 
 
@@ -23,12 +24,12 @@ class Wiring(NamedTuple):
 
     broker: Address
     topics: Topics
-    max_message: int
-    retains: bool = True
+    max_message: int  # In bytes, with the topic.
+    retains: bool = True  # Whether the broker takes retained messages.
 
     @property
     def room(self) -> int:
-        """For one message's payload."""
+        """The most bytes that one message's payload may have."""
         return self.max_message - ROOM_FOR_TOPIC
 
     def fits(self, payload: bytes) -> bool:
@@ -36,12 +37,12 @@ class Wiring(NamedTuple):
 
 
 class Attempt(NamedTuple):
-    """What an epoch inherits from the ones before."""
+    """An epoch's number, and the totals that it inherits from the epochs before."""
 
     epoch: int
     restarts: int
-    elapsed: float
-    dropped: int
+    elapsed: float  # Seconds of real time.
+    dropped: int  # Messages that were malformed, oversized or of an old epoch.
 
 
 class Roles(Protocol):
@@ -49,15 +50,16 @@ class Roles(Protocol):
 
     @property
     def leader(self) -> str:
-        """The agent that is told to stop."""
+        """The name of the agent that is told when the user wants to stop."""
 
     def precompile(self) -> None:
         """Load all compiled code, so that forked agents share it."""
 
-    def before_start(self) -> Outcome: ...
+    def before_start(self) -> Outcome:
+        """The outcome of a run that has served no request yet."""
 
     def stations(self, wiring: Wiring) -> Mapping[str, tuple[range, Shell]]:
-        """This host's station agents, and the stations of each. They outlast epochs."""
+        """This host's station agents by name, each with the stations that it hosts. They outlast epochs."""
 
     def invitation(self, wiring: Wiring) -> Invitation | None:
         """What to tell other hosts, if any take part."""
@@ -65,11 +67,13 @@ class Roles(Protocol):
     def coordinators(
         self, wiring: Wiring, folder: RunFolder, attempt: Attempt, warn: Callable[[str], None]
     ) -> Mapping[str, Shell]:
-        """The agents that start anew, from the last checkpoint, with each epoch."""
+        """All other agents, by name. They start anew with each epoch, from the last checkpoint."""
 
 
 @dataclass(frozen=True)
 class Job:
+    """A run, as the launcher hands it to the supervisor. It goes over a pipe, so all of it must pickle."""
+
     roles: Roles
     folder: RunFolder
     topics: Topics

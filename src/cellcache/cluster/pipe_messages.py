@@ -1,42 +1,51 @@
-"""What the launcher, the supervisor and the agents of one host pass over their private pipes."""
+"""What the launcher, the supervisor and the agents of one host pass over their private pipes.
+
+launcher   -> supervisor    the `Job`, and then `POLL` and `STOP`
+supervisor -> launcher      `News`
+supervisor -> agent         `STOP`, to the leader alone
+agent      -> its parent    `PULSE`, `Snapshot`, `Notice`, `Setback` and `Failure`
+"""
 
 from typing import NamedTuple
 
 from cellcache.results.outcome import Outcome
 
-POLL, STOP = "poll", "stop"  # From the launcher. The supervisor passes the first STOP on to the leading agent.
-PULSE = "pulse"  # From an agent: its event loop turns.
+POLL = "poll"  # Asks for news.
+STOP = "stop"  # The first asks the run to stop in order, and a second ends it at once.
+PULSE = "pulse"  # Shows that an agent's event loop turns.
 
 
 class Snapshot(NamedTuple):
-    """The collector's figures so far. Most leave out the intervals, which are many."""
+    """The collector's figures so far. Most snapshots leave out the outcome's intervals, which are many."""
 
     outcome: Outcome
-    secured: int  # Requests up to the last checkpoint.
+    secured: int  # The requests up to the last checkpoint.
+
+
+class Notice(NamedTuple):
+    """Something to tell the user."""
+
+    text: str
+
+
+class Setback(NamedTuple):
+    """A fault that a restart may repair."""
+
+    cause: str
+    of_broker: bool = False  # Whether the broker is suspected, and not an agent.
 
 
 class Failure(NamedTuple):
-    """Ends the run."""
+    """A fault that a restart would only meet again, and so ends the run."""
 
     cause: str
     bad_input: bool = False
 
 
-class Setback(NamedTuple):
-    """A new epoch may repair this."""
-
-    cause: str
-    of_broker: bool = False
-
-
-class Notice(NamedTuple):
-    text: str
-
-
 class News(NamedTuple):
-    """The supervisor's answer to a poll. Its last has the final outcome, and comes once every agent has gone."""
+    """The supervisor's answer to a poll. The last news comes unasked, once every agent has gone."""
 
-    outcome: Outcome | None
+    outcome: Outcome | None  # None if there has been no new one since the news before.
     notices: list[str]
-    broker: str | None
+    broker: str | None  # Its URL, while the run is going.
     is_last: bool = False

@@ -17,19 +17,24 @@ from cellcache.cluster.job import Wiring
 from cellcache.cluster.shells.resending import Outbox, Resender
 
 _log = logging.getLogger(__name__)
-_LOGGED_DROPS = 20
+
+# These keep a flood of bad messages from filling the disk, and a long run from filling the memory.
+_MOST_LOGGED_DROPS = 20
 _MOST_FRAGMENT_IDS = 100_000
 
 
 class Machine(Protocol):
     """An agent's state machine."""
 
-    dropped: int
+    dropped: int  # How many messages it has had no use for. The mailbox adds those that are malformed.
 
-    def receive(self, message: Any) -> Any: ...
+    def receive(self, message: Any) -> Any:
+        """Take one message, and return the `Outbox` of those to send."""
 
 
 class LeadingMachine(Machine, Protocol):
+    """The state machine of the agent that asks."""
+
     def unanswered(self) -> Any:
         """The recipients and messages that it has no answer to, each recipient's oldest first."""
 
@@ -64,11 +69,12 @@ class Mailbox:
         self.connection = Connection(wiring.broker, self._topics, self._on_publication)
 
     def also_listen(self, topic: str, handler: Handler) -> None:
-        """Call this before `serve`."""
+        """Give the messages on another topic to `handler`, as they are. Call this before `serve`."""
         self._topics.append(topic)
         self._handlers[topic] = handler
 
     def post(self, outbox: Outbox) -> None:
+        """Send each message to its recipient's inbox, in fragments if it is long."""
         for recipient, message in outbox:
             topic = self._wiring.topics.inbox(recipient)
             for fragment in fragments(encode(message), self._wiring.max_message):
@@ -100,23 +106,27 @@ class Mailbox:
                 self._drop(error)
 
     def _receive(self, payload: bytes) -> None:
+        """Take a message or a fragment of one."""
         if len(payload) > self._wiring.max_message:
             raise Malformed(f"{len(payload):,} bytes")
         whole = self._reassembler.add(payload)
         if whole is None:
             self._on_fragment(fragment_id(payload))
         else:
-            self.post(self._machine.receive(self._decode(whole)))
+            message = self._decode(whole)
+            self.post(self._machine.receive(message))
             self._after()
 
     def _drop(self, error: Malformed) -> None:
         self._machine.dropped += 1
         self._drops += 1
-        if self._drops <= _LOGGED_DROPS:
+        if self._drops <= _MOST_LOGGED_DROPS:
             _log.warning("dropped a malformed message: %r", str(error))
 
     def _signal(self, recipient: str, kind: Kind, number: int = 0) -> None:
         self.connection.send(self._wiring.topics.inbox(recipient), Signal(kind, self._name, number).pack())
+
+    # The leader's mailbox has its own versions of these three.
 
     def _on_connect(self) -> None:
         self._signal(self._leader, Kind.HELLO)
@@ -146,6 +156,7 @@ class LeadersMailbox(Mailbox):
         return self._resender.answers + self._new_fragments
 
     def tick(self) -> None:
+        """Probe the agents whose answers are late. The watchdog calls this."""
         self._resender.tick()
 
     def _send_probe(self, recipient: str, number: int) -> None:
@@ -168,9 +179,13 @@ class LeadersMailbox(Mailbox):
         self.post(lost)
 
     def _on_fragment(self, fragment: int) -> None:
-        """A fragment counts once, or a message that always loses its end would keep a hopeless run waiting."""
-        if fragment not in self._fragments_seen:
-            if len(self._fragments_seen) >= _MOST_FRAGMENT_IDS:
-                self._fragments_seen.clear()
-            self._fragments_seen.add(fragment)
-            self._new_fragments += 1
+        """Count a fragment that has reached this agent or another as progress.
+
+        Each counts only once, or a message that always loses its end would keep a hopeless run waiting.
+        """
+        if fragment in self._fragments_seen:
+            return
+        if len(self._fragments_seen) >= _MOST_FRAGMENT_IDS:
+            self._fragments_seen.clear()
+        self._fragments_seen.add(fragment)
+        self._new_fragments += 1

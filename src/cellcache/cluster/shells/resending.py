@@ -1,4 +1,4 @@
-"""When the leading agent sends a message again. No I/O.
+"""Decides when the leading agent sends a message again. It does no I/O itself.
 
 A late answer does not show that anything was lost: on a slow link the message may still be under way, and a copy would
 only queue behind it. So the leader first sends a *probe* of a few bytes down the same path, and the recipient sends an
@@ -43,17 +43,22 @@ class _Wait:
     """The wait for the answer to one recipient's oldest unanswered message."""
 
     message: object
-    timeout: int
-    next_probe_at: int  # An age.
+    timeout: int  # The ticks from one probe to the next.
+    next_probe_at: int  # The age at which that is due.
     # Probes with lower numbers went before the message, or before its latest copy, so their echoes prove nothing.
     first_valid_probe: int
-    age: int = 0
+    age: int = 0  # In ticks.
     was_resent: bool = False
 
 
 class Resender:
+    """Keeps a wait for each recipient that owes the leader an answer.
+
+    `unanswered` lists the messages that were sent and have no answer yet, each recipient's oldest first. `send_probe`
+    sends a recipient the probe of a given number.
+    """
+
     def __init__(self, unanswered: Callable[[], Outbox], send_probe: Callable[[str, int], None]) -> None:
-        """`unanswered` lists the messages that were sent and have no answer yet, each recipient's oldest first."""
         self.answers = 0  # It grows whenever a wait ends.
         self._unanswered = unanswered
         self._send_probe = send_probe
@@ -73,7 +78,7 @@ class Resender:
             wait.age += 1
 
     def probe_now(self, recipient: str | None = None) -> None:
-        """For when a loss is likely, since a connection is new. With no recipient, it probes all that owe an answer."""
+        """Probe at once, because a new connection makes a loss likely. With no recipient, probe all awaited ones."""
         self._update_waits()
         for name in self._waits:
             if recipient in (None, name):
@@ -95,14 +100,17 @@ class Resender:
         self._next_number += 1
 
     def _update_waits(self) -> None:
-        oldest = dict(reversed(self._unanswered()))
+        """End the waits whose messages have been answered, and begin those for new messages."""
+        oldest = dict(reversed(self._unanswered()))  # Of a recipient's entries, a dict keeps the last that it is given.
         for recipient, wait in list(self._waits.items()):
             if oldest.get(recipient) is not wait.message:
                 self._end_wait(recipient)
         timeout = self._round_trips.timeout
         for recipient, message in oldest.items():
             if recipient not in self._waits:
-                self._waits[recipient] = _Wait(message, timeout, timeout, self._next_number)
+                self._waits[recipient] = _Wait(
+                    message, timeout, next_probe_at=timeout, first_valid_probe=self._next_number
+                )
 
     def _end_wait(self, recipient: str) -> None:
         wait = self._waits.pop(recipient)

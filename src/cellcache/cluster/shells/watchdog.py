@@ -18,7 +18,10 @@ _SUSPECT_BROKER_AT = round((FROZEN_AFTER + 2) / TICK)
 
 
 class Watchdog:
-    """It counts ticks, which unlike a clock stop while the host is suspended."""
+    """Follows the progress of a leader's mailbox, and fails the run after `patience` seconds with none.
+
+    It measures time by counting ticks, which unlike a clock stop while the host is suspended.
+    """
 
     def __init__(self, wiring: Wiring, patience: float, pipe: Pipe, mailbox: LeadersMailbox) -> None:
         self.stalled = 0  # The ticks for which an answer has been awaited, with no progress at all.
@@ -30,14 +33,15 @@ class Watchdog:
         self._progress = mailbox.progress
 
     def tick(self, stations: set[int], others: list[str]) -> None:
-        """`stations` and `others` are those whose answer is awaited."""
+        """Call this every `TICK` seconds, with the stations and the names of any others that owe an answer."""
         self._mailbox.tick()
         is_stalled = self._was_waiting and self._mailbox.progress == self._progress
         self._was_waiting = bool(stations or others)
         self._progress = self._mailbox.progress
         self.stalled = self.stalled + 1 if is_stalled else 0
         if is_stalled:
-            names = [f"stations {format_stations(stations)}", *others] if stations else others
+            names = [f"stations {format_stations(stations)}"] if stations else []
+            names += others
             self._complain(" and ".join(names))
 
     def _complain(self, names: str) -> None:

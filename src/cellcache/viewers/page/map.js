@@ -1,52 +1,135 @@
+// The map of stations and UEs.
+//
+// It is built once for each run. After that its elements are only recoloured and moved, so that a click never meets one
+// that has just been replaced.
+
 import { roundStep } from "./charts.js";
-import { svg } from "./elements.js";
+import { setAttributes, svg } from "./elements.js";
 
-const SIDE = 520, MARGIN = 30;
-const UNWELL = { outage: "#9aa3ad", silent: "#d23b2f" };
+// These are in the units of the map's `viewBox`.
+const SIDE = 520;
+const MARGIN = 30;
+const UE_RADIUS = 1.8;
+const SMALLEST_MARKER = 3;
+const LARGEST_MARKER = 12;
+const LABEL_MARKERS_ABOVE = 9;
 
-// Builds the map once. The functions that it returns only recolour and move, so a click never meets a replaced element.
-export function buildMap(target, map, onChoose) {
-  const points = [...map.stations, ...map.ues.filter((ue) => ue[2] >= 0)];
-  const [xs, ys] = [0, 1].map((axis) => points.map((point) => point[axis]));
-  const [left, right, low, high] = [Math.min(...xs), Math.max(...xs), Math.min(...ys), Math.max(...ys)];
-  const span = Math.max(right - left, high - low) || 2 * map.stations[0][2], scale = (SIDE - 2 * MARGIN) / span;
-  const at = ([x, y]) => ({ cx: SIDE / 2 + (x - (left + right) / 2) * scale, cy: SIDE / 2 - (y - (low + high) / 2) * scale });
-  const size = Math.max(3, Math.min(12, 90 / Math.sqrt(map.stations.length)));
+const NO_STATION = -1;
 
-  const discs = map.stations.map((station) => svg("circle", { ...at(station), r: station[2] * scale }));
-  const crowds = map.stations.map(() => svg("g", { opacity: 0.6 }));
-  const dots = map.ues.map((ue) => svg("circle", { ...at(ue), r: 1.8 })), others = svg("g", { id: "roaming" });
-  map.ues.forEach((ue, i) => (crowds[ue[2]] ?? others).append(dots[i]));
-  const sites = map.stations.map((station, id) => {
-    const { cx, cy } = at(station), label = size > 9 ? [svg("text", { x: cx, y: cy }, String(id))] : [];
-    const parts = [svg("title", {}), svg("circle", { cx, cy, r: size }), ...label];
-    const site = svg("g", { "data-station": id, tabindex: 0, role: "button" }, ...parts);
-    site.addEventListener("click", () => onChoose(id));
-    site.addEventListener("keydown", (event) => event.key === "Enter" && onChoose(id));
-    return site;
-  });
-  const metres = roundStep(span / 4);
-  const ruler = [
-    svg("line", { class: "scale", x1: 8, x2: 8 + metres * scale, y1: SIDE - 6, y2: SIDE - 6 }),
-    svg("text", { x: 14 + metres * scale, y: SIDE - 2 }, metres < 1000 ? `${metres} m` : `${metres / 1000} km`),
-  ];
-  target.replaceChildren(...discs, ...crowds, others, ...sites, ...ruler);
+// The legend, in style.css, has the same colours as this and `loadColour`.
+const UNWELL_COLOURS = { outage: "#9aa3ad", silent: "#d23b2f" };
 
-  // `loads` runs from 0 to 1.
-  const recolour = (stations, loads, chosen) => {
-    for (const { id, name, health } of stations.filter((station) => sites[station.id])) {
-      const load = loads[id] ?? 0, mark = id === chosen ? " chosen" : "";
-      const colour = UNWELL[health] ?? `hsl(${170 + 90 * load} ${55 + 10 * load}% ${45 - 4 * load}%)`;
-      for (const part of [discs[id], crowds[id], sites[id]]) part.setAttribute("fill", colour);
-      discs[id].setAttribute("stroke", colour);
-      discs[id].setAttribute("class", `coverage${mark}`);
-      sites[id].setAttribute("class", `site${mark}`);
-      sites[id].firstChild.textContent = `${name || `Station ${id}`}: ${health}`;
+// From green for a load of 0, through blue, to violet for a load of 1.
+function loadColour(load) {
+  return `hsl(${170 + 90 * load} ${55 + 10 * load}% ${45 - 4 * load}%)`;
+}
+
+export class NetworkMap {
+  #projection;
+  #discs; // For each station, the circle that it covers.
+  #crowds; // For each station, a group of the UEs to which it is the nearest. They take its colour.
+  #markers; // For each station, what the user clicks.
+  #dots; // For each UE.
+  #roaming; // A group of the UEs that move, or that no station covers.
+
+  // Draws `map`, which is what the server gives at /map, in the SVG element `target`.
+  // `onChoose` is called with the id of a station that the user picks.
+  constructor(target, map, onChoose) {
+    const stations = map.stations.map(([x, y, radius]) => ({ x, y, radius }));
+    const ues = map.ues.map(([x, y, nearest]) => ({ x, y, nearest }));
+    const projection = fitProjection(stations, ues);
+    this.#projection = projection;
+
+    this.#discs = stations.map((station) =>
+      svg("circle", { ...projection.centreOf(station), r: station.radius * projection.scale }),
+    );
+    const radius = markerRadius(stations.length);
+    this.#markers = stations.map((station, id) => marker(id, projection.centreOf(station), radius, onChoose));
+
+    this.#crowds = stations.map(() => svg("g", { opacity: 0.6 }));
+    this.#roaming = svg("g", { id: "roaming" });
+    this.#dots = ues.map((ue) => svg("circle", { ...projection.centreOf(ue), r: UE_RADIUS }));
+    ues.forEach((ue, index) => {
+      const group = this.#crowds[ue.nearest] ?? this.#roaming;
+      group.append(this.#dots[index]);
+    });
+
+    target.replaceChildren(...this.#discs, ...this.#crowds, this.#roaming, ...this.#markers, ...ruler(projection));
+  }
+
+  // Colours a result's `stations` by their health, or else by their `loads`, which go by id and run from 0 to 1.
+  recolour(stations, loads, chosenId) {
+    for (const { id, name, health } of stations) {
+      const disc = this.#discs[id];
+      const marker = this.#markers[id];
+      if (!marker) continue; // The map of a very large network has only its first stations.
+
+      const colour = UNWELL_COLOURS[health] ?? loadColour(loads[id] ?? 0);
+      const chosen = id === chosenId ? " chosen" : "";
+      setAttributes(disc, { fill: colour, stroke: colour, class: `coverage${chosen}` });
+      setAttributes(marker, { fill: colour, class: `site${chosen}` });
+      setAttributes(this.#crowds[id], { fill: colour });
+      const label = name || `Station ${id}`;
+      marker.querySelector("title").textContent = `${label}: ${health}`;
     }
-  };
-  const move = (ues) => ues.slice(0, dots.length).forEach((ue, i) => {
-    if (dots[i].parentNode !== others) others.append(dots[i]);
-    for (const [name, value] of Object.entries(at(ue))) dots[i].setAttribute(name, value);
+  }
+
+  // Moves the first UEs to these positions. One that has moved no longer belongs to a station's crowd.
+  moveUes(positions) {
+    positions.slice(0, this.#dots.length).forEach(([x, y], index) => {
+      const dot = this.#dots[index];
+      if (dot.parentNode !== this.#roaming) this.#roaming.append(dot);
+      setAttributes(dot, this.#projection.centreOf({ x, y }));
+    });
+  }
+}
+
+// How to turn metres into the map's units, so that the stations and the UEs that they cover fill the map.
+function fitProjection(stations, ues) {
+  const points = [...stations, ...ues.filter((ue) => ue.nearest !== NO_STATION)];
+  const xs = points.map((point) => point.x);
+  const ys = points.map((point) => point.y);
+  const west = Math.min(...xs);
+  const east = Math.max(...xs);
+  const south = Math.min(...ys);
+  const north = Math.max(...ys);
+
+  // If all the points coincide, the map shows one cell.
+  const span = Math.max(east - west, north - south) || 2 * stations[0].radius;
+  const scale = (SIDE - 2 * MARGIN) / span;
+  const centreOf = ({ x, y }) => ({
+    cx: SIDE / 2 + (x - (west + east) / 2) * scale,
+    cy: SIDE / 2 - (y - (south + north) / 2) * scale, // In SVG, y grows downwards.
   });
-  return { recolour, move };
+  return { span, scale, centreOf };
+}
+
+// Markers shrink as their number grows, so that together they cover about the same area.
+function markerRadius(stations) {
+  return Math.max(SMALLEST_MARKER, Math.min(LARGEST_MARKER, 90 / Math.sqrt(stations)));
+}
+
+// A station's button, for the mouse and the keyboard. Its `title` is the tip that `recolour` fills in.
+function marker(id, { cx, cy }, radius, onChoose) {
+  const button = svg("g", { "data-station": id, tabindex: 0, role: "button" });
+  button.append(svg("title", {}), svg("circle", { cx, cy, r: radius }));
+  if (radius > LABEL_MARKERS_ABOVE) {
+    button.append(svg("text", { x: cx, y: cy }, String(id)));
+  }
+  button.addEventListener("click", () => onChoose(id));
+  button.addEventListener("keydown", (event) => {
+    if (event.key === "Enter") onChoose(id);
+  });
+  return button;
+}
+
+// A line of a round length in the bottom left corner, and its label.
+function ruler({ span, scale }) {
+  const metres = roundStep(span / 4);
+  const length = metres * scale;
+  const label = metres < 1000 ? `${metres} m` : `${metres / 1000} km`;
+  return [
+    svg("line", { class: "scale", x1: 8, x2: 8 + length, y1: SIDE - 6, y2: SIDE - 6 }),
+    svg("text", { x: 14 + length, y: SIDE - 2 }, label),
+  ];
 }
