@@ -49,6 +49,27 @@ def test_the_first_probe_waits_for_the_measured_round_trip():
     assert leader.ticks_with_a_probe(2) == [1]
 
 
+def test_no_probe_goes_while_a_slow_link_works_through_its_queue():
+    leader = Leader(*[(f"station-{number}", "inquiry") for number in range(6)])
+    for _ in range(5):
+        leader.resender.tick()
+        del leader.unanswered[0]
+    leader.resender.tick()
+    assert leader.probes == []
+    assert leader.ticks_with_a_probe(1) == [0]  # The answers have stopped, so the last message may be lost.
+
+
+def test_answers_to_later_messages_do_not_put_off_a_probe():
+    leader = Leader(("collector", "commit"))
+    leader.resender.tick()
+    ticks = []
+    for tick in range(1, 8):
+        leader.unanswered[1:] = [("station", object())]
+        if leader.ticks_with_a_probe(1):
+            ticks.append(tick)
+    assert ticks == [1, 3, 7]
+
+
 def test_an_echo_before_the_answer_brings_one_copy_however_many_probes_went():
     leader = Leader(("collector", "first"), ("station", "inquiry"), ("collector", "second"))
     for _ in range(3):

@@ -5,8 +5,9 @@ only queue behind it. So the leader first sends a *probe* of a few bytes down th
 *echo* back behind whatever it has answered. If the echo comes and the answer has not, the message or its answer is
 lost for certain, and only then does a copy go.
 
-A probe goes once an answer is later than the measured round trips make likely, and then ever more seldom. Time is
-counted in the watchdog's ticks.
+A probe goes once an answer is later than the measured round trips make likely, and then ever more seldom. But all
+messages share the leader's own link. So while answers still come to messages that were sent no later than this one,
+it is probably just waiting its turn, and its probe is put off. Time is counted in the watchdog's ticks.
 """
 
 import math
@@ -64,6 +65,7 @@ class Resender:
         self._send_probe = send_probe
         self._waits: dict[str, _Wait] = {}
         self._round_trips = RoundTrips()
+        self._oldest_answered = 0  # The greatest age at which a wait has ended since the last tick.
         # The clock keeps this process's numbers above those of an earlier leader, whose echoes may still come.
         self._next_number = time.monotonic_ns()
 
@@ -71,11 +73,13 @@ class Resender:
         """Probe the recipients whose answers are late."""
         self._update_waits()
         for recipient, wait in self._waits.items():
-            if wait.age >= wait.next_probe_at:
+            may_be_queued = wait.age <= self._oldest_answered
+            if wait.age >= wait.next_probe_at and not may_be_queued:
                 wait.timeout = min(2 * wait.timeout, _LONGEST_TIMEOUT)
                 wait.next_probe_at = wait.age + wait.timeout
                 self._probe(recipient)
             wait.age += 1
+        self._oldest_answered = 0
 
     def probe_now(self, recipient: str | None = None) -> None:
         """Probe at once, because a new connection makes a loss likely. With no recipient, probe all awaited ones."""
@@ -115,6 +119,7 @@ class Resender:
     def _end_wait(self, recipient: str) -> None:
         wait = self._waits.pop(recipient)
         self.answers += 1
+        self._oldest_answered = max(self._oldest_answered, wait.age)
         if not wait.was_resent:  # Otherwise its age is that of a loss, and not of a round trip.
             # A wait has aged by a tick as soon as it is first seen, however young its message is.
             self._round_trips.add(max(wait.age - 1, 0))
