@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 # The tests that lean hardest on each dependency.
-AT_LOWEST := tests/planning tests/routing tests/readers/test_trace_formats.py tests/readers/test_trace_order.py \
+AT_LOWEST := tests/jit tests/planning tests/routing tests/readers/test_trace_formats.py tests/readers/test_trace_order.py \
 	tests/cli tests/cluster/test_cluster.py tests/serving/test_gateway.py tests/studies/test_library.py tests/studies/test_sweeps.py
 
 .PHONY: run test test-quick test-long install lint docs schedules soak fuzz real-setups lowest bench release-set

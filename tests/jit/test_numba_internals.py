@@ -115,8 +115,8 @@ def test_the_lists_above_have_every_private_name_that_is_used():
     assert used - listed == {"_engine"}  # That one is our own.
 
 
-def test_no_other_file_of_jit_imports_from_numba_core():
-    importing = [path for path in PACKAGE.glob("jit/*.py") if re.search(r"(from|import) numba\.core", path.read_text())]
+def test_no_other_file_imports_from_numba_core():
+    importing = [path for path in PACKAGE.rglob("*.py") if re.search(r"(from|import) numba\.core", path.read_text())]
     assert importing == [INTERNALS]
 
 

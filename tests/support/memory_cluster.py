@@ -92,7 +92,7 @@ def run_in_memory(
         if cluster.agents[UE].lost:
             cluster.begin_epoch(cluster.checkpoints[-1])
         ue = cluster.agents[UE]
-        if ue.hungry and random.random() < 0.7:
+        if ue.is_hungry and random.random() < 0.7:
             piece = next(cluster.pieces, None)
             in_flight += ue.supply(piece) if piece else ue.finish()
         if interrupt_at is not None and cluster.agents[COLLECTOR].tally.served >= interrupt_at:
@@ -102,7 +102,7 @@ def run_in_memory(
         if answers is not None and (not in_flight or random.random() < 0.5):
             in_flight += ue.advance()
         if not in_flight:
-            assert faults or ue.hungry, "the run stalled though nothing was lost"
+            assert faults or ue.is_hungry, "the run stalled though nothing was lost"
             in_flight += ue.unanswered()
             continue
         position = random.randrange(len(in_flight)) if faults else 0

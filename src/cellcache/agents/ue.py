@@ -123,7 +123,7 @@ class UeAgent:
         return self._window.committed
 
     @property
-    def hungry(self) -> bool:
+    def is_hungry(self) -> bool:
         """Whether it wants more requests. It keeps enough in supply to fill the whole window anew."""
         return self._final_state is None and self._supply.length < self._window.room + self._window.requests.length
 

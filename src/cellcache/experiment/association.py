@@ -21,8 +21,9 @@ from cellcache.planning.association import heuristics
 from cellcache.planning.association.exact import exact
 from cellcache.planning.association.instance import MACRO, Instance
 from cellcache.planning.association.search import search
+from cellcache.planning.audience import Audience
 from cellcache.planning.plan import Plan, gap_warnings
-from cellcache.planning.problem import Audience, Problem
+from cellcache.planning.problem import Problem
 from cellcache.traffic.workload import Tastes
 from cellcache.version import VERSION
 

@@ -18,8 +18,9 @@ from cellcache.jit.arrays import Ints
 from cellcache.model.coverage import Coverage
 from cellcache.model.mobility import Tracks
 from cellcache.model.outages import Phases, with_outages
-from cellcache.planning.problem import Audience, Demand, Problem, groups_of
-from cellcache.traffic.folding_by_key import Keyed
+from cellcache.planning.audience import Audience, groups_of
+from cellcache.planning.problem import Demand, Problem
+from cellcache.traffic.folding_by_key import FoldedColumns
 from cellcache.traffic.workload import Playback
 from cellcache.traffic.zipf import ZipfTraffic
 
@@ -125,7 +126,7 @@ def _played_problem(setting: Setting, coverage: Coverage, phases: Phases | None)
 
     # Sum over each group's zones. A key packs a file and a group, so the sums come in the order of the files.
     group_count = len(audience.shares)
-    sums = Keyed(np.add)
+    sums = FoldedColumns(np.add)
     sums.add(counts.files * group_count + groups, counts.requests)
     keys, requests = sums.folded()
     files, groups = np.divmod(keys, group_count)
@@ -145,7 +146,7 @@ def _count_requests(setting: Setting, coverage: Coverage, phases: Phases | None)
     """Count the requests after the warm-up that a station hears."""
     is_covered = coverage.neighbour_counts > 0
     zone_count = len(is_covered)
-    sums = Keyed(np.add)
+    sums = FoldedColumns(np.add)
     for requests in Playback(setting.workload(phases), first=setting.scenario.traffic.warmup):
         heard = requests.select(np.flatnonzero(is_covered[requests.zones]))
         files = setting.catalogue.files.searchsorted(heard.files)

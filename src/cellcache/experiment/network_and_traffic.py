@@ -7,7 +7,8 @@ from cellcache.experiment.network import Deployment, deploy, each_station
 from cellcache.experiment.stations import place_stations
 from cellcache.experiment.traffic import open_source, recording_of, with_defaults
 from cellcache.model.outages import Phases
-from cellcache.planning.problem import Audience, Problem
+from cellcache.planning.audience import Audience
+from cellcache.planning.problem import Problem
 from cellcache.scenarios.schema import Scenario, Traffic
 from cellcache.settings.values import MAX_CAPACITY, Share
 from cellcache.state.cache import Capacity

@@ -194,7 +194,7 @@ def chosen_names(chosen: Mapping[str, str | int]) -> set[str]:
     return {plain_name(choice) for choice in chosen.values() if isinstance(choice, str) and choice}
 
 
-def position_of(choice: str | int, names: Sequence[str]) -> int:
+def index_of(choice: str | int, names: Sequence[str]) -> int:
     """The index of the column that the user chose, which must exist."""
     if isinstance(choice, int):
         return choice - 1
@@ -204,11 +204,11 @@ def position_of(choice: str | int, names: Sequence[str]) -> int:
 
 
 def choose_columns(
-    names: Sequence[str], usual: Mapping[str, str], chosen: Mapping[str, str | int], place: str, option: str
+    names: Sequence[str], usual: Mapping[str, str], chosen: Mapping[str, str | int], where: str, option: str
 ) -> dict[str, int]:
     """The index of each role's column: the user's choice, or else the one with a usual name.
 
-    For messages, `place` names the file, and `option` is how the user chooses columns.
+    For messages, `where` names the file, and `option` is how the user chooses columns.
     """
     plain_names = [plain_name(name) for name in names]
     columns = {}
@@ -219,16 +219,16 @@ def choose_columns(
             continue
         if isinstance(choice, str) and plain_name(choice) not in plain_names:
             advice = suggestion(choice, names[:_NAMES_SUGGESTED])
-            raise InputError(f"{place}: no column is named {quoted(choice)}. {advice}")
+            raise InputError(f"{where}: no column is named {quoted(choice)}. {advice}")
         if isinstance(choice, int) and choice > len(names):
-            raise InputError(f"{place}: there is no column {choice}, only {len(names)}. Correct {option}.")
-        columns[role] = position_of(choice, names)
+            raise InputError(f"{where}: there is no column {choice}, only {len(names)}. Correct {option}.")
+        columns[role] = index_of(choice, names)
     for role, indices in match_roles(names, usual).items():
         likeliest = indices[0]
         if role in chosen or likeliest in columns.values():
             continue
         if plain_names.count(plain_names[likeliest]) > 1:
             name = quoted(names[likeliest])
-            raise InputError(f"{place}: two columns are named {name}. Give the {role}'s number in {option}.")
+            raise InputError(f"{where}: two columns are named {name}. Give the {role}'s number in {option}.")
         columns[role] = likeliest
     return columns

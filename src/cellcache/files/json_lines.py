@@ -24,7 +24,7 @@ from cellcache.files.json_paths import NO_PATH, Paths, find_path
 from cellcache.files.json_strings import plain_end, unescape
 from cellcache.files.text import Block
 from cellcache.jit.arrays import Bytes, Ints
-from cellcache.jit.instructions import SPAN, eight_bytes, int_pointer
+from cellcache.jit.instructions import MATCH_BYTES, eight_bytes, int_pointer
 from cellcache.jit.kernels import inline, scalar_kernel
 from cellcache.jit.views import View
 
@@ -89,10 +89,11 @@ def _paths_below(table: dict[str, object], prefix: str) -> Iterator[str]:
 
 def pick(block: Block, keys: list[str]) -> Picked:
     """Take the values at these dotted paths from each line. Keys match in any ASCII case."""
-    # The scanner needs a copy of the text, since it decodes strings where they lie, and reads `SPAN` bytes at a time.
-    text = np.empty(len(block.text) + SPAN, np.uint8)
-    text[:-SPAN] = np.frombuffer(block.text, np.uint8)
-    text[-SPAN:] = 0
+    # The scanner needs a copy of the text, since it decodes strings where they lie, and reads `MATCH_BYTES` bytes at a
+    # time.
+    text = np.empty(len(block.text) + MATCH_BYTES, np.uint8)
+    text[:-MATCH_BYTES] = np.frombuffer(block.text, np.uint8)
+    text[-MATCH_BYTES:] = 0
     spans = empty_spans(len(keys), block.lines)
     lines = np.empty(block.lines, np.int64)
     faults = np.empty(block.lines, np.int64)

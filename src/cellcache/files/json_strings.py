@@ -7,7 +7,7 @@ remains a span of the block's text.
 import numpy as np
 
 from cellcache.jit.arrays import Bytes
-from cellcache.jit.instructions import SPAN, places_of, trailing_zeros
+from cellcache.jit.instructions import MATCH_BYTES, matching_bytes, trailing_zeros
 from cellcache.jit.kernels import inline, rare
 
 _NEWLINE = ord("\n")
@@ -33,12 +33,14 @@ _TEN_BITS = 0x3FF
 
 @inline
 def plain_end(text: Bytes, at: int) -> int:
-    """The offset of the next quote, backslash or line end. The text must have `SPAN` spare bytes at its end."""
+    """The offset of the next quote, backslash or line end. The text must have `MATCH_BYTES` spare bytes at its end."""
     while True:
-        found = places_of(text, at, _QUOTE) | places_of(text, at, _BACKSLASH) | places_of(text, at, _NEWLINE)
+        found = (
+            matching_bytes(text, at, _QUOTE) | matching_bytes(text, at, _BACKSLASH) | matching_bytes(text, at, _NEWLINE)
+        )
         if found:
             return at + trailing_zeros(found)
-        at += SPAN
+        at += MATCH_BYTES
 
 
 @rare

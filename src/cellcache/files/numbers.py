@@ -145,7 +145,7 @@ class NumberReader:
         self._comma_is_decimal = comma_is_decimal
         self._point_is_decimal = False
 
-    def read(self, column: Column, place: Where) -> Floats:
+    def read(self, column: Column, where: Where) -> Floats:
         """The column's values, with NaN for what is no number. Only a named mark lets the other group thousands."""
         if column.is_whole:
             return column.numbers()
@@ -159,25 +159,25 @@ class NumberReader:
         comma_rows = np.flatnonzero(is_unread & ~np.isnan(with_comma))
         if len(comma_rows) and not self._comma_is_decimal:
             if _all_match(_AMBIGUOUS_COMMA, column, comma_rows):
-                raise self._ambiguity("comma", column.raw(comma_rows[0]), place(comma_rows[0]))
+                raise self._ambiguity("comma", column.raw(comma_rows[0]), where(comma_rows[0]))
             self._comma_is_decimal = True
         return np.where(is_unread, with_comma, with_point)
 
-    def refuse_grouping_points(self, column: Column, place: Where) -> None:
+    def refuse_grouping_points(self, column: Column, where: Where) -> None:
         """Refuse a column whose points could all group thousands. Call it for a file in which 25.000 may be 25,000."""
         if self._decimal or self._point_is_decimal or column.is_whole:
             return
         point_rows = np.flatnonzero(np.isnan(column.numbers(",")) & ~np.isnan(column.numbers()))
         if len(point_rows):
             if _all_match(_AMBIGUOUS_POINT, column, point_rows):
-                raise self._ambiguity("point", column.raw(point_rows[0]), place(point_rows[0]))
+                raise self._ambiguity("point", column.raw(point_rows[0]), where(point_rows[0]))
             self._point_is_decimal = True
 
-    def refuse_mixed_marks(self, columns: Sequence[Column], place: Where) -> None:
+    def refuse_mixed_marks(self, columns: Sequence[Column], where: Where) -> None:
         """Refuse a value such as 1.500 if any of the columns has a decimal comma, since it may be fifteen hundred."""
         if any(decimal_mark([column]) == "," for column in columns):
             for column in columns:
-                self.refuse_grouping_points(column, place)
+                self.refuse_grouping_points(column, where)
 
     def _ambiguity(self, mark: str, value: str, where: str) -> InputError:
         if self._option:

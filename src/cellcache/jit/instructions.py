@@ -22,7 +22,7 @@ from cellcache.jit import numba_internals
 from cellcache.jit.arrays import Bytes, Floats, Ints
 from cellcache.jit.structs import FloatPointer, IntPointer
 
-SPAN = 32  # The bytes that `places_of` compares at once.
+MATCH_BYTES = 32  # The bytes that `matching_bytes` compares at once.
 
 _BIT = ir.IntType(1)
 _BYTE = ir.IntType(8)
@@ -183,24 +183,24 @@ def _put_eight_bytes(_typing: Any, text_type: Any, _offset: Any, _word: Any) -> 
 put_eight_bytes: Callable[[Bytes, int, int], None] = extending.intrinsic(_put_eight_bytes)
 
 
-def _places_of(_typing: Any, text_type: Any, _offset: Any, _byte: Any) -> Any:
-    """A mask over the `SPAN` bytes from the offset, whose bit i is set if `text[offset + i]` equals the given byte."""
+def _matching_bytes(_typing: Any, text_type: Any, _offset: Any, _byte: Any) -> Any:
+    """A mask over `MATCH_BYTES` bytes from the offset. Its bit i is set if `text[offset + i]` equals the given byte."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector = ir.VectorType(_BYTE, SPAN)
-        address = _address_in_text(context, builder, signature, arguments, SPAN)
+        vector = ir.VectorType(_BYTE, MATCH_BYTES)
+        address = _address_in_text(context, builder, signature, arguments, MATCH_BYTES)
         text = builder.load(builder.bitcast(address, vector.as_pointer()), align=1)
 
         # LLVM fills a vector with one value by putting it into element 0, and then taking that for every element.
         byte = builder.trunc(arguments[2], _BYTE)
         in_first_element = builder.insert_element(vector(None), byte, _INT32(0))
-        all_from_first = ir.VectorType(_INT32, SPAN)([0] * SPAN)
+        all_from_first = ir.VectorType(_INT32, MATCH_BYTES)([0] * MATCH_BYTES)
         wanted = builder.shuffle_vector(in_first_element, in_first_element, all_from_first)
 
         matches = builder.icmp_unsigned("==", text, wanted)
-        return builder.zext(builder.bitcast(matches, ir.IntType(SPAN)), _WORD)
+        return builder.zext(builder.bitcast(matches, ir.IntType(MATCH_BYTES)), _WORD)
 
     return types.int64(text_type, types.int64, types.int64), generate
 
 
-places_of: Callable[[Bytes, int, int], int] = extending.intrinsic(_places_of)
+matching_bytes: Callable[[Bytes, int, int], int] = extending.intrinsic(_matching_bytes)

@@ -19,7 +19,7 @@ from cellcache.jit.notices import notices
 # What Numba made of a user's function.
 
 # What Numba raises for code that it cannot compile. The second is no subclass of the first.
-COMPILE_ERRORS: tuple[type[Exception], ...] = (errors.NumbaError, errors.UnsupportedBytecodeError)
+COMPILE_ERRORS: tuple[type[Exception], ...] = (errors.NumbaError, errors.UnsupportedBytecodeError, NotImplementedError)
 
 
 def has_fixed_signatures(function: object) -> bool:

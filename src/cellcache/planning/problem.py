@@ -10,11 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cellcache.jit.arrays import Flags, Floats, Ints
-from cellcache.planning.audience import Askers, Audience, groups_of
+from cellcache.planning.audience import Askers, Audience
 from cellcache.planning.file_delays import delay_and_hit_ratio, fill_gain_ladder, fill_group_delays
 from cellcache.state.cache import Capacity
-
-__all__ = ["Audience", "Demand", "Figures", "Placement", "Problem", "Wishes", "groups_of"]
 
 Placement = list[Ints]  # For each station, the indices of its files.
 

@@ -7,10 +7,10 @@ out, calls the loop, and deals with the two things that stop it: a lack of room,
 from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
-from numba.core.errors import NumbaError, UnsupportedBytecodeError
 
 from cellcache.jit.arrays import Flags, Ints
 from cellcache.jit.kernels import compiled_for
+from cellcache.jit.numba_internals import COMPILE_ERRORS
 from cellcache.model.radio import Radio
 from cellcache.model.requests import Requests
 from cellcache.model.topology import MAX_NEIGHBOURS
@@ -126,7 +126,7 @@ class CompiledGroup(StationGroup):
         try:
             loop = compile_loop(self._policy.react, self._mask_words == 1, self._tuning.expires)
             return compiled_for(loop, *self._loop_arguments(no_rows, Task(0, 0, 0, UNJOURNALLED)))
-        except (NumbaError, UnsupportedBytecodeError, NotImplementedError) as error:
+        except COMPILE_ERRORS as error:
             raise explain_compile_error(error, self._policy.react) from None
 
     def _loop_arguments(self, batch: Batch, task: Task) -> tuple[object, ...]:

@@ -22,6 +22,7 @@ from numba import extending
 
 from cellcache.errors import InputError
 from cellcache.jit.kernels import INLINE, USERS_INLINE
+from cellcache.jit.numba_internals import has_fixed_signatures
 from cellcache.policies.compile_errors import AS_A_CLASS
 
 _UNREPEATABLE_MODULES = {"random", "secrets", "time", "datetime"}
@@ -81,7 +82,7 @@ class Compiler:
             self._hash.update(_describe(value))
             return value
         copy = self._copy(function)
-        if getattr(value, "_can_compile", True):
+        if not has_fixed_signatures(value):
             return copy
         # The user compiled this function for fixed signatures. Those convert its numbers, which a copy would not do.
         self._hash.update(str(value.nopython_signatures).encode())

@@ -10,7 +10,7 @@ import numpy as np
 
 from cellcache.jit.arrays import Floats, Ints
 from cellcache.model.catalogue import zipf_popularity
-from cellcache.traffic.folding_by_key import Keyed
+from cellcache.traffic.folding_by_key import FoldedColumns
 from cellcache.traffic.source import Arrivals, Remarks, Source
 from cellcache.traffic.zipf import ZipfTraffic
 
@@ -49,7 +49,7 @@ def survey(source: Source, limit: int | None, *, whole: bool, warmup: int = 0) -
     """Look at the first `limit` requests if `whole`, and otherwise at a sample that reaches past the warm-up."""
     if isinstance(source, ZipfTraffic):
         return _survey_from_law(source, limit)
-    sizes_and_counts = Keyed(np.maximum, np.add)
+    sizes_and_counts = FoldedColumns(np.maximum, np.add)
     remarks = Remarks()
     first_times = [np.empty(0)]
     seen = 0

@@ -7,7 +7,7 @@ from cellcache.jit.arrays import Ints
 _LEAST_PENDING = 1 << 20  # Fewer rows than this are not worth a fold.
 
 
-class Keyed:
+class FoldedColumns:
     """Columns of integers folded by key, in memory that follows the number of keys and not of rows.
 
     New rows wait until they outnumber the keys so far, so that the sorting costs little for each row.

@@ -90,7 +90,7 @@ class UeShell:
     def _take_stock(self) -> None:
         """Act on the agent's new state. This is called after each of its steps."""
         agent = self._agent
-        if agent.hungry:
+        if agent.is_hungry:
             self._hungry.set()
         if agent.round > 0 or not agent.awaited:
             self._briefed.set()
@@ -115,7 +115,7 @@ class UeShell:
         """Give the agent these requests as soon as it has room for them."""
         if not self._started:
             self._started = time.perf_counter()
-        while not self._agent.hungry:
+        while not self._agent.is_hungry:
             self._hungry.clear()
             await self._hungry.wait()
         self._post(self._agent.supply(requests))

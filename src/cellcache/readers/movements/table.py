@@ -28,7 +28,7 @@ from cellcache.readers.sites.sites import POSITION_NAMES
 from cellcache.readers.sites.table import DEGREE_AXES, METRE_AXES, in_metres
 from cellcache.readers.traces.columns.values import PACKED_DATE
 from cellcache.readers.traces.rows.dates import parse_dates
-from cellcache.readers.traces.rows.times import epoch_unit
+from cellcache.readers.traces.rows.times import unix_time_unit
 
 # See `files/header.py`. The names `timestep_time`, `vehicle_id` and `vehicle_x` are those of SUMO's CSV.
 _USUAL_NAMES = {
@@ -115,7 +115,7 @@ class _BlockReader:
             times = parse_dates(column.to_arrow(), None)
         else:
             if seconds_per_unit is None:
-                seconds_per_unit = DURATION.units[epoch_unit(np.nanmax(numbers))]
+                seconds_per_unit = DURATION.units[unix_time_unit(np.nanmax(numbers))]
             times = numbers * float(seconds_per_unit)
         self._refuse_unread(times, rows, "time", expected="number or ISO date")
         return times

@@ -10,7 +10,7 @@ from cellcache.files.units import SIZE
 from cellcache.jit.arrays import Ints
 from cellcache.readers.traces.trace import Trace
 from cellcache.traffic.chunks import cut_up
-from cellcache.traffic.folding_by_key import Keyed
+from cellcache.traffic.folding_by_key import FoldedColumns
 from cellcache.traffic.replay import file_keys
 from cellcache.traffic.reuse import round_up
 from cellcache.traffic.source import Log, Remarks
@@ -47,7 +47,7 @@ class _Census:
     """The sums over the requests so far. In a trace with no sizes, each object counts as 1 byte."""
 
     def __init__(self) -> None:
-        self.objects = Keyed(np.maximum, np.maximum, np.add)  # Each object's id, its size, and its requests.
+        self.objects = FoldedColumns(np.maximum, np.maximum, np.add)  # Each object's id, its size, and its requests.
         self.requests = 0
         self.bytes = 0
         self._earliest = math.inf

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cellcache.jit.arrays import Ints
-from cellcache.traffic.folding_by_key import Keyed
+from cellcache.traffic.folding_by_key import FoldedColumns
 
 
 class Occupancy:
@@ -11,7 +11,7 @@ class Occupancy:
 
     def __init__(self, planned: Ints) -> None:
         """`planned` has a file once for each of its copies."""
-        self._copies = Keyed(np.add, np.add)
+        self._copies = FoldedColumns(np.add, np.add)
         self._copies.add(planned, np.zeros_like(planned), np.ones_like(planned))
 
     def see(self, files: Ints, copies: Ints) -> None:

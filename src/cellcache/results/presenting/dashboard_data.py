@@ -11,14 +11,13 @@ from pydantic import BaseModel, Field
 from cellcache.experiment.network import Deployment
 from cellcache.jit.arrays import Floats, Ints
 from cellcache.metrics.series import Interval, merged
-from cellcache.metrics.table import figure_of
+from cellcache.metrics.table import figures_of
 
 FORMAT = 1
 STATIONS_SHOWN = 2000
 UES_SHOWN = 1500
 _FILES_SHOWN = 2400  # In all caches together.
 _HISTORY_POINTS = 150
-_HISTORY_METRICS = ("mean_delay_s", "no_cache_delay_s", "hit_ratio")
 _NO_STATION = -1
 
 
@@ -51,17 +50,18 @@ class Detail(BaseModel):
     """What changes during a run, and is too long for each message of the stream."""
 
     format: int = Field(default=FORMAT, le=FORMAT)
-    history: list[tuple[int, float, float | None, float]] = []  # The requests served, and then `_HISTORY_METRICS`.
+    # Each point has the requests served, the mean delay, that with no cache, and the hit ratio.
+    history: list[tuple[int, float, float | None, float]] = []
     caches: list[list[tuple[str, int]]] = []  # Each station's first files, and their sizes.
     ues: list[tuple[float, float]] = []  # Where the first UEs are now, if they move.
 
     @classmethod
     def of(cls, intervals: Sequence[Interval], fronts: Sequence[Ints], ues: Floats | None = None) -> "Detail":
         served = intervals[-1].end if intervals else 1
-        history = [
-            (point.end, *(figure_of(name, point.totals) for name in _HISTORY_METRICS))
-            for point in merged(intervals, lambda end: (end * _HISTORY_POINTS - 1) // served)
-        ]
+        history = []
+        for point in merged(intervals, lambda end: (end * _HISTORY_POINTS - 1) // served):
+            figures = figures_of(point.totals)
+            history.append((point.end, figures["mean_delay_s"], figures["no_cache_delay_s"], figures["hit_ratio"]))
         most_files = files_shown(len(fronts))
         caches = []
         for front in fronts[:STATIONS_SHOWN]:

@@ -37,7 +37,7 @@ class _XAxis(NamedTuple):
     positions: list[float]  # Where each choice is drawn.
     is_log: bool
 
-    def position_of(self, mean: Mean) -> float:
+    def index_of(self, mean: Mean) -> float:
         choice = mean.settings[self.key] if self.key else mean.policy
         return self.positions[self.choices.index(choice)]
 
@@ -90,7 +90,7 @@ def _panel(table: Table, means: list[Mean], metric: str) -> Panel:
         factor = factors.get(as_text(mean.settings))
         if metric in mean.figures and factor is not None:
             half_width = mean.ci95[metric] or 0
-            dot = _Dot(x_axis.position_of(mean), mean.figures[metric] * factor, half_width * factor)
+            dot = _Dot(x_axis.index_of(mean), mean.figures[metric] * factor, half_width * factor)
             dots_by_policy[mean.policy].append(dot)
 
     return Panel(

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from cellcache.errors import InputError, quoted, suggestion
-from cellcache.files.header import choose_columns, match_roles, plain_name, position_of
+from cellcache.files.header import choose_columns, index_of, match_roles, plain_name
 from cellcache.readers.traces.columns import checks, unused
 from cellcache.readers.traces.columns.advice import likeliest
 from cellcache.readers.traces.columns.guess import Guess
@@ -166,7 +166,7 @@ def _where_index(guess: Guess, column: str) -> int:
     if column.isdecimal() and 1 <= int(column) <= len(names):
         return int(column) - 1
     if plain_name(column) in map(plain_name, names):
-        return position_of(column, names)
+        return index_of(column, names)
     if guess.has(column.lower()):
         return guess.indexes[column.lower()]
     known = {*names[:_NAMES_SHOWN], *guess.indexes}

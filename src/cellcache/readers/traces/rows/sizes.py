@@ -19,7 +19,7 @@ from cellcache.readers.traces.rows.entries import Entries
 from cellcache.readers.traces.rows.ranges import UNKNOWN, Ranges
 from cellcache.readers.traces.rows.skipping import Skipping
 from cellcache.readers.traces.rows.statuses import COMPLETE, PARTIAL
-from cellcache.traffic.folding_by_key import Keyed
+from cellcache.traffic.folding_by_key import FoldedColumns
 
 # The kinds of evidence, from the weakest:
 _A_PART = 1  # The bytes sent in a part.
@@ -104,7 +104,7 @@ class BestSizes:
 
     def __init__(self, batches: Iterable[tuple[Entries, Flags]]) -> None:
         """Each batch comes with which of its rows are requests."""
-        table = Keyed(np.maximum)
+        table = FoldedColumns(np.maximum)
         for entries, is_request in batches:
             rows = is_request | entries.only_size
             table.add(entries.ids[rows], _claims_of(entries, is_request)[rows])

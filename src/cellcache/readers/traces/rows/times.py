@@ -42,7 +42,7 @@ _USUAL_FIX = "Write a number or an ISO date, name another column in --columns, o
 _ORDER_FIX = "Say how to read such dates, with --date-order day-first or month-first"
 
 
-def epoch_unit(time: float) -> str:
+def unix_time_unit(time: float) -> str:
     """The unit in which this number is a Unix time of recent decades. A small number is taken as seconds."""
     for unit, least in _LEAST_UNIX_TIMES.items():
         if time >= least:
@@ -112,7 +112,7 @@ class TimeReader:
                 f"{skipping.source_of(0)}: the time {first} could be seconds or a spreadsheet's day number. Pass "
                 "--time-unit s or --time-unit d."
             )
-        return epoch_unit(first)
+        return unix_time_unit(first)
 
     def _may_be_day_numbers(self, first: float, column: Column, rows: int) -> bool:
         """A spreadsheet writes the time of day as a long fraction of the day's number."""

@@ -15,7 +15,7 @@ import numpy as np
 
 from cellcache.files.columns import Column, TextColumn, as_text
 from cellcache.jit.arrays import Bytes, Ints
-from cellcache.jit.instructions import SPAN, places_of, trailing_zeros
+from cellcache.jit.instructions import MATCH_BYTES, matching_bytes, trailing_zeros
 from cellcache.jit.kernels import inline, scalar_kernel
 from cellcache.jit.text import copy_text, expect_field
 
@@ -58,10 +58,10 @@ def url_ids(columns: Mapping[str, Column], keep_query: bool) -> Ints:
     hosts = _texts_of(columns["host"]) if "host" in columns else all_empty
     queries = _texts_of(columns["query"]) if keep_query and "query" in columns else all_empty
 
-    # Each name can gain a `/` and a `?`, and the kernel looks at up to `SPAN` bytes past the last one.
+    # Each name can gain a `/` and a `?`, and the kernel looks at up to `MATCH_BYTES` bytes past the last one.
     rows = len(urls.starts)
     text_bytes = sum(int((part.ends - part.starts).sum()) for part in (urls, hosts, queries))
-    names = np.empty(text_bytes + 2 * rows + SPAN, np.uint8)
+    names = np.empty(text_bytes + 2 * rows + MATCH_BYTES, np.uint8)
     bounds = np.zeros(rows + 1, np.int64)
     _write_names(urls, hosts, queries, keep_query, names, bounds)
     names.flags.writeable = False  # Other text is read-only too, so the same compiled code then reads this.
@@ -128,10 +128,11 @@ def _write_names(urls: _Texts, hosts: _Texts, queries: _Texts, keep_query: bool,
             at = copy_text(queries.text, query_start, query_end, names, at + 1)
 
         if not keep_query:
-            # The name ends at its first `?`, which is sought `SPAN` bytes at a time. One more ensures that it has one.
+            # The name ends at its first `?`, which is sought `MATCH_BYTES` bytes at a time. One more ensures that it
+            # has one.
             names[at] = _QUESTION_MARK
             at = bounds[row]
-            while not places_of(names, at, _QUESTION_MARK):
-                at += SPAN
-            at += trailing_zeros(places_of(names, at, _QUESTION_MARK))
+            while not matching_bytes(names, at, _QUESTION_MARK):
+                at += MATCH_BYTES
+            at += trailing_zeros(matching_bytes(names, at, _QUESTION_MARK))
         bounds[row + 1] = at
