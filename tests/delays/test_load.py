@@ -14,6 +14,9 @@ from hypothesis import settings as hypothesis_settings
 from strategies import scenarios
 
 from cellcache import InputError, load_result, load_scenario, simulate
+from cellcache.delays.loaded.link_list import LinkKind, LinkList, LinkSpec
+from cellcache.delays.loaded.network import LoadedNetwork
+from cellcache.delays.loaded.overloads import backlog_message
 from cellcache.experiment.preparing import prepare
 
 LOADED = {"delay.model": "loaded"}
@@ -183,3 +186,19 @@ def test_city_gives_one_result_in_both_engines():
     assert figures(simulated) == figures(ran) and 0.02 < ran["mean_delay_s"] < 1 and not ran["warnings"]
     for name in ("timeseries.csv", "utilisation.csv"):
         assert Path("run", name).read_text() == Path("simulate", name).read_text()
+
+
+def test_a_backlog_is_blamed_on_the_latency_unless_a_link_is_overloaded():
+    radio = prepare(busy_scenario()).radio
+    network = LoadedNetwork(radio, LinkList.of(10, radio.channel))
+    network.links["sharers"][3] = 2
+    assert backlog_message(network, 5.0).startswith("requests come faster than backhaul.latency")
+    network.links["overloaded_since"][3] = 1.0
+    assert backlog_message(network, 5.0).startswith("the air of station 3 is overloaded")
+
+
+def test_a_link_of_no_station_is_in_no_stations_utilisation():
+    links = LinkList.of(2, prepare(busy_scenario()).radio.channel)
+    links.specs.append(LinkSpec(LinkKind.BACKHAUL, rate=1e6))
+    backhaul, air = links.by_station(np.arange(len(links.specs)))
+    assert (air.tolist(), backhaul.tolist()) == ([0, 1], [2, 3])

@@ -1,4 +1,4 @@
-"""Holds the caches' capacities against the files that they are to hold."""
+"""Checks the caches' capacities against the sizes of the files."""
 
 import numpy as np
 

@@ -15,7 +15,7 @@ from cellcache.files.field_values import NOT_PLAIN
 from cellcache.files.text import MAX_FIELD_LINES, Block
 from cellcache.jit.arrays import Bytes, Flags, Ints
 from cellcache.jit.instructions import int_pointer
-from cellcache.jit.kernels import bare_kernel, inline, rare
+from cellcache.jit.kernels import bare_kernel, inline, maybe_inline
 from cellcache.jit.structs import struct
 
 WHITESPACE = " "  # As a delimiter, this means any run of spaces and tabs.
@@ -172,7 +172,7 @@ def _ends_field(byte: int, delimiter: int) -> bool:
     return byte == delimiter or byte == _NEWLINE or (byte == _TAB and delimiter == _SPACE)
 
 
-@rare
+@maybe_inline
 def _after_quotes(text: Bytes, start: int, delimiter: int) -> tuple[int, int]:
     """The offset after the quote that closes the one at `start`, and the number of line ends between the two.
 
@@ -198,7 +198,7 @@ def _after_quotes(text: Bytes, start: int, delimiter: int) -> tuple[int, int]:
     return start, 0
 
 
-@rare
+@maybe_inline
 def _is_error_cell(text: Bytes, at: int) -> bool:
     """Whether the `#` at `at` begins a spreadsheet's #N/A, #DIV/0! or #NAME?, and so a row rather than a comment."""
     end = at + 1

@@ -8,7 +8,7 @@ import numpy as np
 
 from cellcache.jit.arrays import Bytes
 from cellcache.jit.instructions import MATCH_BYTES, matching_bytes, trailing_zeros
-from cellcache.jit.kernels import inline, rare
+from cellcache.jit.kernels import inline, maybe_inline
 
 _NEWLINE = ord("\n")
 _QUOTE = ord('"')
@@ -43,7 +43,7 @@ def plain_end(text: Bytes, at: int) -> int:
         at += MATCH_BYTES
 
 
-@rare
+@maybe_inline
 def unescape(text: Bytes, at: int) -> tuple[int, int]:
     """Decode the rest of a string, from `at` on.
 

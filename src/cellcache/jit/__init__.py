@@ -10,7 +10,7 @@ takes microseconds, so a kernel works on a whole batch. Its decorator says how m
 A kernel calls *helpers*, which are compiled into it:
 
     @inline         is copied into each caller, so that the call is free. This is the usual kind
-    @rare           is long or seldom run, so LLVM decides whether to copy it
+    @maybe_inline   is long, seldom run or called from many places, so LLVM decides whether to copy it
     @out_of_line    is never copied, which shortens the compiling of its callers
 
 Compiled code differs from Python in ways that raise no error. Integers have 64 bits. No index is checked. A division by

@@ -63,8 +63,8 @@ def inline(function: _Function) -> _Function:
     return _helper(function, INLINE)
 
 
-def rare(function: _Function) -> _Function:
-    """Let kernels call `function`, which is too long or too seldom run to force a copy of it into each caller."""
+def maybe_inline(function: _Function) -> _Function:
+    """Let kernels call `function`, and leave it to LLVM whether each caller gets a copy of it."""
     return _helper(function, _COMMON_OPTIONS | numba_internals.HELPER_OPTIONS)
 
 

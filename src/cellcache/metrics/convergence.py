@@ -17,7 +17,10 @@ _STARTS_PER_DOUBLING = 3
 
 
 def settled_after(intervals: Sequence[Interval]) -> int | None:
-    """The requests from which the saving stays within 5% of the final one. None if it does not by half-way."""
+    """The requests from which the saving never again falls below 95% of the final one.
+
+    It is None if that is not so by half-way, and so also if the caches add to the delay.
+    """
     second_half = [interval.totals for interval in intervals if interval.end > intervals[-1].end / 2]
     no_cache_delay = sum(totals.no_cache_delay for totals in second_half)
     if not no_cache_delay > 0:
@@ -72,7 +75,8 @@ def converged_after(intervals: Sequence[Interval]) -> int | None:
     noise = _NOISE_IN_DEVIATIONS * np.sqrt(final_variance * (1 + half / starts))
     allowed = _CONVERGED_WITHIN * abs(final_saving)
 
-    # Noise can excuse a later lapse, but it cannot show an arrival.
+    # The first doubling must itself be within the allowed shortfall. Only the later ones may add noise to that, or a
+    # short and noisy doubling at the run's start would pass.
     has_no_later_lapse = ~np.logical_or.accumulate(np.abs(shortfalls) > allowed + noise)
     has_arrived = shortfalls <= allowed
     first = starts[has_no_later_lapse & has_arrived].min(initial=half)

@@ -58,11 +58,11 @@ def ratio(part: float, whole: float) -> float | None:
 
 
 class Shown(Flag):
-    """The places that list a metric by themselves."""
+    """The outputs that take a metric from the table, with no code of their own for it."""
 
     NOWHERE = 0
     SUMMARY = auto()  # On a line of its own. The summary words some other metrics together, by hand.
-    SWEEPS = auto()  # In their tables, and so in comparisons, plots and reports.
+    SWEEPS = auto()  # In their files and reports, and as a choice for plots. A terminal shows only the first few.
     PROMETHEUS = auto()
     EVERYWHERE = SUMMARY | SWEEPS | PROMETHEUS
 

@@ -77,7 +77,7 @@ class Coverage(NamedTuple):
 
 @struct
 class Holders:
-    """The neighbours that hold a file: a mask, and the number of its bits that are set."""
+    """A set of a UE's neighbours, most often those that hold a file: a mask, and how many of its bits are set."""
 
     words: IntPointer
     count: int

@@ -6,11 +6,11 @@ it, so the station is no holder although its cache has the file, and the copy is
 The compiled loop and the plain Python one both call these functions, each with its own kind of station.
 """
 
-from cellcache.jit.kernels import rare
+from cellcache.jit.kernels import maybe_inline
 from cellcache.policies.station_and_request import Request, Station
 
 
-@rare
+@maybe_inline
 def drop_if_stale(station: Station, request: Request, ttl: float, renews: bool) -> None:
     """Evict a stale copy of the request's file, and give what is inserted for this request `ttl` seconds to live.
 
@@ -24,7 +24,7 @@ def drop_if_stale(station: Station, request: Request, ttl: float, renews: bool) 
             station.cache.insert(request.file, request.size)
 
 
-@rare
+@maybe_inline
 def unqueue_if_stale(station: Station, request: Request) -> None:
     """Take a stale copy out of the queues, at a station whose policy does not hear of this request and so cannot."""
     if not request.held and station.cache.holds(request.file):

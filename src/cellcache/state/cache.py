@@ -15,7 +15,7 @@ import numpy as np
 
 from cellcache.jit.arrays import Ints
 from cellcache.jit.instructions import float_bits, int_pointer, prefetch
-from cellcache.jit.kernels import bare_kernel, rare
+from cellcache.jit.kernels import bare_kernel, maybe_inline
 from cellcache.jit.structs import struct
 from cellcache.state.index import COUNT, INDEX_WORDS, KEY, Index
 
@@ -158,7 +158,7 @@ class Cache:
         self._index.memory.words[self._index.head + _NEXT_EXPIRY] = float_bits(time)
 
 
-@rare
+@maybe_inline
 def _move_to_front(index: Index, entry: int) -> None:
     words = index.memory.words
     ring = index.head + _RING
@@ -178,7 +178,7 @@ def _move_to_front(index: Index, entry: int) -> None:
         )
 
 
-@rare
+@maybe_inline
 def _evict(index: Index, entry: int) -> None:
     words = index.memory.words
     head = index.head
@@ -198,7 +198,7 @@ def _evict(index: Index, entry: int) -> None:
     index.remove(entry)
 
 
-@rare
+@maybe_inline
 def _insert(cache: Cache, file: int, size: int) -> None:
     if size < 0:
         raise ValueError(NEGATIVE_SIZE)

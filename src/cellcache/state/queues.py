@@ -12,7 +12,7 @@ file, which lies in the head. That entry's `COST` is the queue's total.
 import numpy as np
 
 from cellcache.jit.arrays import Ints
-from cellcache.jit.kernels import kernel, rare
+from cellcache.jit.kernels import kernel, maybe_inline
 from cellcache.jit.structs import struct
 from cellcache.state.index import COUNT, INDEX_WORDS, KEY, Index
 
@@ -108,7 +108,7 @@ class Queues:
         memory.add(ring + _COST, -words[entry + _COST])
 
 
-@rare
+@maybe_inline
 def _link(queues: Queues, entry: int, queue: int) -> None:
     """Put an entry that is in no queue at the front of this one."""
     memory = queues._index.memory
@@ -122,7 +122,7 @@ def _link(queues: Queues, entry: int, queue: int) -> None:
     memory.add(ring + _COST, memory.words[entry + _COST])
 
 
-@rare
+@maybe_inline
 def _add(queues: Queues, file: int, queue: int, cost: int) -> None:
     if cost < 1:
         raise ValueError(COST_TOO_LOW)
@@ -137,7 +137,7 @@ def _add(queues: Queues, file: int, queue: int, cost: int) -> None:
     _link(queues, entry, queue)
 
 
-@rare
+@maybe_inline
 def _move(queues: Queues, file: int, queue: int) -> None:
     entry = queues._index.find(file)
     if entry:
@@ -145,7 +145,7 @@ def _move(queues: Queues, file: int, queue: int) -> None:
         _link(queues, entry, queue)
 
 
-@rare
+@maybe_inline
 def _remove(queues: Queues, file: int) -> None:
     entry = queues._index.find(file)
     if entry:

@@ -22,7 +22,7 @@ import numpy as np
 from cellcache.agents.protocol.packed_arrays import TAIL_BYTES, WORD_BYTES, base_and_width, low_bytes_mask
 from cellcache.jit.arrays import Bytes, Ints
 from cellcache.jit.instructions import eight_bytes, int_pointer, prefetch, put_eight_bytes
-from cellcache.jit.kernels import bare_kernel, inline, rare
+from cellcache.jit.kernels import bare_kernel, inline, maybe_inline
 
 Table = bytes | memoryview  # It is a view until it is sent, which spares a copy.
 DAMAGED = -1
@@ -165,7 +165,7 @@ def most_rows(table: Table) -> int:
     return min(claimed, len(table))
 
 
-@rare
+@maybe_inline
 def unpack_table(table: Bytes, columns: Ints, first_row: int) -> int:
     """Write a table's rows into `columns`, from `first_row` on. Return how many there are, or `DAMAGED`."""
     if not len(table):

@@ -13,7 +13,10 @@ from cellcache.model.requests import Committed, Requests
 
 
 class LoadedAnswerer:
-    """The `Answerer` of the loaded model. It runs a network of its own, which the collector's follows to the bit."""
+    """The `Answerer` of the loaded model.
+
+    It runs a network of its own. The collector's network gets the same requests, and so finds the very same delays.
+    """
 
     needs_insertions = True
 

@@ -36,7 +36,9 @@ class EventLog(NamedTuple):
     ended: Ended
     started: Started  # It has no room if nobody wants it.
     lengths: Ints  # How much of those two is filled.
-    totals: Ints  # One `TotalsRow`.
+    # The `TotalsRow` of the requests that are being made. Only what is known when a request is made may be added to it,
+    # since a transmission that ends now may belong to any earlier interval.
+    totals: Ints
     station_fetches: Ints
 
     @classmethod

@@ -8,7 +8,7 @@ from cellcache.delays.loaded.link_list import NO_LINK
 from cellcache.delays.loaded.links.kinds import start_fetch_on
 from cellcache.delays.loaded.state import NONE, Network, NetworkArrays, open_network
 from cellcache.jit.arrays import Ints
-from cellcache.jit.kernels import bare_kernel, inline, rare
+from cellcache.jit.kernels import bare_kernel, inline, maybe_inline
 from cellcache.model.coverage import Coverage
 from cellcache.model.draws import mix
 
@@ -25,7 +25,7 @@ def find_fetch(network: Network, station: int, file: int) -> int:
     return slot
 
 
-@rare
+@maybe_inline
 def start_fetch(network: Network, station: int, file: int, size: int) -> int:
     """Returns its slot."""
     slot = network.begin_transfer(size)

@@ -1,7 +1,8 @@
 """The links of a loaded network, and the route that each station's fetches take over them.
 
 The event loop knows no more of a network's shape than this list says. To add a link, add it here. If it behaves as no
-present kind does, also add a file to `links/`, and a branch to each function of `links/kinds.py`.
+present kind does, also add a file to `links/`, and a branch to each function of `links/kinds.py`. A link
+that belongs to no station is in no figure until `model.py` and `overloads.py` report it.
 """
 
 import math
@@ -61,8 +62,12 @@ class LinkList(NamedTuple):
 
     def by_station(self, shares: Floats) -> Utilisation:
         """Pick out the stations' own links from an array whose last axis is the link."""
-        kinds = np.array([spec.kind for spec in self.specs])
-        return Utilisation(backhaul=shares[..., kinds == LinkKind.BACKHAUL], air=shares[..., kinds == LinkKind.AIR])
+        backhauls = self._stations_links(LinkKind.BACKHAUL)
+        airs = self._stations_links(LinkKind.AIR)
+        return Utilisation(backhaul=shares[..., backhauls], air=shares[..., airs])
+
+    def _stations_links(self, kind: LinkKind) -> list[int]:
+        return [link for link, spec in enumerate(self.specs) if spec.kind == kind and spec.station != NO_STATION]
 
     def describe(self, link: int) -> tuple[str, int]:
         """Its kind, as users read it, and its station."""

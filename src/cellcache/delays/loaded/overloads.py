@@ -34,7 +34,7 @@ def overload_warning(overloads: list[Overload]) -> str:
 def backlog_message(network: LoadedNetwork, now: float) -> str:
     """Why a network that is full has stopped."""
     fullest = network.links["sharers"].argmax()
-    if network.links["sharers"][fullest] < 2:
+    if not np.isfinite(network.links["overloaded_since"][fullest]):
         cause = "requests come faster than backhaul.latency lets them go"
     else:
         kind, station = network.link_list.describe(fullest)

@@ -16,7 +16,7 @@ import numpy as np
 
 from cellcache.delays.loaded.state import Network
 from cellcache.jit.arrays import Floats, Ints
-from cellcache.jit.kernels import inline, rare
+from cellcache.jit.kernels import inline, maybe_inline
 
 
 def new_schedule(link_ends: Floats) -> tuple[Floats, Ints]:
@@ -38,7 +38,7 @@ def first_to_end(network: Network) -> int:
     return network.winners[1]
 
 
-@rare
+@maybe_inline
 def schedule(network: Network, link: int, end: float) -> None:
     """Note when this link's next transfer ends. The end of a link with no transfer is infinite."""
     network.next_ends[link] = end

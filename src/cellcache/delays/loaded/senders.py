@@ -89,4 +89,4 @@ def start_transmission(network: Network, links: RadioLinks, slot: int) -> float:
     else:
         seconds = links.air_time(1, links.snrs[least_busy])
         air.start_alone(network, network.neighbour(transmission.zone, least_busy), slot, seconds)
-    return seconds * (least_load + 1)
+    return seconds * network.link(network.neighbour(transmission.zone, least_busy)).slowdown

@@ -57,7 +57,7 @@ class Link(View):
 
     @property
     def slowdown(self) -> int:
-        """How fast its transfers go now: each takes this many times as long as it would on the idle link."""
+        """Its transfers now go this many times more slowly than one would on the idle link."""
         return self.sharers
 
 

@@ -50,7 +50,11 @@ def count_hits(coverage: Coverage, batch: Committed, spans: Spans, counters: Hit
 
 @inline
 def _add_to_totals(totals: TotalsRow, coverage: Coverage, batch: Committed, first: int, end: int) -> None:
-    """The sums grow in local variables, which stay in registers, and go into the totals at the end."""
+    """Add up the rows from `first` to `end`.
+
+    The present sums grow in local variables, which stay in registers. A new one may do so too, or simply be added to
+    `totals` within the loop, which is a little slower.
+    """
     zone_starts = int_pointer(coverage.starts, 0)
     zones = int_pointer(batch.requests.zones, 0)
     sizes = int_pointer(batch.requests.sizes, 0)

@@ -9,19 +9,19 @@ from cellcache.delays.loaded.links import sharing
 from cellcache.delays.loaded.schedule import schedule
 from cellcache.delays.loaded.state import NONE, Network, Transmission
 from cellcache.jit.instructions import trailing_zeros
-from cellcache.jit.kernels import inline, rare
+from cellcache.jit.kernels import inline, maybe_inline
 
 _NO_LEADER = -1
 
 
-@rare
+@maybe_inline
 def start_alone(network: Network, station: int, slot: int, seconds: float) -> None:
     """`seconds` is what the transmission would take if the station sent nothing else."""
     sharing.add(network, network.link(station), slot, seconds)
     _reschedule(network, station)
 
 
-@rare
+@maybe_inline
 def start_jointly(network: Network, slot: int, seconds: float) -> None:
     """From all of the transmission's senders, which are idle."""
     now = network.header.now
@@ -42,7 +42,7 @@ def start_jointly(network: Network, slot: int, seconds: float) -> None:
     schedule(network, leader, now + seconds)
 
 
-@rare
+@maybe_inline
 def end_first(network: Network, station: int) -> int:
     link = network.link(station)
     if link.joint != NONE and sharing.next_end(network, link) > network.header.now:
@@ -69,7 +69,7 @@ def _end_joint(network: Network, leader: int) -> int:
     return slot
 
 
-@rare
+@maybe_inline
 def _reschedule(network: Network, station: int) -> None:
     """The station's sharers have changed, and with them perhaps the speed of its joint transmission."""
     link = network.link(station)

@@ -9,9 +9,10 @@ link needs only a heap of them.
 import math
 
 from cellcache.delays.loaded.state import NONE, Link, Network
-from cellcache.jit.kernels import inline, rare
+from cellcache.jit.kernels import inline, maybe_inline
 
-# A queue that chance builds up grows as the root of its arrivals, and one that overload builds, in step with them.
+# After n arrivals in one busy spell, chance alone leaves a few times the square root of n transfers on a link, while
+# overload leaves a share of n. So a link with many transfers, and with over 8 times that root, counts as overloaded.
 _FEWEST_IF_OVERLOADED = 100
 _ROOTS_IF_OVERLOADED = 8
 
@@ -74,7 +75,7 @@ def next_end(network: Network, link: Link) -> float:
     return link.service_at + service_left * link.slowdown
 
 
-@rare
+@maybe_inline
 def _merge(network: Network, one: int, other: int) -> int:
     """Make two skew heaps into one, and return its root.
 
