@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 
 from cellcache.jit.instructions import int_pointer
 from cellcache.model.coverage import Coverage, read_holders
-from cellcache.model.radio import Channel, deliver, largest_gain, make_radio, request_links
+from cellcache.model.largest_gain import largest_gain
+from cellcache.model.radio import Channel, deliver, make_radio, request_links
 
 MEGABIT = 125_000
 

@@ -6,6 +6,7 @@ from cellcache.delays.interface import Answerer, DelayCounters, DelayModel, Save
 from cellcache.delays.loaded.answerer import LoadedAnswerer
 from cellcache.delays.loaded.link_list import LinkList
 from cellcache.delays.loaded.model import LoadedModel
+from cellcache.delays.loaded.shared_channel.hearing import HearingArrays
 from cellcache.experiment.preparing import Experiment
 
 
@@ -23,4 +24,7 @@ def answerer_for(experiment: Experiment, served: int = 0, saved: SavedArrays | N
 
 
 def _links_of(experiment: Experiment) -> LinkList:
-    return LinkList.of(len(experiment.stations), experiment.radio.channel)
+    stations = len(experiment.stations)
+    interferers = experiment.reception.interferers()
+    hearing = HearingArrays.of(experiment.radio.coverage, interferers, stations) if interferers else None
+    return LinkList.of(stations, experiment.radio.channel, hearing)

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, Protocol
 from cellcache.jit.arrays import Ints
 from cellcache.metrics.load_figures import LoadFigures, Utilisation
 from cellcache.metrics.quantiles import Histogram
+from cellcache.metrics.radio_figures import RadioFigures
 from cellcache.metrics.series import Interval, Series
 from cellcache.metrics.spans import Spans
 from cellcache.metrics.table import Totals
@@ -40,6 +41,7 @@ class DelayFigures(NamedTuple):
     measured: Totals  # After the warm-up.
     overall: Totals
     histogram: Histogram
+    radio: RadioFigures | None = None  # Only a shared channel has these.
     # Only a model whose links can be busy has these.
     load: LoadFigures | None = None
     utilisation: Utilisation | None = None  # After the warm-up.

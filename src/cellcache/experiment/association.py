@@ -16,7 +16,8 @@ from cellcache.experiment.network_and_traffic import Setting
 from cellcache.jit.arrays import Flags, Ints
 from cellcache.model.coverage import Coverage
 from cellcache.model.draws import Purpose, uniforms
-from cellcache.model.radio import Radio, make_radio
+from cellcache.model.radio import Radio
+from cellcache.model.reception import Reception
 from cellcache.planning.association import heuristics
 from cellcache.planning.association.exact import exact
 from cellcache.planning.association.instance import MACRO, Instance
@@ -97,11 +98,9 @@ def joined(setting: Setting, cell_of: Ints) -> Deployment:
     decibels = np.append(decibels, decibels.mean())
     cells = small_cells + 1
     coverage = Coverage(starts=np.arange(cells + 1), stations=np.arange(cells), snrs=10 ** (decibels / 10))
-    return replace(
-        deployment.with_macro_cells([np.arange(small_cells)]),
-        ue_zones=np.where(cell_of == MACRO, small_cells, cell_of),
-        radio=make_radio(deployment.radio.seed, deployment.radio.channel, coverage),
-    )
+    deployment = deployment.with_macro_cells([np.arange(small_cells)])
+    deployment = deployment.with_reception(Reception.within_discs(coverage))
+    return replace(deployment, ue_zones=np.where(cell_of == MACRO, small_cells, cell_of))
 
 
 def plan_association(setting: Setting, planner: str, time_limit: float) -> Plan:

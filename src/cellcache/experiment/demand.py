@@ -17,7 +17,7 @@ from cellcache.experiment.outages import outages_of
 from cellcache.jit.arrays import Ints
 from cellcache.model.coverage import Coverage
 from cellcache.model.mobility import Tracks
-from cellcache.model.outages import Phases, with_outages
+from cellcache.model.outages import Phases
 from cellcache.planning.audience import Audience, groups_of
 from cellcache.planning.problem import Demand, Problem
 from cellcache.traffic.folding_by_key import FoldedColumns
@@ -45,8 +45,8 @@ def measured_problem(setting: Setting) -> Problem:
     if is_in_expectation(setting):
         return _problem_asked_alike(setting)
     outages = outages_of(setting.scenario, setting.deployment.stations)
-    coverage, phases = with_outages(setting.deployment.radio.coverage, outages)
-    return _played_problem(setting, coverage, phases)
+    deployment, phases = setting.deployment.with_outages(outages)
+    return _played_problem(setting, deployment.radio.coverage, phases)
 
 
 def predicted_problem(setting: Setting) -> Problem:

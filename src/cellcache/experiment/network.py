@@ -17,10 +17,12 @@ from cellcache.experiment.request_places import RowPlaces
 from cellcache.experiment.ues import Population, listed_ues, populate
 from cellcache.jit.arrays import Floats, Ints
 from cellcache.model.mobility import Mobility
+from cellcache.model.outages import Outage, Phases, with_outages
 from cellcache.model.places import NOWHERE, Lattice, Places, Spots
 from cellcache.model.radio import Channel, Radio, make_radio
+from cellcache.model.reception import Reception, on_shared_channel
 from cellcache.model.topology import Cells, PathLoss, cover, radius_for_density
-from cellcache.scenarios.schema import Network, Scenario
+from cellcache.scenarios.schema import DEFAULT_ACTIVITY, Network, Scenario
 from cellcache.settings.values import Points
 from cellcache.traffic.source import Source
 
@@ -47,7 +49,8 @@ class Deployment:
     cells: Cells
     ues: Floats  # Their first positions. If the trace says where requests are made, these are the first requests'.
     ue_zones: Ints
-    radio: Radio
+    reception: Reception
+    radio: Radio  # Its coverage has the reception's neighbours.
     places: Places | None = None  # The zone of any place, if requests are made elsewhere than at those positions.
     mobility: Mobility | None = None  # Where the UEs move to.
     row_places: RowPlaces | None = None  # Where the trace says that a request is made.
@@ -62,6 +65,17 @@ class Deployment:
         if self.row_density is not None:
             return self.row_density
         return float(self.radio.coverage.neighbour_counts[self.ue_zones].mean())
+
+    def with_reception(self, reception: Reception) -> "Deployment":
+        radio = make_radio(self.radio.seed, self.radio.channel, reception.neighbours())
+        return replace(self, reception=reception, radio=radio)
+
+    def with_outages(self, outages: list[Outage]) -> tuple["Deployment", Phases | None]:
+        """The network with the further zones that these outages make, and when each of those is used."""
+        if not outages:
+            return self, None
+        reception, phases = with_outages(self.reception, outages)
+        return self.with_reception(reception), phases
 
     def with_macro_cells(self, groups: list[Ints]) -> "Deployment":
         """Add a cell for each group of stations, near its middle and reaching over all their cells. It has no links."""
@@ -92,12 +106,13 @@ def deploy(
     other_places = _other_places(scenario, cells, population, notes, anywhere=anywhere)
     ues = population.first_places
     points = np.concatenate([ues, other_places.points]) if other_places else ues
-    radio, zones = _radio_and_zones(scenario, cells, points)
+    reception, zones = _reception_and_zones(scenario, cells, points)
     deployment = Deployment(
         cells=cells,
         ues=ues,
         ue_zones=zones[: len(ues)],
-        radio=radio,
+        reception=reception,
+        radio=make_radio(scenario.seed, _channel(scenario, cells), reception.neighbours()),
         places=Places(other_places, zones[len(ues) :]) if other_places else None,
         mobility=population.mobility,
         row_places=population.row_places,
@@ -183,14 +198,21 @@ def _lattice(scenario: Scenario, cells: Cells, visited: Floats, notes: list[str]
     return lattice
 
 
-def _radio_and_zones(scenario: Scenario, cells: Cells, points: Floats) -> tuple[Radio, Ints]:
-    """The links between the stations and these points, and each point's zone."""
+def edge_snrs(scenario: Scenario, cells: Cells) -> Floats:
+    """Each station's mean SNR at the edge of its disc, as a ratio."""
     decibels = np.array(each_station(scenario.radio.snr, len(cells.radii), "radio.snr"))
-    snrs = 10 ** (decibels / 10)
+    return 10 ** (decibels / 10)
+
+
+def _reception_and_zones(scenario: Scenario, cells: Cells, points: Floats) -> tuple[Reception, Ints]:
+    """The links between the stations and these points, and each point's zone."""
+    snrs = edge_snrs(scenario, cells)
     path_loss = _path_loss(scenario)
+    max_neighbours = scenario.network.max_neighbours
+    if path_loss and scenario.radio.interference:
+        return on_shared_channel(cells, points, snrs, path_loss.exponent, max_neighbours)
     coverage, zones = cover(cells, points, snrs, path_loss)
-    capped_snrs = np.minimum(snrs, path_loss.cap) if path_loss else snrs
-    return make_radio(scenario.seed, _channel(scenario, capped_snrs.min()), coverage), zones
+    return Reception.within_discs(coverage, max_neighbours), zones
 
 
 def _path_loss(scenario: Scenario) -> PathLoss | None:
@@ -201,8 +223,11 @@ def _path_loss(scenario: Scenario) -> PathLoss | None:
     return PathLoss(radio.path_loss, cap=10 ** (max_snr / 10))
 
 
-def _channel(scenario: Scenario, lowest_snr: float) -> Channel:
+def _channel(scenario: Scenario, cells: Cells) -> Channel:
     radio = scenario.radio
+    path_loss = _path_loss(scenario)
+    cap = path_loss.cap if path_loss else math.inf
+    lowest_snr = min(edge_snrs(scenario, cells).min(), cap)
     is_linear = radio.spread_scale == "linear"
     if is_linear and radio.spread >= lowest_snr:
         raise InputError(f"radio.spread: a linear spread must stay below the lowest linear SNR, {lowest_snr:g}.")
@@ -213,6 +238,11 @@ def _channel(scenario: Scenario, lowest_snr: float) -> Channel:
         spread=radio.spread,
         spread_is_linear=is_linear,
         fast=radio.regime == "fast",
+        efficiency=radio.efficiency or 1.0,
+        max_efficiency=radio.max_efficiency or math.inf,
+        is_shared=bool(radio.interference),
+        activity=DEFAULT_ACTIVITY if radio.activity is None else radio.activity,
+        max_sinr=cap,
     )
 
 

@@ -59,6 +59,11 @@ def _check_fits(setting: Setting, planner: str) -> None:
         raise InputError(f"{planner} needs a scenario with [association], such as the bundled `association`.")
     if planner == "bound" and setting.scenario.radio.spread:
         raise InputError("radio.spread: the bound holds only for SNRs that do not vary. Set it to 0, or drop `bound`.")
+    if planner == "bound" and setting.scenario.radio.interference:
+        raise InputError(
+            "radio.interference: the bound needs each further copy to save less, but one that silences an interferer "
+            "can save more. Use `optimal` for a small case, or drop `bound`."
+        )
     if setting.scenario.association and planner not in ASSOCIATORS:
         raise InputError(f"{planner} cannot plan for [association]. Use one of {', '.join(ASSOCIATORS)}.")
 

@@ -20,8 +20,10 @@ from cellcache.experiment.pause_points import Stop, plan_stops
 from cellcache.experiment.plans import placement_for, plan_for
 from cellcache.experiment.timing import Timing, missing_time_warnings, timing_of
 from cellcache.jit.arrays import Floats, Ints
-from cellcache.model.outages import Outage, with_outages
-from cellcache.model.radio import Radio, largest_gain
+from cellcache.model.largest_gain import largest_gain
+from cellcache.model.outages import Outage
+from cellcache.model.radio import Radio
+from cellcache.model.reception import Reception
 from cellcache.planning.plan import PLACERS, Plan
 from cellcache.policies.definition import Policy
 from cellcache.policies.finding import PolicySource
@@ -50,7 +52,9 @@ class Experiment:
     reference: Ints | None  # The files of a plan to compare the caches with, once for each copy.
     stops: list[Stop]
     outages: list[Outage]
-    radio: Radio  # The deployment's, with the further zones that outages make.
+    # These two are the deployment's, with the further zones that outages make.
+    radio: Radio
+    reception: Reception
     trace_notes: Collection[str]  # Those of the warnings that come from a look at the trace's start.
     time_rounding: float | None  # See `Timing.rounding`.
     popular: Floats | None  # See `popular_shares`.
@@ -134,7 +138,8 @@ def prepare(scenario: Scenario, *, is_live: bool = False) -> Experiment:
     _compile_users_policy(choice.policy, caches, tuning)
 
     outages = outages_of(scenario, len(caches.specs))
-    workload, radio = _workload_and_radio(setting, caches.deployment, outages, timing)
+    workload, all_zones = _workload_and_zones(setting, caches.deployment, outages, timing)
+    radio = all_zones.radio
     if choice.policy.foresees:
         workload = with_foresight(workload, radio.coverage, choice.policy.name, len(caches.specs), is_live)
     if scenario.policy.name == "belady":
@@ -152,6 +157,7 @@ def prepare(scenario: Scenario, *, is_live: bool = False) -> Experiment:
         stops=plan_stops(outages, compared_requests),
         outages=outages,
         radio=radio,
+        reception=all_zones.reception,
         trace_notes=[*catalogue.notes.values(), *timing.notes],
         time_rounding=timing.rounding,
         popular=popular_shares(choice.policy, bool(choice.keys.get("fill")), caches.first_capacity, catalogue),
@@ -242,17 +248,17 @@ def _compile_users_policy(policy: Policy, caches: _Caches, tuning: Tuning) -> No
         host_stations(caches.specs[:1], caches.deployment.radio, policy, tuning)
 
 
-def _workload_and_radio(
+def _workload_and_zones(
     setting: Setting, deployment: Deployment, outages: list[Outage], timing: Timing
-) -> tuple[Workload, Radio]:
-    """The run's requests, and a radio that has all their zones, including those that outages make."""
-    coverage, phases = with_outages(deployment.radio.coverage, outages)
+) -> tuple[Workload, Deployment]:
+    """The run's requests, and a deployment that has all their zones, including those that outages make."""
+    deployment, phases = deployment.with_outages(outages)
     workload = replace(setting.workload(phases), ttl=_default_ttl(setting.scenario.traffic), opening=timing.opening)
     if setting.scenario.association:
         if phases:  # Each cell is one zone here, and the macro cell comes after the small ones.
-            phases = falling_back(phases, coverage, macro_zone=setting.deployment.stations)
+            phases = falling_back(phases, deployment.radio.coverage, macro_zone=setting.deployment.stations)
         workload = replace(workload, ue_zones=deployment.ue_zones, phases=phases, tastes=tastes_of(setting))
-    return workload, deployment.radio._replace(coverage=coverage)
+    return workload, deployment
 
 
 def _belady_warnings(setting: Setting, capacity: Capacity) -> list[str]:

@@ -9,7 +9,7 @@ A view's class is its memory layout: the fields take one word each, in order, af
     account = Account(words, 6)  # `owner` is words[6], and `balance` is words[7], read as a float.
     account.balance += 1.5
 
-A last field of the type `IntPointer` takes no word: it is the address of whatever follows the record. Outside kernels,
+A last field that is a pointer takes no word: it is the address of whatever follows the record. Outside kernels,
 `Account.dtype` lets NumPy read the same words by name.
 """
 
@@ -21,7 +21,7 @@ import numpy as np
 from numba import extending, types
 
 from cellcache.jit.numba_internals import declare_attributes
-from cellcache.jit.structs import IntPointer, new_numba_type, numba_type_of, overload_members
+from cellcache.jit.structs import FloatPointer, IntPointer, new_numba_type, numba_type_of, overload_members
 
 
 class View:
@@ -37,7 +37,7 @@ class View:
     def __init_subclass__(cls, fields: Mapping[str, type] | None = None) -> None:
         """The fields are the class's annotations, unless `fields` gives them."""
         cls.fields = cls.fields | dict(fields or inspect.get_annotations(cls))
-        numbers = [(name, kind) for name, kind in cls.fields.items() if kind is not IntPointer]
+        numbers = [(name, kind) for name, kind in cls.fields.items() if kind not in (IntPointer, FloatPointer)]
         cls.words = len(numbers)
         cls.dtype = np.dtype(numbers)
         _teach_numba(cls)
@@ -80,7 +80,7 @@ def _lower_field(type_class: type, name: str, word: int, field_type: Any) -> Non
 
     def read(context: Any, builder: Any, _kind: Any, record: Any) -> Any:
         if isinstance(field_type, types.CPointer):
-            return address(context, builder, record)
+            return builder.bitcast(address(context, builder, record), context.get_value_type(field_type))
         return builder.load(typed_address(context, builder, record))
 
     def assign(context: Any, builder: Any, _signature: Any, values: Any) -> None:

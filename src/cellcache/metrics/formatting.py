@@ -11,7 +11,8 @@ _MOST_DIGITS = 6
 _COLUMN_GAP = 2  # Characters.
 _SIZE_UNITS = ("B", "kB", "MB", "GB", "TB", "PB", "EB")
 # What a value is multiplied by to be in each unit.
-_UNIT_FACTORS = {"": 1, "s": 1, "ms": 1000, "%": 100} | {unit: 1000.0**-power for power, unit in enumerate(_SIZE_UNITS)}
+_UNIT_FACTORS = {"": 1, "s": 1, "ms": 1000, "%": 100, "dB": 1, "kbit/s": 1e-3, "Mbit/s": 1e-6}
+_UNIT_FACTORS |= {unit: 1000.0**-power for power, unit in enumerate(_SIZE_UNITS)}
 
 
 def seconds(value: float | None) -> str:
@@ -42,6 +43,12 @@ def size(amount: float) -> str:
             return f"{amount:.4g} {unit}"
         amount /= 1000
     return f"{amount:,.4g} EB"
+
+
+def bit_rate(bits_per_second: float) -> str:
+    if bits_per_second < 999_950:  # From here on it would be rounded to 1000.
+        return f"{bits_per_second / 1e3:.4g} kbit/s"
+    return f"{bits_per_second / 1e6:,.1f} Mbit/s"
 
 
 def with_interval(wording: Callable[[float], str], mean: float, width: float | None) -> str:

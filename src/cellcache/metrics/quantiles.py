@@ -1,4 +1,4 @@
-"""Delay quantiles in fixed memory.
+"""Quantiles of delays in fixed memory. Other positive numbers, such as SINRs, are kept in the same way.
 
 A delay's bin is the leading bits of its float: the exponent, and ten bits of the mantissa. That gives 1,024 bins to
 each doubling with no logarithm to compute. The bins reach from 2^-40 to 2^40 seconds.
@@ -37,6 +37,16 @@ class Histogram(NamedTuple):
     @classmethod
     def empty(cls) -> Self:
         return cls(np.zeros(_BINS, np.int64), np.zeros(_BINS))
+
+    def state(self) -> dict[str, Any]:
+        """Its part of a checkpoint, which has only the bins in use."""
+        used = np.flatnonzero(self.counts)
+        return {"histogram": np.array([used, self.counts[used]]), "peaks": self.peaks[used]}
+
+    def restore(self, saved: Mapping[str, Any]) -> None:
+        used, counts = saved["histogram"]
+        self.counts[used] = counts
+        self.peaks[used] = saved["peaks"]
 
     def clear(self) -> None:
         self.counts[:] = 0

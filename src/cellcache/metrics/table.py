@@ -160,6 +160,12 @@ _ROWS = [
         formula=lambda totals: ratio(totals.no_cache_delay, totals.requests),
         shown=Shown.NOWHERE,
     ),
+    Metric("p5_sinr_db", "5th percentile of SINR", Unit.DECIBELS, shown=Shown.SWEEPS),
+    Metric("p50_sinr_db", "Median SINR", Unit.DECIBELS, shown=Shown.SWEEPS),
+    Metric("p95_sinr_db", "95th percentile of SINR", Unit.DECIBELS, shown=Shown.SWEEPS),
+    Metric("p5_throughput_bps", "5th percentile of throughput", Unit.BIT_RATE, shown=Shown.SWEEPS),
+    Metric("p50_throughput_bps", "Median throughput", Unit.BIT_RATE, shown=Shown.SWEEPS),
+    Metric("p95_throughput_bps", "95th percentile of throughput", Unit.BIT_RATE, shown=Shown.SWEEPS),
 ]
 METRICS = {metric.name: metric for metric in _ROWS}
 
@@ -186,6 +192,6 @@ def figures_in(document: Mapping[str, Any]) -> dict[str, float | None]:
     flat = dict(document)
     for percentile, delay in document.get("delay_quantiles_s", {}).items():
         flat[f"{percentile}_delay_s"] = delay
-    flat |= document.get("load") or {}
-    flat |= document.get("routing") or {}
+    for part in ("load", "radio", "routing"):
+        flat |= document.get(part) or {}
     return {name: flat.get(name) for name in METRICS}

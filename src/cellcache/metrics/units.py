@@ -2,7 +2,7 @@
 
 from enum import Enum, auto
 
-from cellcache.metrics.formatting import percent, seconds, size
+from cellcache.metrics.formatting import bit_rate, percent, seconds, size
 
 
 class Unit(Enum):
@@ -10,6 +10,8 @@ class Unit(Enum):
 
     SECONDS = auto()
     BYTES = auto()
+    BIT_RATE = auto()  # In bit/s.
+    DECIBELS = auto()
     SHARE = auto()  # From 0 to 1, and shown as a percentage.
     COUNT = auto()
     NUMBER = auto()  # Any other number with no unit.
@@ -22,6 +24,10 @@ class Unit(Enum):
                 return seconds(value)
             case Unit.BYTES:
                 return size(value)
+            case Unit.BIT_RATE:
+                return bit_rate(value)
+            case Unit.DECIBELS:
+                return f"{value:.1f} dB"
             case Unit.SHARE:
                 return percent(value)
             case Unit.COUNT:

@@ -5,7 +5,9 @@ Stations and UEs stand on a plane. But all that matters about a UE is which stat
 
     topology.py     the stations' discs, and the zones that they make of a set of points
     coverage.py     each zone's neighbours, and the masks that say which of those hold a file
+    reception.py    which stations serve a zone, and which only interfere
     radio.py        the delay of a request, given its zone and its holders
+    largest_gain.py the most that a copy can save of such a delay
     requests.py     a batch of requests, before and after the stations have seen it
 
 A UE's zone can change during a run:

@@ -16,7 +16,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from cellcache.jit.arrays import Floats, Ints
+from cellcache.jit.arrays import Flags, Floats, Ints
 from cellcache.jit.instructions import count_ones, int_pointer
 from cellcache.jit.kernels import inline, kernel
 from cellcache.jit.structs import IntPointer, struct
@@ -36,6 +36,8 @@ class Coverage(NamedTuple):
     starts: Ints
     stations: Ints  # Each link's station.
     snrs: Floats  # Each link's mean SNR, as a ratio and not in dB.
+    # On a shared channel, each zone's summed SNR from the stations that are not its neighbours. Otherwise it is empty.
+    outside_snrs: Floats = np.empty(0)
 
     @property
     def neighbour_counts(self) -> Ints:
@@ -72,7 +74,13 @@ class Coverage(NamedTuple):
         new_starts = np.concatenate([[0], np.cumsum(counts)])
         shifts = self.starts[zones] - new_starts[:-1]  # From where a zone's links will be to where they are now.
         links = np.arange(new_starts[-1]) + np.repeat(shifts, counts)
-        return type(self)(new_starts, self.stations[links], self.snrs[links])
+        outside_snrs = self.outside_snrs[zones] if len(self.outside_snrs) else self.outside_snrs
+        return type(self)(new_starts, self.stations[links], self.snrs[links], outside_snrs)
+
+    def only_links(self, is_kept: Flags) -> Self:
+        """The same zones, with only some of their links."""
+        kept_before = np.concatenate([[0], np.cumsum(is_kept)])
+        return type(self)(kept_before[self.starts], self.stations[is_kept], self.snrs[is_kept])
 
 
 @struct

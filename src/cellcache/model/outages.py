@@ -11,6 +11,9 @@ import numpy as np
 
 from cellcache.jit.arrays import Ints
 from cellcache.model.coverage import Coverage
+from cellcache.model.reception import Reception
+
+_Links = tuple[int, ...]  # The links of a usual zone that an extra one keeps.
 
 
 class Outage(NamedTuple):
@@ -39,30 +42,39 @@ def off_air(outages: Sequence[Outage], request: int) -> set[int]:
     return {outage.station for outage in outages if outage.start <= request < outage.end}
 
 
-def with_outages(coverage: Coverage, outages: Sequence[Outage]) -> tuple[Coverage, Phases | None]:
-    """Returns the coverage with the extra zones that the outages need, and when each is used."""
-    if not outages:
-        return coverage, None
+def with_outages(reception: Reception, outages: Sequence[Outage]) -> tuple[Reception, Phases]:
+    """Returns the reception with the extra zones that the outages need, and when each is used."""
+    heard = reception.heard
     starts = sorted({0} | {outage.start for outage in outages} | {outage.end for outage in outages})
-    usual_zones = len(coverage.starts) - 1
-    link_zones = coverage.link_zones
-    zones = np.tile(np.arange(usual_zones), (len(starts), 1))
-    extra_zones: dict[tuple[int, ...], int] = {}  # Each one's number, by the links that it keeps.
-    for phase, start in enumerate(starts):
-        is_link_off = np.isin(coverage.stations, list(off_air(outages, start)))
-        for zone in np.unique(link_zones[is_link_off]):
-            links = range(coverage.starts[zone], coverage.starts[zone + 1])
-            kept = tuple(link for link in links if not is_link_off[link])
-            zones[phase, zone] = extra_zones.setdefault(kept, usual_zones + len(extra_zones))
-    return _with_extra_zones(coverage, list(extra_zones)), Phases(np.array(starts), zones)
+    extra_zones: dict[_Links, int] = {}  # Each one's number.
+    zones_without: dict[frozenset[int], Ints] = {}  # By the stations that are off, which many phases have in common.
+    zones = []
+    for start in starts:
+        stations_off = frozenset(off_air(outages, start))
+        if stations_off not in zones_without:
+            zones_without[stations_off] = _zones_without(heard, stations_off, extra_zones)
+        zones.append(zones_without[stations_off])
+    return _with_extra_zones(reception, list(extra_zones)), Phases(np.array(starts), np.array(zones))
 
 
-def _with_extra_zones(coverage: Coverage, extra_zones: list[tuple[int, ...]]) -> Coverage:
-    """Append zones, each of which has copies of some of the coverage's links."""
-    links = np.array([link for zone in extra_zones for link in zone], np.int64)
-    ends = coverage.starts[-1] + np.cumsum([len(zone) for zone in extra_zones], dtype=np.int64)
-    return Coverage(
-        starts=np.concatenate([coverage.starts, ends]),
-        stations=np.concatenate([coverage.stations, coverage.stations[links]]),
-        snrs=np.concatenate([coverage.snrs, coverage.snrs[links]]),
-    )
+def _zones_without(heard: Coverage, stations_off: frozenset[int], extra_zones: dict[_Links, int]) -> Ints:
+    """The zone that takes each usual one's place. A zone that is new is added to `extra_zones`."""
+    usual_zones = len(heard.starts) - 1
+    zones = np.arange(usual_zones)
+    is_link_off = np.isin(heard.stations, list(stations_off))
+    for zone in np.unique(heard.link_zones[is_link_off]):
+        links = range(heard.starts[zone], heard.starts[zone + 1])
+        kept = tuple(link for link in links if not is_link_off[link])
+        zones[zone] = extra_zones.setdefault(kept, usual_zones + len(extra_zones))
+    return zones
+
+
+def _with_extra_zones(reception: Reception, extra_zones: list[_Links]) -> Reception:
+    """Append zones, each of which has copies of some of the usual zones' links."""
+    heard = reception.heard
+    copied = np.array([link for zone in extra_zones for link in zone], np.int64)
+    links = np.concatenate([np.arange(len(heard.stations)), copied])
+    ends = heard.starts[-1] + np.cumsum([len(zone) for zone in extra_zones], dtype=np.int64)
+    starts = np.concatenate([heard.starts, ends])
+    extended = Coverage(starts, heard.stations[links], heard.snrs[links])
+    return reception._replace(heard=extended, covers=reception.covers[links])

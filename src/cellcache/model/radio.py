@@ -3,9 +3,12 @@
 Several stations can send a file together, and their SNRs then add up. So either the holders J send it at once, or a
 helper first fetches one more copy and joins them, whichever is quicker. The helper is the best-SNR neighbour outside J.
 
-    radio(S) = 8 · size / (bandwidth · log2(1 + the sum of the SNRs of S))
+    radio(S) = 8 · size / (bandwidth · min(efficiency · log2(1 + sinr(S)), max_efficiency))
     backhaul = latency + 8 · size / rate
     delay(J) = min(radio(J), backhaul + radio(J + helper))
+
+In the papers the efficiency is 1 with no maximum, and sinr(S) is the sum of the SNRs of S. On a *shared* channel that
+sum is divided by 1 + activity · the sum of the SNRs of all other stations, and then capped.
 
 A kernel is given a `Radio`. For each request it takes `request_links`, and asks those for a delay or a gain.
 
@@ -18,7 +21,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellcache.jit.arrays import Floats, Ints
+from cellcache.jit.arrays import Floats
 from cellcache.jit.instructions import float_pointer, int_pointer, trailing_zeros
 from cellcache.jit.kernels import inline, out_of_line, scalar_kernel
 from cellcache.jit.structs import FloatPointer, struct
@@ -38,6 +41,11 @@ class Channel(NamedTuple):
     spread: float = 0.0  # Half the width of the range from which an SNR is drawn.
     spread_is_linear: bool = False  # Otherwise the spread is in dB.
     fast: bool = False  # Whether SNRs change during a fetch, so that they are drawn again after it.
+    efficiency: float = 1.0  # The share of Shannon's rate that a link gets,
+    max_efficiency: float = math.inf  # and the most that it gets, in bit/s/Hz.
+    is_shared: bool = False  # Whether stations interfere with each other. Only then do the next two count.
+    activity: float = 0.0  # The share of the time that a station is taken to send, where no load is known.
+    max_sinr: float = math.inf
 
 
 class Radio(NamedTuple):
@@ -57,18 +65,39 @@ class Radio(NamedTuple):
 def make_radio(seed: int, channel: Channel, coverage: Coverage, may_be_equal: bool = True) -> Radio:
     """For a part of a network, say in `may_be_equal` whether the whole one's SNRs are equal: a policy can act on it."""
     most_neighbours = int(coverage.neighbour_counts.max(initial=0))
-    if may_be_equal and channel.spread == 0 and len(np.unique(coverage.snrs)) == 1:
+    if may_be_equal and channel.spread == 0 and not channel.is_shared and len(np.unique(coverage.snrs)) == 1:
         table = np.empty(most_neighbours + 1)
-        _fill_equal_snr_table(channel.bandwidth, coverage.snrs[0], table)
+        _fill_equal_snr_table(channel, coverage.snrs[0], table)
     else:
         table = np.empty(0)
     return Radio(seed, channel, coverage, table, drawn_snrs=np.empty((2, most_neighbours)))
 
 
+@struct
+class Modem:
+    """How fast a UE receives. It has those fields of a `Channel` that say so."""
+
+    bandwidth: float
+    efficiency: float
+    max_efficiency: float
+    max_sinr: float
+
+    def sinr(self, signal: float, interference: float) -> float:
+        """Both are sums of SNRs, so the noise is 1."""
+        return min(signal / (1.0 + interference), self.max_sinr)
+
+    def seconds_per_byte(self, sinr: float) -> float:
+        """It is infinite at an SINR of 0, which is that of no senders."""
+        return self.seconds_per_byte_at(math.log2(1.0 + sinr))
+
+    def seconds_per_byte_at(self, shannon_limit: float) -> float:
+        """The limit is in bit/s/Hz."""
+        return 8.0 / (self.bandwidth * min(self.efficiency * shannon_limit, self.max_efficiency))
+
+
 @inline
-def seconds_per_byte(bandwidth: float, snr: float) -> float:
-    """The time that a byte takes at Shannon's rate. It is infinite at an SNR of 0, which is that of no senders."""
-    return 8.0 / (bandwidth * math.log2(1.0 + snr))
+def modem_of(channel: Channel) -> Modem:
+    return Modem(channel.bandwidth, channel.efficiency, channel.max_efficiency, channel.max_sinr)
 
 
 @inline
@@ -77,10 +106,10 @@ def backhaul_delay(channel: Channel, size: int) -> float:
 
 
 @scalar_kernel
-def _fill_equal_snr_table(bandwidth: float, snr: float, table: Floats) -> None:
+def _fill_equal_snr_table(channel: Channel, snr: float, table: Floats) -> None:
     total = 0.0
     for senders in range(len(table)):
-        table[senders] = seconds_per_byte(bandwidth, total)
+        table[senders] = modem_of(channel).seconds_per_byte(total)
         total += snr  # The SNRs are added one by one, as in `RadioLinks`, so that the table changes no bit of a delay.
 
 
@@ -104,9 +133,12 @@ class RadioLinks:
     count: int  # The number of neighbours.
     size: int  # The file's, in bytes.
     backhaul: float  # The seconds that a fetch takes.
-    bandwidth: float
+    modem: Modem
     equal: bool  # Whether all SNRs are equal. Only then may `table` be read.
     table: FloatPointer  # The radio's `equal_snr_table`.
+    is_shared: bool  # These two are the channel's.
+    activity: float
+    outside_snr: float  # The zone's entry in the coverage's `outside_snrs`.
 
     def snr_and_helper(self, holders: Holders, flipped: int) -> tuple[float, int]:
         """The holders' summed SNR, and the helper's rank, which may be NOBODY. Of equals, the nearest helps."""
@@ -121,9 +153,19 @@ class RadioLinks:
                 helper = rank
         return holders_snr, helper
 
+    def sinr(self, signal: float, holders: Holders, flipped: int, helper: int) -> float:
+        """The SINR if the holders send with this helper, which may be NOBODY. `signal` is their summed SNR."""
+        if not self.is_shared:
+            return signal
+        others_snr = self.outside_snr
+        for rank in range(self.count):
+            is_sender = holders.has(rank) != (rank == flipped) or rank == helper
+            others_snr += 0.0 if is_sender else self.snrs[rank]
+        return self.modem.sinr(signal, self.activity * others_snr)
+
     def air_time(self, senders: int, snr: float) -> float:
-        """The seconds that the file takes from this many senders, whose SNRs add up to `snr`."""
-        return self.size * (self.table[senders] if self.equal else seconds_per_byte(self.bandwidth, snr))
+        """With no interference, the seconds that the file takes from this many senders, whose SNRs add up to `snr`."""
+        return self.size * (self.table[senders] if self.equal else self.modem.seconds_per_byte(snr))
 
     def options(self, holders: Holders, flipped: int) -> tuple[float, float]:
         """The delay from the holders alone, and that with a helper's copy. An impossible option's is infinite."""
@@ -138,10 +180,11 @@ class RadioLinks:
             helped_per_byte = self.table[helped_senders]
         else:
             holders_snr, helper = self.snr_and_helper(holders, flipped)
-            direct_per_byte = seconds_per_byte(self.bandwidth, holders_snr)
+            direct_per_byte = self.modem.seconds_per_byte(self.sinr(holders_snr, holders, flipped, NOBODY))
             helped_per_byte = math.inf
             if helper != NOBODY:
-                helped_per_byte = seconds_per_byte(self.bandwidth, holders_snr + self.snrs[helper])
+                helped_sinr = self.sinr(holders_snr + self.snrs[helper], holders, flipped, helper)
+                helped_per_byte = self.modem.seconds_per_byte(helped_sinr)
         return self.size * direct_per_byte, self.backhaul + self.size * helped_per_byte
 
     def delay(self, holders: Holders, flipped: int) -> float:
@@ -185,10 +228,15 @@ def request_links(radio: Radio, number: int, zone: int, size: int, after_fetch: 
         snrs = _draw_snrs(radio, number, zone, after_fetch)
     else:
         snrs = float_pointer(radio.coverage.snrs, first)
-    backhaul = backhaul_delay(radio.channel, size)
+    channel = radio.channel
+    backhaul = backhaul_delay(channel, size)
+    modem = modem_of(channel)
     are_equal = len(radio.equal_snr_table) > 0
     table = float_pointer(radio.equal_snr_table, 0)
-    return RadioLinks(snrs, neighbours, size, backhaul, radio.channel.bandwidth, are_equal, table)
+    outside_snr = float_pointer(radio.coverage.outside_snrs, zone)[0] if channel.is_shared else 0.0
+    return RadioLinks(
+        snrs, neighbours, size, backhaul, modem, are_equal, table, channel.is_shared, channel.activity, outside_snr
+    )
 
 
 @inline
@@ -199,7 +247,7 @@ def equal_links(radio: Radio, neighbours: int, size: int) -> RadioLinks:
     """
     table = float_pointer(radio.equal_snr_table, 0)
     backhaul = backhaul_delay(radio.channel, size)
-    return RadioLinks(table, neighbours, size, backhaul, radio.channel.bandwidth, True, table)
+    return RadioLinks(table, neighbours, size, backhaul, modem_of(radio.channel), True, table, False, 0.0, 0.0)
 
 
 @inline
@@ -221,38 +269,3 @@ def deliver(links: RadioLinks, later: RadioLinks, holders: Holders) -> tuple[flo
         return helped, helper
     air_time, _ = later.options(holders, helper)  # After its fetch, the helper sends as one more holder.
     return links.backhaul + air_time, helper
-
-
-def largest_gain(radio: Radio, size: int) -> float:
-    """The largest gain that a copy of a file of this size can have, over all UEs, holders and SNRs.
-
-    It is that of a UE's first copy, at its best neighbour. That gain is the backhaul delay, or what the
-    second-best neighbour adds to the best if that is more; the latter peaks when the best is at its weakest
-    and the second as close to it as it can be.
-    """
-    two_snrs = np.empty(2)
-    empty_mask = np.zeros(1, np.int64)
-    return _largest_gain(radio.channel, radio.coverage, size, two_snrs, empty_mask)
-
-
-@scalar_kernel
-def _largest_gain(channel: Channel, coverage: Coverage, size: int, two_snrs: Floats, empty_mask: Ints) -> float:
-    """The caller supplies the last two arrays, since this kind of kernel can make none."""
-    snrs = float_pointer(two_snrs, 0)
-    no_holders = Holders(int_pointer(empty_mask, 0), 0)
-    backhaul = backhaul_delay(channel, size)
-    largest = 0.0
-    for zone in range(len(coverage.starts) - 1):
-        best = 0.0
-        second = 0.0
-        for link in range(coverage.starts[zone], coverage.starts[zone + 1]):
-            mean = coverage.snrs[link]
-            second = max(second, min(best, mean))
-            best = max(best, mean)
-        snrs[0] = spread_snr(channel, best, -1.0)
-        snrs[1] = min(snrs[0], spread_snr(channel, second, 1.0))
-        neighbours = 2 if second > 0 else 1
-        no_table = snrs  # Links that are not equal never read their table.
-        links = RadioLinks(snrs, neighbours, size, backhaul, channel.bandwidth, False, no_table)
-        largest = max(largest, links.gain(no_holders, 0))
-    return largest

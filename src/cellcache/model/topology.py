@@ -243,21 +243,30 @@ class PathLoss(NamedTuple):
     exponent: float
     cap: float  # The highest SNR, as a ratio and not in dB.
 
+    def snrs(self, edge_snrs: Floats, radii: Floats, distances: Floats) -> Floats:
+        """The SNRs at these distances from stations with these discs."""
+        with np.errstate(divide="ignore", over="ignore"):  # At the station itself the SNR is infinite, and so capped.
+            growth = (radii / distances) ** self.exponent
+            return np.minimum(edge_snrs * growth, self.cap)
+
 
 def cover(cells: Cells, points: Floats, snrs: Floats, path_loss: PathLoss | None = None) -> tuple[Coverage, Ints]:
     """The zones that these points form, and each point's zone. `snrs` has each station's mean ratio, at its edge."""
+    zone_for_each_point = cover_each(cells, points, snrs, path_loss)
+    point_zones = _number_alike(zone_for_each_point)
+    _, first_points = np.unique(point_zones, return_index=True)
+    return zone_for_each_point.only(first_points), point_zones
+
+
+def cover_each(cells: Cells, points: Floats, snrs: Floats, path_loss: PathLoss | None) -> Coverage:
+    """A zone for each point."""
     counts, stations = cells.neighbours(points)
     link_snrs = snrs[stations]
     if path_loss:
         to_station = cells.positions[stations] - np.repeat(points, counts, axis=0)
         distances = np.hypot(to_station[:, 0], to_station[:, 1])
-        with np.errstate(divide="ignore", over="ignore"):  # At the station itself the SNR is infinite, and so capped.
-            growth = (cells.radii[stations] / distances) ** path_loss.exponent
-            link_snrs = np.minimum(link_snrs * growth, path_loss.cap)
-    zone_for_each_point = Coverage(np.concatenate([[0], np.cumsum(counts)]), stations, link_snrs)
-    point_zones = _number_alike(zone_for_each_point)
-    _, first_points = np.unique(point_zones, return_index=True)
-    return zone_for_each_point.only(first_points), point_zones
+        link_snrs = path_loss.snrs(link_snrs, cells.radii[stations], distances)
+    return Coverage(np.concatenate([[0], np.cumsum(counts)]), stations, link_snrs)
 
 
 def _number_alike(coverage: Coverage) -> Ints:

@@ -1,6 +1,7 @@
 """A problem's UEs. Those with the same neighbours meet the same delays, so a planner takes them as one *group*."""
 
-from itertools import pairwise
+from collections.abc import Hashable
+from itertools import pairwise, zip_longest
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -22,9 +23,10 @@ def groups_of(coverage: Coverage, zones: Ints) -> Ints:
     distinct_zones, indices = np.unique(zones, return_inverse=True)
     distinct = coverage.only(distinct_zones)
     links = list(zip(distinct.stations.tolist(), distinct.snrs.tolist(), strict=True))
-    link_sets = (frozenset(links[start:end]) for start, end in pairwise(distinct.starts.tolist()))
-    numbers: dict[frozenset[tuple[int, float]], int] = {}
-    groups: Ints = np.array([numbers.setdefault(link_set, len(numbers)) for link_set in link_sets], np.int64)
+    link_sets = [frozenset(links[start:end]) for start, end in pairwise(distinct.starts.tolist())]
+    keys = zip_longest(link_sets, distinct.outside_snrs.tolist())  # Only a shared channel has the latter.
+    numbers: dict[Hashable, int] = {}
+    groups: Ints = np.array([numbers.setdefault(key, len(numbers)) for key in keys], np.int64)
     return groups[indices]
 
 

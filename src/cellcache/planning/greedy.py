@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cellcache.jit.arrays import Flags, Floats
-from cellcache.model.radio import largest_gain
+from cellcache.model.largest_gain import largest_gain
 from cellcache.planning.file_delays import add_copy_gains
 from cellcache.planning.problem import Placement, Problem
 

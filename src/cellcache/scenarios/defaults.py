@@ -16,7 +16,7 @@ from cellcache.readers.traces.options import DECLARATIONS
 from cellcache.scenarios.key_values import format_size_law
 from cellcache.scenarios.migrations import LATER_PARAMETERS
 from cellcache.scenarios.policy_keys import policy_source
-from cellcache.scenarios.schema import DEFAULT_SIZE, LAYOUTS, WAYPOINT, Scenario
+from cellcache.scenarios.schema import DEFAULT_ACTIVITY, DEFAULT_SIZE, LAYOUTS, WAYPOINT, Scenario
 from cellcache.traffic import recording, shot_noise
 
 _Condition = Callable[[Scenario], bool]
@@ -119,11 +119,16 @@ _CASES: dict[str, list[Default | Meaning]] = {
     "network.radius": [Meaning("follows from the density")],
     "network.area": [Meaning("follows from the stations")],
     "network.origin": [Meaning("none")],
+    "network.max_neighbours": [Meaning("all that cover a UE")],
     "network.mobility": [Meaning("none")],
     "network.speed": [Default("1.4 m/s", lambda scenario: scenario.network.mobility == WAYPOINT)],
     "radio.plans": [Default("mean")],
     "radio.path_loss": [Meaning("none")],
     "radio.max_snr": [Default("30 dB", lambda scenario: scenario.radio.path_loss is not None)],
+    "radio.interference": [Default(False)],
+    "radio.activity": [Default(DEFAULT_ACTIVITY, lambda scenario: bool(scenario.radio.interference))],
+    "radio.efficiency": [Default(1.0, lambda scenario: not scenario.is_routing)],
+    "radio.max_efficiency": [Meaning("none")],
     "backhaul.rate": [Meaning("none, so a fetch's time does not depend on its size")],
     "delay.model": [Default("papers")],
     "traffic.trace": [Meaning("none")],

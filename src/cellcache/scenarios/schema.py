@@ -27,6 +27,7 @@ from cellcache.state.cache import Capacity
 FORMAT = 1
 MAX_FILES = 100_000_000
 MAX_EVENTS = 10**6
+DEFAULT_ACTIVITY = 0.5
 DEFAULT_SIZE = key_values.size_law({"min": "1 GB", "max": "10 GB"})
 
 LAYOUTS = ("berlin", "grid", "hexagonal", "poisson", "full-coverage")
@@ -70,6 +71,7 @@ class Network(Section):
     radius: Annotated[float | list[float] | None, per_station(RADIUS)] = None
     area: Annotated[Points | None, Codec(key_values.area)] = None
     origin: Annotated[dict[str, float] | None, Codec(key_values.origin)] = None
+    max_neighbours: Annotated[int | None, Codec(whole(1, MAX_NEIGHBOURS))] = None
     # The UEs:
     ues: Annotated[int | Points | str, Codec(key_values.ues)] = 1000
     mobility: Annotated[str | None, Codec(text)] = None
@@ -107,11 +109,22 @@ class Radio(Section):
     plans: Annotated[str | None, Codec(choice("mean", "spread"))] = None
     path_loss: Annotated[float | None, Codec(real(0, 10))] = None
     max_snr: Annotated[float | None, SNR] = None
+    interference: Annotated[bool | None, Codec(values.switch)] = None
+    activity: Annotated[float | None, Codec(real(0, 1))] = None
+    efficiency: Annotated[float | None, Codec(real(0.001, 1))] = None
+    max_efficiency: Annotated[float | None, Codec(real(0.001, 1000))] = None
 
     @model_validator(mode="after")
-    def _cap_needs_path_loss(self) -> Self:
+    def _keys_need_path_loss(self) -> Self:
         if self.max_snr is not None and self.path_loss is None:
             raise ValueError("max_snr caps what path_loss adds. Set that exponent, or drop it.")
+        if self.interference and not self.path_loss:
+            raise ValueError(
+                "interference needs path_loss, to say how far a station is heard. Set it, such as to 3.67."
+            )
+        # With `interference = false` it is let through, so that a sweep can turn interference on and off.
+        if self.activity is not None and self.interference is None:
+            raise ValueError("activity says how much other stations interfere. Set interference = true, or drop it.")
         return self
 
 
@@ -317,6 +330,9 @@ class Scenario(Section):
         if self.is_routing:
             is_used = {
                 "radio.path_loss": bool(self.radio.path_loss),
+                "radio.efficiency": self.radio.efficiency is not None,
+                "radio.max_efficiency": self.radio.max_efficiency is not None,
+                "network.max_neighbours": bool(self.network.max_neighbours),
                 "traffic.by_place": bool(traffic.by_place),
                 "delay.model": self.delay.model == "loaded",
                 "traffic.ttl": traffic.ttl is not None,
@@ -325,7 +341,11 @@ class Scenario(Section):
             }
             _refuse_features(is_used, "a routing run")
         elif self.association:
-            is_used = {"network.mobility": bool(self.network.mobility), "radio.path_loss": bool(self.radio.path_loss)}
+            is_used = {
+                "network.mobility": bool(self.network.mobility),
+                "network.max_neighbours": bool(self.network.max_neighbours),
+                "radio.path_loss": bool(self.radio.path_loss),
+            }
             _refuse_features(is_used, "an association run")
         return self
 

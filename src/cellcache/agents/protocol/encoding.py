@@ -17,7 +17,7 @@ from pydantic import ConfigDict, TypeAdapter
 
 from cellcache.agents.protocol.packed_arrays import pack_array, unpack_array
 
-VERSION = 7
+VERSION = 8
 
 _LONGEST_COMPLAINT = 200  # Characters.
 

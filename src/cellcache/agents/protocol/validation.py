@@ -41,6 +41,8 @@ def check_briefing(briefing: Briefing, parameters: int) -> None:
     require(_is_within(briefing.zones, 0, _MOST_ZONES), "wrong zones")
     most_neighbours = min(64 * briefing.holder_words, MAX_NEIGHBOURS)
     _check_coverage(briefing.coverage, len(briefing.zones), most_neighbours)
+    zones_with_outsiders = len(briefing.zones) if briefing.channel.is_shared else 0
+    require(_is_array(briefing.coverage.outside_snrs, _FLOATS, zones_with_outsiders), "wrong interference")
     require(0 < briefing.holder_words <= MAX_NEIGHBOURS // 64, "no stations")
     require(briefing.specs, "no stations")
     require(len(briefing.tuning.parameters) == parameters, "the parameters of another policy")

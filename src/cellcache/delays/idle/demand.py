@@ -1,15 +1,15 @@
 """In the papers' model links never fill. This warns when the traffic asks more of them than they could carry."""
 
-import math
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 from cellcache.jit.arrays import Floats
+from cellcache.jit.kernels import scalar_kernel
 from cellcache.metrics.formatting import clock_time
 from cellcache.metrics.series import Interval
 from cellcache.metrics.table import Totals, figure_of
-from cellcache.model.radio import Radio, spread_snr
+from cellcache.model.radio import Channel, Radio, modem_of, spread_snr
 
 _PARTS_OF_A_RUN = 24
 _FEWEST_REQUESTS = 20
@@ -58,7 +58,7 @@ def _demands_on_all_stations(
     """Over the whole run, and then over each of its parts."""
     channel = radio.channel
     # No station can send faster than alone at the best SNR, so this understates the air that is needed.
-    air_rate = channel.bandwidth * math.log2(1 + spread_snr(channel, radio.coverage.snrs.max(), 1.0))
+    air_rate = 8 / _least_seconds_per_byte(channel, radio.coverage.snrs.max())
     for start, end in [(milestones[0], milestones[-1]), *pairwise(milestones)]:
         totals = end.totals.minus(start.totals)
         station_seconds = (end.time - start.time + rounding) * stations
@@ -69,6 +69,13 @@ def _demands_on_all_stations(
         fetched = totals.backhaul_bytes + (figure_of("fill_bytes", totals) or 0)
         yield _Demand(8 * fetched / channel.rate / station_seconds, "the backhaul", when)
         yield _Demand(8 * totals.requested_bytes / air_rate / station_seconds, "the air", when)
+
+
+@scalar_kernel
+def _least_seconds_per_byte(channel: Channel, mean_snr: float) -> float:
+    modem = modem_of(channel)
+    snr = spread_snr(channel, mean_snr, 1.0)
+    return modem.seconds_per_byte(modem.sinr(snr, 0.0) if channel.is_shared else snr)
 
 
 def _milestones(intervals: Sequence[Interval], duration: float) -> list[_Milestone]:

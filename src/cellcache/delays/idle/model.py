@@ -4,12 +4,14 @@ import numpy as np
 
 from cellcache.delays.idle.delivering import Workspace, deliver_batch
 from cellcache.delays.idle.demand import demand_warnings
+from cellcache.delays.idle.sinrs import fill_sinrs
 from cellcache.delays.interface import DelayCounters, DelayFigures, SavedArrays
+from cellcache.delays.radio_histograms import RadioHistograms
 from cellcache.jit.arrays import Floats
 from cellcache.metrics.series import Series
 from cellcache.metrics.spans import Spans
 from cellcache.metrics.table import UNKNOWN
-from cellcache.model.radio import Radio
+from cellcache.model.radio import NOBODY, Radio
 from cellcache.model.requests import Committed
 
 
@@ -30,17 +32,32 @@ class IdleModel:
         self._station_bytes: Floats = np.zeros(len(counters.station_fetches))
         if saved:
             self._station_bytes[:] = saved["station_bytes"]
+        self._radio_histograms = RadioHistograms.restored(saved) if radio.channel.is_shared else None
 
     def add(self, batch: Committed, spans: Spans) -> int:
         deliver_batch(self._radio, batch.for_kernels, spans, self._counters, self._station_bytes, self._workspace)
+        if self._radio_histograms:
+            self._add_sinrs(batch, self._radio_histograms)
         return batch.length
+
+    def _add_sinrs(self, batch: Committed, histograms: RadioHistograms) -> None:
+        sinrs = np.empty(batch.length)
+        fill_sinrs(self._radio, batch.for_kernels, self._workspace, sinrs)
+        covered = np.flatnonzero(self._workspace.fetchers[: batch.length] != NOBODY)
+        histograms.add(sinrs[covered], batch.requests.sizes[covered], self._workspace.delays[covered])
 
     def start_measuring(self, interval: int) -> None:
         self._counters.histogram.clear()
+        if self._radio_histograms:
+            self._radio_histograms = RadioHistograms.restored(None)
 
     def figures(self, series: Series) -> DelayFigures:
         measured = series.measured._replace(delayed_hits=UNKNOWN)  # A fetch never lasts into another request here.
-        return DelayFigures(series.intervals, measured, series.overall, self._counters.histogram)
+        histograms = self._radio_histograms
+        if histograms and not measured.requests:  # So far it has only the warm-up's.
+            histograms = RadioHistograms.restored(None)
+        radio = histograms.figures() if histograms else None
+        return DelayFigures(series.intervals, measured, series.overall, self._counters.histogram, radio)
 
     def warnings(self, series: Series, has_ended: bool) -> list[str]:
         if not has_ended or not series.served or self._time_rounding is None:
@@ -48,7 +65,8 @@ class IdleModel:
         return demand_warnings(self._radio, series.intervals, self._station_bytes, self._time_rounding)
 
     def state(self) -> SavedArrays:
-        return {"station_bytes": self._station_bytes.copy()}
+        radio = self._radio_histograms.state() if self._radio_histograms else {}
+        return {"station_bytes": self._station_bytes.copy(), **radio}
 
     def close(self) -> None:
         """It has no thread."""

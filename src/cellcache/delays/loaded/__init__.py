@@ -15,6 +15,7 @@ From the top down:
     network.py      one network, as Python sees it
     event_loop.py   the kernel: requests, and the ends of transfers. It reports in event_log.py
     senders.py      which stations send a file to a UE, and which one fetches it
+    shared_channel/ the air and that choice, if stations interfere with each other
     fetches.py      the fetches under way, and their routes over the links
     links/          a file for each kind of link
     schedule.py     which link's transfer ends first

@@ -20,6 +20,9 @@ class Ended(NamedTuple):
     intervals: Ints  # Of the time series.
     made: Floats
     delays: Floats
+    # These two have no room unless the channel is shared.
+    sinrs: Floats
+    sizes: Ints
 
 
 class Started(NamedTuple):
@@ -42,8 +45,16 @@ class EventLog(NamedTuple):
     station_fetches: Ints
 
     @classmethod
-    def empty(cls, room: int, stations: int, totals: Ints | None, *, notes_starts: bool) -> Self:
-        ended = Ended(np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room), np.empty(room))
+    def empty(cls, room: int, stations: int, totals: Ints | None, *, notes_starts: bool, notes_sinrs: bool) -> Self:
+        sinrs = room if notes_sinrs else 0
+        ended = Ended(
+            numbers=np.empty(room, np.int64),
+            intervals=np.empty(room, np.int64),
+            made=np.empty(room),
+            delays=np.empty(room),
+            sinrs=np.empty(sinrs),
+            sizes=np.empty(sinrs, np.int64),
+        )
         starts = room if notes_starts else 0
         started = Started(np.empty(starts, np.int64), np.empty(starts), np.empty(starts))
         if totals is None:
@@ -65,6 +76,14 @@ def note_start(log: EventLog, transmission: Transmission, now: float, seconds: f
         log.started.waits[row] = now - transmission.began
         log.started.seconds[row] = seconds
         log.lengths[_STARTED] += 1
+
+
+@inline
+def note_sinr(log: EventLog, sinr: float, size: int) -> None:
+    """Of the transmission whose end is noted next."""
+    row = log.lengths[_ENDED]
+    log.ended.sinrs[row] = sinr
+    log.ended.sizes[row] = size
 
 
 @inline

@@ -6,16 +6,22 @@
   the next link of its route, and after the last one, the transmissions that waited for it start.
 
 What ends at the very moment of a request ends first.
+
+On a shared channel the air and the choice of senders are those of `shared_channel/`. Otherwise `hearing` is None. Numba
+then leaves those branches out, since it compiles each function anew for the types of its arguments.
 """
 
 from typing import NamedTuple
 
-from cellcache.delays.loaded.event_log import EventLog, note_end, note_start
+from cellcache.delays.loaded import senders
+from cellcache.delays.loaded.event_log import EventLog, note_end, note_sinr, note_start
 from cellcache.delays.loaded.fetches import find_fetch, pass_fetch_on, start_fetch, wait_for_fetch
 from cellcache.delays.loaded.links.kinds import carries_transmissions, end_first
 from cellcache.delays.loaded.schedule import first_to_end
-from cellcache.delays.loaded.senders import choose_helper, start_transmission
-from cellcache.delays.loaded.state import NONE, TRANSMISSION_WORDS, Network, NetworkArrays, Transmission, open_network
+from cellcache.delays.loaded.shared_channel import air as shared_air
+from cellcache.delays.loaded.shared_channel import senders as shared_senders
+from cellcache.delays.loaded.shared_channel.hearing import Hearing, HearingArrays, open_hearing, words_on_air
+from cellcache.delays.loaded.state import NONE, Network, NetworkArrays, Transmission, open_network
 from cellcache.jit.instructions import int_pointer
 from cellcache.jit.kernels import bare_kernel, inline
 from cellcache.jit.structs import IntPointer
@@ -38,21 +44,35 @@ class Step(NamedTuple):
 @bare_kernel
 def run_events(arrays: NetworkArrays, radio: Radio, step: Step, log: EventLog) -> int:
     """Returns how many requests it made. It stops early if it runs out of slots, or `MOST_UNDER_WAY` is reached."""
+    network = open_network(arrays, radio.coverage, step.batch.holders.shape[1], 0)
+    return _run(network, None, radio, step, log, len(arrays.transfers))
+
+
+@bare_kernel
+def run_events_on_shared_channel(
+    arrays: NetworkArrays, hearing: HearingArrays, radio: Radio, step: Step, log: EventLog
+) -> int:
+    network = open_network(arrays, radio.coverage, step.batch.holders.shape[1], words_on_air(radio))
+    return _run(network, open_hearing(hearing, radio), radio, step, log, len(arrays.transfers))
+
+
+@inline
+def _run(network: Network, hearing: Hearing | None, radio: Radio, step: Step, log: EventLog, room: int) -> int:
+    """`room` is the length of the array of transfers."""
     requests = step.batch.requests
     count = len(requests.numbers)
-    network = open_network(arrays, radio.coverage, step.batch.holders.shape[1])
     for row in range(count):
-        _pass_time(network, radio, requests.times[row], log)
-        if not _has_room(network, requests.zones[row], len(arrays.transfers)):
+        _pass_time(network, hearing, radio, requests.times[row], log)
+        if not _has_room(network, requests.zones[row], room):
             return row
         network.header.now = requests.times[row]
-        _make_request(network, radio, step, row, log)
-    _pass_time(network, radio, step.until, log)
+        _make_request(network, hearing, radio, step, row, log)
+    _pass_time(network, hearing, radio, step.until, log)
     return count
 
 
 @inline
-def _pass_time(network: Network, radio: Radio, until: float, log: EventLog) -> None:
+def _pass_time(network: Network, hearing: Hearing | None, radio: Radio, until: float, log: EventLog) -> None:
     """End every transfer that ends by this moment."""
     while network.header.under_way:
         link = first_to_end(network)
@@ -60,35 +80,62 @@ def _pass_time(network: Network, radio: Radio, until: float, log: EventLog) -> N
         if end > until:
             break
         network.header.now = end
-        slot = end_first(network, link)
+        slot = _end_first(network, hearing, link, log)
         if carries_transmissions(network, link):
             note_end(log, network.transmission(slot), end)
             network.free_transfer(slot)
         else:
-            _start_waiters(network, radio, pass_fetch_on(network, slot, link), log)
+            _start_waiters(network, hearing, radio, pass_fetch_on(network, slot, link), log)
 
 
 @inline
-def _start_waiters(network: Network, radio: Radio, slot: int, log: EventLog) -> None:
+def _end_first(network: Network, hearing: Hearing | None, link: int, log: EventLog) -> int:
+    if hearing is not None:  # noqa: SIM102, since Numba leaves a branch out only if this is its whole condition.
+        if carries_transmissions(network, link):
+            slot = shared_air.end_first(network, hearing, link)
+            note_sinr(log, shared_air.mean_sinr(network, slot), network.transfer(slot).size)
+            return slot
+    return end_first(network, link)
+
+
+@inline
+def _choose_helper(
+    network: Network, hearing: Hearing | None, links: RadioLinks, slot: int, file: int, inserting: Holders
+) -> tuple[int, bool]:
+    if hearing is not None:
+        return shared_senders.choose_helper(network, hearing, links, network.transmission(slot), file, inserting)
+    return senders.choose_helper(network, links, network.transmission(slot), file, inserting)
+
+
+@inline
+def _start_transmission(network: Network, hearing: Hearing | None, links: RadioLinks, slot: int, log: EventLog) -> None:
+    if hearing is not None:
+        seconds = shared_senders.start_transmission(network, hearing, links, slot)
+    else:
+        seconds = senders.start_transmission(network, links, slot)
+    note_start(log, network.transmission(slot), network.header.now, seconds)
+
+
+@inline
+def _start_waiters(network: Network, hearing: Hearing | None, radio: Radio, slot: int, log: EventLog) -> None:
     """Start the list of transmissions that begins at this slot, over their radio links as they are after a fetch."""
     while slot != NONE:
         waiter = network.transmission(slot)
+        following = waiter.next  # Once it has started, that field may serve its air.
         links = request_links(radio, waiter.number, waiter.zone, waiter.size, radio.channel.fast)
-        seconds = start_transmission(network, links, slot)
-        note_start(log, waiter, network.header.now, seconds)
-        slot = waiter.next
+        _start_transmission(network, hearing, links, slot, log)
+        slot = following
 
 
 @inline
 def _has_room(network: Network, zone: int, transfer_words: int) -> bool:
     """A request may begin a transmission, and a fetch at each of its neighbours."""
-    neighbours = network.zone_starts[zone + 1] - network.zone_starts[zone]
-    words_needed = (neighbours + 1) * (TRANSMISSION_WORDS + network.mask_words)
+    words_needed = (network.neighbour_count(zone) + 1) * network.slot_words
     return network.header.under_way < MOST_UNDER_WAY and network.header.top + words_needed <= transfer_words
 
 
 @inline
-def _make_request(network: Network, radio: Radio, step: Step, row: int, log: EventLog) -> None:
+def _make_request(network: Network, hearing: Hearing | None, radio: Radio, step: Step, row: int, log: EventLog) -> None:
     requests = step.batch.requests
     file = requests.files[row]
     links = request_links(radio, requests.numbers[row], requests.zones[row], requests.sizes[row])
@@ -104,13 +151,12 @@ def _make_request(network: Network, radio: Radio, step: Step, row: int, log: Eve
     _copy_mask(int_pointer(step.batch.holders, row * width), transmission.senders, width, links.count)
 
     inserting = read_holders(int_pointer(step.batch.inserted, row * width), width)
-    helper, is_delayed_hit = choose_helper(network, links, transmission, file, inserting)
+    helper, is_delayed_hit = _choose_helper(network, hearing, links, slot, file, inserting)
     fills = _start_fills(network, links, transmission, file, inserting) if inserting.count else 0
 
     totals = TotalsRow(int_pointer(log.totals, 0), 0)
     if helper == NOBODY:
-        seconds = start_transmission(network, links, slot)
-        note_start(log, transmission, network.header.now, seconds)
+        _start_transmission(network, hearing, links, slot, log)
     else:
         station = network.neighbour(transmission.zone, helper)
         fetch = find_fetch(network, station, file)

@@ -67,7 +67,7 @@ def pass_fetch_on(network: Network, slot: int, link: int) -> int:
 @bare_kernel
 def rehash(arrays: NetworkArrays, old_buckets: Ints, coverage: Coverage) -> None:
     """Move every fetch from the old buckets to the network's own, which are empty."""
-    network = open_network(arrays, coverage, 0)
+    network = open_network(arrays, coverage, 0, 0)
     for slot in old_buckets:
         while slot != NONE:
             following = network.fetch(slot).next_in_bucket

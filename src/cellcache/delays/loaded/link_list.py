@@ -11,6 +11,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from cellcache.delays.loaded.shared_channel.hearing import HearingArrays
 from cellcache.jit.arrays import Floats, Ints
 from cellcache.metrics.load_figures import Utilisation
 from cellcache.model.radio import Channel
@@ -44,9 +45,10 @@ class LinkList(NamedTuple):
 
     specs: list[LinkSpec]
     routes: Ints  # A row for each station: the links that its fetches cross, in order, and then `NO_LINK`.
+    hearing: HearingArrays | None = None  # On a shared channel, how the stations' airs disturb each other.
 
     @classmethod
-    def of(cls, stations: int, channel: Channel) -> Self:
+    def of(cls, stations: int, channel: Channel, hearing: HearingArrays | None = None) -> Self:
         """Each station has its own air and backhaul. All fetches first wait out one latency."""
         specs = [LinkSpec(LinkKind.AIR, station) for station in range(stations)]
         first_backhaul = len(specs)
@@ -58,7 +60,7 @@ class LinkList(NamedTuple):
             routes = [[latency, NO_LINK] for _ in range(stations)]
         else:
             routes = [[latency, first_backhaul + station, NO_LINK] for station in range(stations)]
-        return cls(specs, np.array(routes, np.int64))
+        return cls(specs, np.array(routes, np.int64), hearing)
 
     def by_station(self, shares: Floats) -> Utilisation:
         """Pick out the stations' own links from an array whose last axis is the link."""

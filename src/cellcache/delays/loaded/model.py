@@ -17,8 +17,15 @@ from cellcache.delays.loaded.interval_delays import FIRST_INTERVALS, add_by_inte
 from cellcache.delays.loaded.link_list import LinkList
 from cellcache.delays.loaded.network import LoadedNetwork
 from cellcache.delays.loaded.no_caches import NoCacheNetwork
-from cellcache.delays.loaded.overloads import NOTHING_TO_COMPARE_WITH, backlog_message, find_overloads, overload_warning
+from cellcache.delays.loaded.overloads import (
+    NOTHING_TO_COMPARE_WITH,
+    backlog_message,
+    find_overloads,
+    near_overload_warnings,
+    overload_warning,
+)
 from cellcache.delays.loaded.periods import Periods
+from cellcache.delays.radio_histograms import RadioHistograms
 from cellcache.jit.arrays import Floats, Ints
 from cellcache.jit.kernels import bare_kernel
 from cellcache.metrics.load_figures import LoadFigures, Utilisation
@@ -40,14 +47,18 @@ class _Delays(NamedTuple):
     by_interval: Floats
     histogram: Histogram
     periods: Periods
+    radio: RadioHistograms | None  # On a shared channel.
 
     def add(self, ended: Ended, first_measured: int) -> None:
         add_by_interval(ended, self.by_interval)
         _add_to_histogram(ended, first_measured, self.histogram)
         self.periods.add(ended)
+        if self.radio:
+            is_measured = ended.intervals >= first_measured
+            self.radio.add(ended.sinrs[is_measured], ended.sizes[is_measured], ended.delays[is_measured])
 
     def copy(self) -> "_Delays":
-        return _Delays(self.by_interval.copy(), deepcopy(self.histogram), self.periods.copy())
+        return _Delays(self.by_interval.copy(), deepcopy(self.histogram), self.periods.copy(), deepcopy(self.radio))
 
 
 class _WarmupEnd(NamedTuple):
@@ -76,13 +87,14 @@ class LoadedModel:
         self._finished: _Finished | None = None  # It is kept until more requests come.
         links = len(link_list.specs)
         periods = Periods(links, part_of(saved, "periods"))
+        radio_histograms = RadioHistograms.restored(saved) if radio.channel.is_shared else None
         if saved:
             self._now = float(saved["now"])
-            self._delays = _Delays(saved["delays"].copy(), counters.histogram, periods)
+            self._delays = _Delays(saved["delays"].copy(), counters.histogram, periods, radio_histograms)
             self._warmup_end = _WarmupEnd(int(saved["first_measured"]), float(saved["warm_at"]), saved["warm_busy"])
         else:
             self._now = 0.0  # When the latest request was made.
-            self._delays = _Delays(np.zeros(FIRST_INTERVALS), counters.histogram, periods)
+            self._delays = _Delays(np.zeros(FIRST_INTERVALS), counters.histogram, periods, radio_histograms)
             self._warmup_end = _WarmupEnd(NOT_YET, 0.0, np.zeros(links))
 
     def state(self) -> SavedArrays:
@@ -95,6 +107,7 @@ class LoadedModel:
             **as_part(self._network.state(), REAL_NETWORK),
             **as_part(self._no_caches.state(), "no_cache"),
             **as_part(self._delays.periods.state(), "periods"),
+            **(self._delays.radio.state() if self._delays.radio else {}),
         }
 
     def close(self) -> None:
@@ -179,8 +192,10 @@ class LoadedModel:
             measured=_with_summed_delays(series.measured, measured_intervals),
             overall=_with_summed_delays(series.overall, intervals),
             histogram=delays.histogram,
+            radio=delays.radio.figures() if delays.radio else None,
             load=LoadFigures(
                 clock_s=now,
+                warmup_s=now if self._warmup_end.first_measured == NOT_YET else self._warmup_end.time,
                 backhaul_utilisation=utilisation.backhaul.max() if utilisation else None,
                 air_utilisation=utilisation.air.max() if utilisation else None,
                 overloads=overloads[:_MOST_OVERLOADS_LISTED],
@@ -192,6 +207,8 @@ class LoadedModel:
         warnings = [overload_warning(overloads)] if overloads else []
         if no_cache_delays is None:
             warnings.append(NOTHING_TO_COMPARE_WITH)
+        elif not overloads:
+            warnings += near_overload_warnings(self._no_caches.network, network)
         return _Finished(figures, warnings)
 
     def _utilisation(self, now: float, busy_time: Floats) -> Utilisation | None:

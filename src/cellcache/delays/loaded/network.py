@@ -9,7 +9,7 @@ from numpy.lib.recfunctions import drop_fields
 
 from cellcache.delays.interface import SavedArrays
 from cellcache.delays.loaded.event_log import EventLog
-from cellcache.delays.loaded.event_loop import MOST_UNDER_WAY, Step, run_events
+from cellcache.delays.loaded.event_loop import MOST_UNDER_WAY, Step, run_events, run_events_on_shared_channel
 from cellcache.delays.loaded.fetches import rehash
 from cellcache.delays.loaded.link_list import LinkList
 from cellcache.delays.loaded.schedule import new_schedule
@@ -103,14 +103,21 @@ class LoadedNetwork:
         Their fetches are added to `totals`, a `TotalsRow`, if the caller wants them.
         """
         stations = len(self.link_list.routes)
-        log = EventLog.empty(self.under_way + batch.length, stations, totals, notes_starts=self._notes_starts)
+        room = self.under_way + batch.length
+        is_shared = self._radio.channel.is_shared
+        log = EventLog.empty(room, stations, totals, notes_starts=self._notes_starts, notes_sinrs=is_shared)
         rest = batch.for_kernels
         while True:
-            made = run_events(self._arrays, self._radio, Step(rest, interval, until), log)
+            made = self._run_events(Step(rest, interval, until), log)
             if made == rest.length or self.is_full:
                 return Stepped(batch.length - rest.length + made, log.trimmed())
             rest = rest.select(slice(made, None))
             self._grow()
+
+    def _run_events(self, step: Step, log: EventLog) -> int:
+        if hearing := self.link_list.hearing:
+            return run_events_on_shared_channel(self._arrays, hearing, self._radio, step, log)
+        return run_events(self._arrays, self._radio, step, log)
 
     def pass_time(self, until: float) -> EventLog:
         return self.step(self._no_requests, until=until).log

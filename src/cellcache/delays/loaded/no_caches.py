@@ -31,6 +31,12 @@ class NoCacheNetwork:
         self._catch_up()
         return self._network.state() | {"delays": self._delays.copy()}
 
+    @property
+    def network(self) -> LoadedNetwork:
+        """As it is after the latest request."""
+        self._catch_up()
+        return self._network
+
     def close(self) -> None:
         self._thread.shutdown()
 

@@ -3,11 +3,15 @@
 import numpy as np
 
 from cellcache.delays.loaded.event_loop import MOST_UNDER_WAY
+from cellcache.delays.loaded.link_list import LinkKind
 from cellcache.delays.loaded.network import LoadedNetwork
 from cellcache.metrics.formatting import clock_time
 from cellcache.metrics.load_figures import Overload
 
 _MOST_NAMED = 3
+# On a link that is busy 80% of the time, a transfer that comes at random meets 4 others on average.
+_MET_NEAR_OVERLOAD = 4
+_FEWEST_TRANSFERS_TO_JUDGE = 1000
 NOTHING_TO_COMPARE_WITH = "with no caches this network is overloaded, so there is no delay to compare with."
 
 
@@ -29,6 +33,26 @@ def overload_warning(overloads: list[Overload]) -> str:
     if len(overloads) > _MOST_NAMED:
         named += f", and {len(overloads) - _MOST_NAMED:,} more links"
     return f"overloaded: {named}. Transfers came faster than they could end, so delays grew for as long as that lasted."
+
+
+def near_overload_warnings(no_caches: LoadedNetwork, real: LoadedNetwork) -> list[str]:
+    """A warning if the delay saved comes mostly from the queues of a network with no caches that can barely cope."""
+    for kind, key in ((LinkKind.BACKHAUL, "backhaul.rate"), (LinkKind.AIR, "radio.bandwidth")):
+        others_met = _mean_others_met(no_caches, kind)
+        if others_met >= max(_MET_NEAR_OVERLOAD, 2 * _mean_others_met(real, kind)):
+            return [
+                f"with no caches this network is close to overload: a transfer shares its {kind.name.lower()} with "
+                f"{others_met:.0f} others on average. So the delay saved is mostly queueing, and would be far less with "
+                f"a higher {key}."
+            ]
+    return []
+
+
+def _mean_others_met(network: LoadedNetwork, kind: LinkKind) -> float:
+    """How many transfers a new one has found on a link of this kind. It is 0 if too few have come to say."""
+    links = network.links[network.links["kind"] == kind]
+    arrivals = int(links["all_arrivals"].sum())
+    return int(links["sharers_met"].sum()) / arrivals if arrivals >= _FEWEST_TRANSFERS_TO_JUDGE else 0.0
 
 
 def backlog_message(network: LoadedNetwork, now: float) -> str:

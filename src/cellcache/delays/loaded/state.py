@@ -10,6 +10,7 @@
 
 A slot holds a `Fetch` or a `Transmission`, or is free. A transfer is named by its slot's offset, and offset 0 means
 none. A transmission's mask of senders follows its fields, so all slots have `Transmission.words` and a mask's words.
+On a shared channel they are longer still, by what `shared_channel/hearing.py` keeps of each transmission.
 """
 
 from typing import NamedTuple
@@ -54,6 +55,14 @@ class Link(View):
     busy_since: float  # When the present spell began.
     arrivals: int  # In that spell.
     overloaded_since: float  # When the first spell that overloaded it began. It is infinite if none has.
+    all_arrivals: int
+    sharers_met: int  # By all those, each as it came.
+    # On a shared channel:
+    guests: int  # Those of an air's sharers that are joint transmissions which another station leads.
+    recent_busy: float  # Its utilisation of late is the one over the other; see `shared_channel/prices.py`.
+    recent_span: float
+    looked_at: float  # When those two were last brought up to date,
+    busy_then: float  # and how long it had been busy by then.
 
     @property
     def slowdown(self) -> int:
@@ -127,6 +136,7 @@ class Network:
     routes: IntPointer
     route_words: int
     mask_words: int
+    slot_words: int
     zone_starts: IntPointer
     zone_stations: IntPointer
 
@@ -142,6 +152,9 @@ class Network:
     def transmission(self, slot: int) -> Transmission:
         return Transmission(self.transfers, slot)
 
+    def neighbour_count(self, zone: int) -> int:
+        return self.zone_starts[zone + 1] - self.zone_starts[zone]
+
     def neighbour(self, zone: int, rank: int) -> int:
         """The station of this rank among the zone's neighbours."""
         return self.zone_stations[self.zone_starts[zone] + rank]
@@ -152,7 +165,7 @@ class Network:
         slot = header.first_free
         if slot == NONE:
             slot = header.top
-            header.top += TRANSMISSION_WORDS + self.mask_words
+            header.top += self.slot_words
         else:
             header.first_free = self.transfer(slot).next
         transfer = self.transfer(slot)
@@ -172,7 +185,8 @@ class Network:
 
 
 @inline
-def open_network(arrays: NetworkArrays, coverage: Coverage, mask_words: int) -> Network:
+def open_network(arrays: NetworkArrays, coverage: Coverage, mask_words: int, further_words: int) -> Network:
+    """A slot has `further_words` after its mask."""
     return Network(
         Header(int_pointer(arrays.header, 0), 0),
         int_pointer(arrays.links, 0),
@@ -185,6 +199,7 @@ def open_network(arrays: NetworkArrays, coverage: Coverage, mask_words: int) -> 
         int_pointer(arrays.routes, 0),
         arrays.routes.shape[1],
         mask_words,
+        TRANSMISSION_WORDS + mask_words + further_words,
         int_pointer(coverage.starts, 0),
         int_pointer(coverage.stations, 0),
     )

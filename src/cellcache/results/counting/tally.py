@@ -61,12 +61,9 @@ class Tally:
 
     def state(self) -> tuple[list[Interval], SavedArrays]:
         """Its part of a checkpoint."""
-        histogram = self._delay_counters.histogram
-        used_bins = np.flatnonzero(histogram.counts)
         arrays = {
             "counts": np.array([self._station_counts(), self._station_counts_in_warmup]),
-            "histogram": np.array([used_bins, histogram.counts[used_bins]]),
-            "peaks": histogram.peaks[used_bins],
+            **self._delay_counters.histogram.state(),
             "chain": np.frombuffer(self._digest.chain, np.uint8),
             "pending": np.frombuffer(self._digest.pending, np.uint8),
             "occupancy": np.array(self._occupancy.seen() if self._occupancy else []),
@@ -80,9 +77,7 @@ class Tally:
         self._hit_counters.station_hits[:] = hits
         self._delay_counters.station_fetches[:] = fetches
 
-        used_bins, counts = arrays["histogram"]
-        self._delay_counters.histogram.counts[used_bins] = counts
-        self._delay_counters.histogram.peaks[used_bins] = arrays["peaks"]
+        self._delay_counters.histogram.restore(arrays)
         self._digest.chain = arrays["chain"].tobytes()
         self._digest.pending = arrays["pending"].tobytes()
         if self._occupancy:
@@ -174,6 +169,7 @@ class Tally:
             **figures_of(figures.measured),
             **histogram.figures(),
             load=figures.load,
+            radio=figures.radio,
             settled_after=settled_after(figures.intervals) if has_ended else None,
             converged_after=converged_after(figures.intervals) if has_ended else None,
             occupancy_distance=self._occupancy.distance() if self._occupancy and has_ended else None,

@@ -5,7 +5,8 @@ from operator import attrgetter
 from typing import TYPE_CHECKING
 
 from cellcache.metrics.formatting import clock_time, percent, seconds, size
-from cellcache.metrics.load_figures import LoadFigures
+from cellcache.metrics.load_figures import LoadFigures, Period
+from cellcache.metrics.radio_figures import PERCENTILES
 from cellcache.metrics.table import METRICS, Shown, figures_in, metrics_shown_in
 
 if TYPE_CHECKING:
@@ -22,6 +23,7 @@ def summary_lines(result: "Result") -> list[Line]:
         *_traffic_lines(result),
         *(_routing_lines(result.routing) if result.routing else ()),
         *(_load_lines(result.load, result.delayed_hits) if result.load else ()),
+        *_radio_lines(result),
         *_closing_lines(result),
     ]
 
@@ -77,15 +79,33 @@ def _routing_lines(routing: "RoutingFigures") -> Iterator[Line]:
 
 
 def _load_lines(load: LoadFigures, delayed_hits: int | None) -> Iterator[Line]:
+    periods = _measured_periods(load)
     yield _line("delayed_hits", f"{delayed_hits:,} requests waited for an earlier one's fetch")
     for metric in ("backhaul_utilisation", "air_utilisation"):
         utilisation_of = attrgetter(metric)
         text = f"{percent(utilisation_of(load))} of the time"
-        if busiest := max(load.periods, key=utilisation_of, default=None):
+        if busiest := max(periods, key=utilisation_of, default=None):
             text += f", and {percent(utilisation_of(busiest))} at {clock_time(busiest.start_s)}"
         yield _line(metric, text)
-    if slowest := max(load.periods, key=lambda period: period.mean_delay_s or 0, default=None):
+    if slowest := max(periods, key=lambda period: period.mean_delay_s or 0, default=None):
         yield "Worst period", f"a mean delay of {seconds(slowest.mean_delay_s)} at {clock_time(slowest.start_s)}"
+
+
+def _measured_periods(load: LoadFigures) -> list[Period]:
+    """Those that begin after the warm-up."""
+    return [period for period in load.periods if period.start_s >= (load.warmup_s or 0)]
+
+
+def _radio_lines(result: "Result") -> Iterator[Line]:
+    if result.radio:
+        for label, suffix in (("SINR", "sinr_db"), ("Throughput", "throughput_bps")):
+            metrics = {percentile: METRICS[f"{percentile}_{suffix}"] for percentile in PERCENTILES}
+            texts = [
+                f"{name} {metric.in_words(getattr(result.radio, metric.name))}" for name, metric in metrics.items()
+            ]
+            yield label, ", ".join(texts)
+    elif result.load:
+        yield "Interference", "none, so a real network carries less; see radio.interference"
 
 
 def _closing_lines(result: "Result") -> Iterator[Line]:

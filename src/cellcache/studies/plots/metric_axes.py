@@ -24,6 +24,10 @@ def axis_for(metric: str, values: Iterable[float] = ()) -> MetricAxis:
             return MetricAxis(f"{label} (ms)", 1000)
         case Unit.BYTES:
             return MetricAxis(f"{label} (GB)", 1e-9)
+        case Unit.BIT_RATE:
+            return MetricAxis(f"{label} (Mbit/s)", 1e-6)
+        case Unit.DECIBELS:
+            return MetricAxis(f"{label} (dB)", 1)
         case Unit.SHARE:
             return MetricAxis(f"{label} (%)", 100)
         case _:

@@ -30,6 +30,8 @@ def join(link: Link, now: float) -> None:
     earlier = link.sharers
     link.sharers += 1
     link.arrivals += 1
+    link.all_arrivals += 1
+    link.sharers_met += earlier
     if earlier >= _FEWEST_IF_OVERLOADED and earlier * earlier >= _ROOTS_IF_OVERLOADED**2 * link.arrivals:
         link.overloaded_since = min(link.overloaded_since, link.busy_since)
 
