@@ -7,7 +7,7 @@ AT_LOWEST := tests/jit tests/planning tests/routing tests/readers/test_trace_for
 .PHONY: run test test-quick test-long install lint docs schedules soak fuzz real-setups lowest bench release-set
 
 run: install
-	$(BIN)/cellcache run $(or $(ARGS),city)
+	$(BIN)/cellcache run $(or $(ARGS),downtown)
 
 test: .venv/.installed-dev
 	$(BIN)/pytest --numprocesses 2 -m "not long" $(ARGS)

@@ -12,18 +12,18 @@ from cellcache.experiment.preparing import Experiment
 
 def delay_model_for(experiment: Experiment, counters: DelayCounters, saved: SavedArrays | None) -> DelayModel:
     if experiment.is_loaded:
-        return LoadedModel(experiment.radio, _links_of(experiment), counters, saved)
+        return LoadedModel(experiment.radio, links_of(experiment), counters, saved)
     return IdleModel(experiment.radio, experiment.time_rounding, counters, saved)
 
 
 def answerer_for(experiment: Experiment, served: int = 0, saved: SavedArrays | None = None) -> Answerer:
     """After a recovery, `served` and `saved` are the checkpoint's."""
     if experiment.is_loaded:
-        return LoadedAnswerer(experiment.radio, _links_of(experiment), saved)
+        return LoadedAnswerer(experiment.radio, links_of(experiment), saved)
     return IdleAnswerer(experiment.radio, served)
 
 
-def _links_of(experiment: Experiment) -> LinkList:
+def links_of(experiment: Experiment) -> LinkList:
     stations = len(experiment.stations)
     interferers = experiment.reception.interferers()
     hearing = HearingArrays.of(experiment.radio.coverage, interferers, stations) if interferers else None

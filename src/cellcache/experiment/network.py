@@ -6,8 +6,9 @@ else as the nearest point of a lattice.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import TypeVar
 
 import numpy as np
@@ -51,6 +52,7 @@ class Deployment:
     ue_zones: Ints
     reception: Reception
     radio: Radio  # Its coverage has the reception's neighbours.
+    receive_at: Callable[[Floats], tuple[Reception, Ints]]  # Works out any points' links, and each point's zone.
     places: Places | None = None  # The zone of any place, if requests are made elsewhere than at those positions.
     mobility: Mobility | None = None  # Where the UEs move to.
     row_places: RowPlaces | None = None  # Where the trace says that a request is made.
@@ -106,13 +108,15 @@ def deploy(
     other_places = _other_places(scenario, cells, population, notes, anywhere=anywhere)
     ues = population.first_places
     points = np.concatenate([ues, other_places.points]) if other_places else ues
-    reception, zones = _reception_and_zones(scenario, cells, points)
+    receive_at = partial(_reception_and_zones, scenario, cells)
+    reception, zones = receive_at(points)
     deployment = Deployment(
         cells=cells,
         ues=ues,
         ue_zones=zones[: len(ues)],
         reception=reception,
         radio=make_radio(scenario.seed, _channel(scenario, cells), reception.neighbours()),
+        receive_at=receive_at,
         places=Places(other_places, zones[len(ues) :]) if other_places else None,
         mobility=population.mobility,
         row_places=population.row_places,
@@ -198,7 +202,7 @@ def _lattice(scenario: Scenario, cells: Cells, visited: Floats, notes: list[str]
     return lattice
 
 
-def edge_snrs(scenario: Scenario, cells: Cells) -> Floats:
+def _edge_snrs(scenario: Scenario, cells: Cells) -> Floats:
     """Each station's mean SNR at the edge of its disc, as a ratio."""
     decibels = np.array(each_station(scenario.radio.snr, len(cells.radii), "radio.snr"))
     return 10 ** (decibels / 10)
@@ -206,7 +210,7 @@ def edge_snrs(scenario: Scenario, cells: Cells) -> Floats:
 
 def _reception_and_zones(scenario: Scenario, cells: Cells, points: Floats) -> tuple[Reception, Ints]:
     """The links between the stations and these points, and each point's zone."""
-    snrs = edge_snrs(scenario, cells)
+    snrs = _edge_snrs(scenario, cells)
     path_loss = _path_loss(scenario)
     max_neighbours = scenario.network.max_neighbours
     if path_loss and scenario.radio.interference:
@@ -227,7 +231,7 @@ def _channel(scenario: Scenario, cells: Cells) -> Channel:
     radio = scenario.radio
     path_loss = _path_loss(scenario)
     cap = path_loss.cap if path_loss else math.inf
-    lowest_snr = min(edge_snrs(scenario, cells).min(), cap)
+    lowest_snr = min(_edge_snrs(scenario, cells).min(), cap)
     is_linear = radio.spread_scale == "linear"
     if is_linear and radio.spread >= lowest_snr:
         raise InputError(f"radio.spread: a linear spread must stay below the lowest linear SNR, {lowest_snr:g}.")

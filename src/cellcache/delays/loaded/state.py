@@ -59,9 +59,10 @@ class Link(View):
     sharers_met: int  # By all those, each as it came.
     # On a shared channel:
     guests: int  # Those of an air's sharers that are joint transmissions which another station leads.
-    recent_busy: float  # Its utilisation of late is the one over the other; see `shared_channel/prices.py`.
+    utilisation: float  # Of late, which is the first of the next two over the second; see `shared_channel/prices.py`.
+    recent_busy: float
     recent_span: float
-    looked_at: float  # When those two were last brought up to date,
+    noted_at: float  # When those were last brought up to date,
     busy_then: float  # and how long it had been busy by then.
 
     @property

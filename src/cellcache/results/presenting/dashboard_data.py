@@ -12,6 +12,7 @@ from cellcache.experiment.network import Deployment
 from cellcache.jit.arrays import Floats, Ints
 from cellcache.metrics.series import Interval, merged
 from cellcache.metrics.table import figures_of
+from cellcache.results.presenting.sinr_grid import SinrGrid
 
 FORMAT = 1
 STATIONS_SHOWN = 2000
@@ -32,6 +33,7 @@ class Map(BaseModel):
     format: int = Field(default=FORMAT, le=FORMAT)
     stations: list[tuple[float, float, float]]  # x, y and radius.
     ues: list[tuple[float, float, int]]  # x, y and the nearest station in range, or -1.
+    sinr: SinrGrid | None = None  # On a shared channel.
 
     @classmethod
     def of(cls, deployment: Deployment) -> "Map":
@@ -43,7 +45,7 @@ class Map(BaseModel):
         nearest = np.full(len(zones), _NO_STATION)
         nearest[is_covered] = coverage.stations[coverage.starts[zones[is_covered]]]
         ues = np.column_stack([deployment.ues[:UES_SHOWN].round(1), nearest])
-        return cls.model_validate({"stations": stations.tolist(), "ues": ues.tolist()})
+        return cls.model_validate({"stations": stations.tolist(), "ues": ues.tolist(), "sinr": SinrGrid.of(deployment)})
 
 
 class Detail(BaseModel):

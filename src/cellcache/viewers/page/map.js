@@ -24,6 +24,15 @@ function loadColour(load) {
   return `hsl(${170 + 90 * load} ${55 + 10 * load}% ${45 - 4 * load}%)`;
 }
 
+// From red for the first of these, through yellow, to green for the second. The legend gives them too.
+const POOR_SINR_DB = -5;
+const GOOD_SINR_DB = 25;
+
+function sinrColour(decibels) {
+  const share = (decibels - POOR_SINR_DB) / (GOOD_SINR_DB - POOR_SINR_DB);
+  return `hsl(${120 * Math.min(Math.max(share, 0), 1)} 70% 60%)`;
+}
+
 export class NetworkMap {
   #projection;
   #discs; // For each station, the circle that it covers.
@@ -54,7 +63,8 @@ export class NetworkMap {
       group.append(this.#dots[index]);
     });
 
-    target.replaceChildren(...this.#discs, ...this.#crowds, this.#roaming, ...this.#markers, ...ruler(projection));
+    const sinr = sinrSquares(map.sinr, projection);
+    target.replaceChildren(sinr, ...this.#discs, ...this.#crowds, this.#roaming, ...this.#markers, ...ruler(projection));
   }
 
   // Colours a result's `stations` by their health, or else by their `loads`, which go by id and run from 0 to 1.
@@ -102,6 +112,23 @@ function fitProjection(stations, ues) {
     cy: SIDE / 2 - (y - (south + north) / 2) * scale, // In SVG, y grows downwards.
   });
   return { span, scale, centreOf };
+}
+
+// A group with a square for each entry of the map's grid, if it has one. style.css shows it while the user wants it.
+function sinrSquares(grid, projection) {
+  const group = svg("g", { id: "sinr" });
+  grid?.decibels.forEach((row, north) => {
+    row.forEach((decibels, east) => {
+      if (decibels === null) return;
+      const topLeft = projection.centreOf({ x: grid.west + east * grid.side, y: grid.south + (north + 1) * grid.side });
+      const side = grid.side * projection.scale;
+      const box = { x: topLeft.cx, y: topLeft.cy, width: side, height: side, fill: sinrColour(decibels) };
+      const square = svg("rect", box);
+      square.append(svg("title", {}, `${decibels} dB`));
+      group.append(square);
+    });
+  });
+  return group;
 }
 
 // Markers shrink as their number grows, so that together they cover about the same area.

@@ -60,6 +60,7 @@ async function refresh() {
   if (newMap) {
     mappedRunId = state.result.run_id;
     networkMap = new NetworkMap(byId("map"), newMap, choose);
+    byId("sinr-choice").hidden = !newMap.sinr;
   }
   show();
 }

@@ -10,15 +10,13 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from cellcache.delays.loaded.state import TRANSMISSION_WORDS, Network
-from cellcache.jit.arrays import Floats, Ints
+from cellcache.jit.arrays import Ints
 from cellcache.jit.instructions import float_pointer, int_pointer
 from cellcache.jit.kernels import inline
 from cellcache.jit.structs import FloatPointer, IntPointer, struct
 from cellcache.jit.views import View
 from cellcache.model.coverage import Coverage
 from cellcache.model.radio import Modem, Radio, modem_of
-
-TUNE = np.array([0.0, 1.0, 1.0, 1.0, 256.0, 0.95, 1.0, 0.0])
 
 
 class OnAir(View):
@@ -43,7 +41,6 @@ class HearingArrays(NamedTuple):
     interferers: Coverage
     disturbed_starts: Ints
     disturbed: Ints  # A station disturbs another if some UE hears the one, and has the other as a neighbour.
-    tune: Floats
 
     @classmethod
     def of(cls, neighbours: Coverage, interferers: Coverage, stations: int) -> Self:
@@ -57,7 +54,7 @@ class HearingArrays(NamedTuple):
         is_heard = serves + zones_by_stations(interferers)
         disturbs = (is_heard.T @ serves).tocsr()
         disturbs.sort_indices()
-        return cls(interferers, disturbs.indptr.astype(np.int64), disturbs.indices.astype(np.int64), TUNE.copy())
+        return cls(interferers, disturbs.indptr.astype(np.int64), disturbs.indices.astype(np.int64))
 
 
 @struct
@@ -70,7 +67,6 @@ class Hearing:
     disturbed_starts: IntPointer
     disturbed: IntPointer
     modem: Modem
-    tune: FloatPointer
 
 
 @inline
@@ -82,7 +78,6 @@ def open_hearing(arrays: HearingArrays, radio: Radio) -> Hearing:
         int_pointer(arrays.disturbed_starts, 0),
         int_pointer(arrays.disturbed, 0),
         modem_of(radio.channel),
-        float_pointer(arrays.tune, 0),
     )
 
 
