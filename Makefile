@@ -52,7 +52,7 @@ lowest:
 
 bench: install
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[bench]"
-	status=0; for benchmark in peer rivals scaling window bandwidth load serving traces routing; do \
+	status=0; for benchmark in peer rivals scaling window bandwidth load interference serving traces routing; do \
 		$(BIN)/python benchmarks/$$benchmark.py || status=1; done; exit $$status
 
 release-set: .venv/.installed-dev

@@ -194,6 +194,7 @@ def draw(found: dict[Setting, dict[str, np.ndarray]], path: str) -> None:
 
 
 def main() -> None:
+    warnings.simplefilter("ignore")  # Cold caches overload a slow backhaul for a while.
     check_against_a_whole_run()
     found = {}
     with ProcessPoolExecutor() as pool:

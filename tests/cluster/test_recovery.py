@@ -31,9 +31,12 @@ def test_each_kind_of_process_is_killed_and_the_digest_stays():
     assert "the embedded broker was killed by SIGKILL; recovering" in errors
 
 
-def test_a_loaded_run_keeps_its_figures_through_a_kill():
+@pytest.mark.parametrize(
+    "scenario", [["city"], ["downtown", "--set=traffic.warmup=500", "--set=radio.bandwidth=150MHz"]]
+)
+def test_a_loaded_run_keeps_its_figures_through_a_kill(scenario):
     keys = {"traffic.requests": 8000, "traffic.files": 300, "traffic.ttl": "2 min", "traffic.rate": 40}
-    options = ["city", *settings(keys), "--set", "outages=[{station = 1, start = 1000, end = 5000}]"]
+    options = [*scenario, *settings(keys), "--set", "outages=[{station = 1, start = 1000, end = 5000}]"]
     with live_run(*options, "--pace", 30, "--checkpoint-every", 0.2) as live:
         wait_until(lambda: len(live.checkpoints()) > 1)
         os.kill(live.pid("collector"), signal.SIGKILL)

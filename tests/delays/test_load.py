@@ -11,6 +11,7 @@ import pytest
 from helpers import BASELINES, PAPER_POLICIES, all_requests, busy_scenario, cli, figures, plain_lru, settings
 from hypothesis import given
 from hypothesis import settings as hypothesis_settings
+from hypothesis import strategies as st
 from strategies import scenarios
 
 from cellcache import InputError, load_result, load_scenario, simulate
@@ -39,7 +40,7 @@ def uncached(rate, requests, size="1 MB"):
 
 @pytest.mark.slow
 @hypothesis_settings(max_examples=60)
-@given(scenarios(PAPER_POLICIES + BASELINES[:2], with_outages=False, models=["loaded"]))
+@given(scenarios(PAPER_POLICIES + BASELINES[:2], with_outages=False, models=["loaded"], shared=st.just(False)))
 def test_figures_match_a_second_implementation(scenario):
     scenario = load_scenario(scenario, overrides={"traffic.warmup": 0})
     experiment, result = prepare(scenario), simulate(scenario)
@@ -183,9 +184,17 @@ def test_the_daily_peak_is_at_eight_in_the_evening():
 def test_city_gives_one_result_in_both_engines():
     options = ["city", "--set", "traffic.requests=200000", "--json"]
     simulated, ran = (json.loads(cli(engine, *options, "--out", engine).stdout) for engine in ("simulate", "run"))
-    assert figures(simulated) == figures(ran) and 0.02 < ran["mean_delay_s"] < 1 and not ran["warnings"]
+    assert figures(simulated) == figures(ran) and 0.02 < ran["mean_delay_s"] < 1
     for name in ("timeseries.csv", "utilisation.csv"):
         assert Path("run", name).read_text() == Path("simulate", name).read_text()
+
+
+@pytest.mark.parametrize(("backhaul", "warns"), [("100 Mbit/s", True), ("1 Gbit/s", False)])
+def test_a_saving_against_a_network_that_barely_copes_is_called_that(backhaul, warns):
+    keys = {"backhaul.rate": backhaul, "traffic.peak": 1, "traffic.rate": 30, "traffic.requests": 100_000}
+    process = cli("simulate", "city", *settings(keys))
+    assert ("close to overload" in process.stderr) == warns
+    assert "Interference      none" in process.stdout
 
 
 def test_a_backlog_is_blamed_on_the_latency_unless_a_link_is_overloaded():

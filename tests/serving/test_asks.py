@@ -54,7 +54,7 @@ async def test_in_the_loaded_model_the_answer_comes_when_the_transfer_ends():
     assert result["mean_delay_s"] == pytest.approx(sum(each["delay_s"] for each in answers) / 3, rel=1e-9)
 
 
-@pytest.mark.parametrize("scenario", ["demo", "city"])
+@pytest.mark.parametrize("scenario", ["demo", "downtown"])
 async def test_kills_lose_no_answered_ask_and_count_none_twice(scenario):
     keys = {"network.capacity": "3 MB", "traffic.ttl": "3 s", "radio.spread": 2}
     with served(scenario, "--checkpoint-every", 0.3, keys=keys, policy="2lru-dd") as live:

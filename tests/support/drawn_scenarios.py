@@ -63,6 +63,9 @@ FEATURES = {
     "load": Feature(lambda random: {"delay.model": "loaded"}, is_predicted=False, is_bounded=False),
     "unequal SNRs": Feature(lambda random: {"radio.snr": random.sample([3, 8, 12, 20], 4)}, is_bounded=False),
     "path loss": Feature(lambda random: {"radio.path_loss": 3}, is_bounded=False),
+    "interference": Feature(lambda random: {"radio.path_loss": 3, "radio.interference": True}, is_bounded=False),
+    "efficiency": Feature(lambda random: {"radio.efficiency": 0.5, "radio.max_efficiency": random.choice([1.8, 3])}),
+    "few neighbours": Feature(lambda random: {"network.max_neighbours": random.choice([1, 2])}),
     "SNR spread": Feature(lambda random: {"radio.spread": 3}, is_predicted=False, is_bounded=False),
 }
 

@@ -22,25 +22,73 @@ def draw(seed, *path):
     return (key >> 11) / 2**53
 
 
-def radio(channel, size, snrs):
-    return 8 * size / (channel.bandwidth * math.log2(1 + sum(snrs))) if snrs else math.inf
+def sinr(channel, signal, interference):
+    return min(signal / (1 + interference), channel.max_sinr) if channel.is_shared else signal
 
 
-def delivery(channel, size, snrs, holders, later_snrs=None):
+def bit_rate(channel, ratio):
+    return channel.bandwidth * min(channel.efficiency * math.log2(1 + ratio), channel.max_efficiency)
+
+
+def radio(channel, size, snrs, others=0):
+    return 8 * size / bit_rate(channel, sinr(channel, sum(snrs), channel.activity * others)) if snrs else math.inf
+
+
+def delivery(channel, size, snrs, holders, later_snrs=None, outside=0):
     """The delay, and who fetched. `snrs` maps each neighbour, nearest first, to its SNR."""
-    direct = radio(channel, size, [snrs[b] for b in holders])
+
+    def sent_by(senders, snrs):
+        others = outside + sum(snr for b, snr in snrs.items() if b not in senders)
+        return radio(channel, size, [snrs[b] for b in senders], others)
+
+    direct = sent_by(holders, snrs)
     others = [b for b in snrs if b not in holders]
     if not others:
         return direct, None
     helper = max(others, key=snrs.get)
     backhaul = channel.latency + 8 * size / channel.rate
-    if direct <= backhaul + radio(channel, size, [snrs[b] for b in [*holders, helper]]):
+    if direct <= backhaul + sent_by([*holders, helper], snrs):
         return direct, None
-    return backhaul + radio(channel, size, [(later_snrs or snrs)[b] for b in [*holders, helper]]), helper
+    return backhaul + sent_by([*holders, helper], later_snrs or snrs), helper
 
 
-def gain(channel, size, snrs, holders, station):
-    return delivery(channel, size, snrs, holders - {station})[0] - delivery(channel, size, snrs, holders | {station})[0]
+def gain(channel, size, snrs, holders, station, outside=0):
+    without, _ = delivery(channel, size, snrs, holders - {station}, outside=outside)
+    with_it, _ = delivery(channel, size, snrs, holders | {station}, outside=outside)
+    return without - with_it
+
+
+def heard_at(scenario, point, stations_off=()):
+    """From the geometry alone: the SNRs of a point's neighbours, nearest first, and those of all other stations."""
+    network, keys = scenario.network, scenario.radio
+    distances = {b: math.dist(point, site) for b, site in enumerate(network.stations) if b not in stations_off}
+    cap = 1e15 if keys.interference else 10 ** ((keys.max_snr or 30) / 10) if keys.path_loss else math.inf
+    snrs = {}
+    for b in sorted(distances, key=distances.get):
+        at_edge = 10 ** ((keys.snr[b] if isinstance(keys.snr, list) else keys.snr) / 10)
+        snrs[b] = min(at_edge * (network.radius / max(distances[b], 1e-9)) ** (keys.path_loss or 0), cap)
+    covering = [b for b in snrs if distances[b] <= network.radius]
+    serving = sorted(covering, key=snrs.get, reverse=True)[: network.max_neighbours]
+    others = {b: snr for b, snr in snrs.items() if b not in serving} if keys.interference else {}
+    return {b: snr for b, snr in snrs.items() if b in serving}, others
+
+
+def links_by_zone(experiment):
+    """A function from a usual zone and a request's number to the SNRs of its neighbours, and of its interferers."""
+    deployment, scenario, coverage = experiment.deployment, experiment.scenario, experiment.radio.coverage
+    points = dict(zip(deployment.ue_zones.tolist(), deployment.ues.tolist(), strict=True))
+    if places := deployment.places:
+        points |= dict(zip(places.zones.tolist(), places.known.points.tolist(), strict=True))
+
+    def from_geometry(zone, number):
+        off = {outage.station for outage in scenario.outages if outage.start <= number < outage.end}
+        return heard_at(scenario, points[zone], off)
+
+    def from_coverage(zone, number):
+        links = slice(coverage.starts[zone], coverage.starts[zone + 1])
+        return dict(zip(coverage.stations[links].tolist(), coverage.snrs[links].tolist(), strict=True)), {}
+
+    return from_geometry if scenario.radio.interference or scenario.network.max_neighbours else from_coverage
 
 
 class Queue(OrderedDict):
@@ -164,14 +212,14 @@ def draw_snrs(experiment, purpose, number, means):
 
 def serve(experiment, requests):
     """What became of each request, and the final caches from the front."""
-    coverage, channel, seed = experiment.radio.coverage, experiment.radio.channel, experiment.scenario.seed
+    channel, seed, links_of = experiment.radio.channel, experiment.scenario.seed, links_by_zone(experiment)
     stations = [Station(spec, experiment.tuning) for spec in experiment.stations]
     method = experiment.policy.name.replace("-", "_").replace("2", "two_")
     served = []
     ttl = experiment.scenario.traffic.ttl
     for number, time, file, size, zone in zip(*(column.tolist() for column in requests[:5]), strict=True):
-        links = slice(coverage.starts[zone], coverage.starts[zone + 1])
-        means = dict(zip(coverage.stations[links].tolist(), coverage.snrs[links].tolist(), strict=True))
+        means, interferers = links_of(zone, number)
+        outside = sum(interferers.values())
         snrs = draw_snrs(experiment, SNR, number, means)
         later = draw_snrs(experiment, SNR_AFTER_FETCH, number, means) if channel.fast else None
         for b in snrs:
@@ -179,7 +227,7 @@ def serve(experiment, requests):
                 stations[b].drop(file)
         holders = {b for b in snrs if file in stations[b].cache}
         mask = sum(1 << place for place, b in enumerate(snrs) if b in holders)
-        delay, fetcher = delivery(channel, size, snrs, holders, later)
+        delay, fetcher = delivery(channel, size, snrs, holders, later, outside)
         drawn = list(snrs)[int(draw(seed, SHARED, number, 0) * len(snrs))] if snrs else None
         context = SimpleNamespace(holders=holders, nearest=next(iter(snrs), None), drawn=drawn)
         for b in snrs:
@@ -188,7 +236,7 @@ def serve(experiment, requests):
             react(
                 file,
                 size,
-                gain(channel, size, snrs, holders, b),
+                gain(channel, size, snrs, holders, b, outside),
                 coins.__next__,
                 context,
                 *experiment.tuning.parameters,
@@ -197,6 +245,7 @@ def serve(experiment, requests):
         for b in inserters:
             stations[b].inserted_at[file] = time
         asked = {"time": time, "file": file, "size": size, "snrs": snrs, "later_snrs": later or snrs}
+        asked["interferers"] = interferers
         served.append(
             SimpleNamespace(**asked, holders=holders, mask=mask, inserters=inserters, delay=delay, fetcher=fetcher)
         )

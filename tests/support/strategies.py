@@ -31,6 +31,7 @@ def scenarios(
     models=("papers", "loaded"),
     moving=True,
     apart=st.just(0),  # noqa: B008
+    shared=st.sampled_from([False, False, True]),  # noqa: B008
 ):
     count = draw(stations)
     apart = min(draw(apart), count)
@@ -61,6 +62,11 @@ def scenarios(
     if apart:
         snr = draw(st.sampled_from([snr, [10] * (count - apart) + [20] * apart]))
         ues = [[x + 5, y] for x, y in (points[0], points[-1], *random.choices(points, k=ues))]
+    radio = draw(st.sampled_from([{}, {}, {"path_loss": 3.5}]))
+    if draw(shared):
+        radio = {"path_loss": 3.5, "interference": True, "activity": draw(st.sampled_from([0, 0.5, 1]))}
+    radio = radio | draw(st.sampled_from([{}, {}, {"efficiency": 0.5, "max_efficiency": 3}]))
+    limit = draw(st.sampled_from([{}, {}, {}, {"max_neighbours": 1}, {"max_neighbours": 2}])) if count < 64 else {}
     return load_scenario(
         {
             "seed": draw(st.integers(0, 2**63 - 1)),
@@ -70,13 +76,14 @@ def scenarios(
                 "ues": ues,
                 "capacity": each(CAPACITIES),
                 **movement,
+                **limit,
             },
             "radio": {
                 "snr": snr,
                 "spread": draw(st.sampled_from([0, 0, 3])),
                 "spread_scale": draw(st.sampled_from(["dB", "linear"])),
                 "regime": draw(st.sampled_from(["slow", "fast"])),
-                **draw(st.sampled_from([{}, {}, {"path_loss": 3.5}])),
+                **radio,
             },
             "backhaul": draw(st.sampled_from([{"latency": "10 ms", "rate": "100 Mbit/s"}, {"latency": "1 s"}])),
             "delay": {"model": draw(st.sampled_from(models))},

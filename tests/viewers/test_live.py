@@ -203,7 +203,16 @@ def test_the_dashboard_in_a_browser():
 
 def test_viewers_show_load_and_moving_ues():
     chromium, port = require(shutil.which("chromium"), "Chromium is not installed"), free_port()
-    options = ["city", "--set", "traffic.requests=unlimited", "--pace", 100, "--dashboard", "--port", port]
+    options = [
+        "downtown",
+        "--set=traffic.requests=unlimited",
+        "--set=traffic.warmup=0",
+        "--pace",
+        100,
+        "--dashboard",
+        "--port",
+        port,
+    ]
     with live_run(*options) as live, sync_playwright() as playwright:
         read_until(live.process.stderr, "Dashboard:")
         page, problems = playwright.chromium.launch(executable_path=chromium).new_page(), []
@@ -212,6 +221,10 @@ def test_viewers_show_load_and_moving_ues():
         page.goto(f"http://127.0.0.1:{port}/")
         for part in ("#clock-delay polyline", "#utilisation polyline", "#roaming circle"):
             expect(page.locator(part).first).to_be_attached()
+        expect(page.locator("#sinr rect").first).to_be_hidden()
+        page.check("#show-sinr")
+        expect(page.locator("#sinr rect").first).to_be_visible()
+        page.screenshot(path="/tmp/o/sinr.png")
         before = page.inner_html("#roaming")
         wait_until(lambda: page.inner_html("#roaming") != before)
         metrics = page.request.get(f"http://127.0.0.1:{port}/metrics").text()

@@ -217,9 +217,7 @@ def _introduce_demo(scenario: str | None, changes: Changes) -> None:
     from cellcache.cli.progress import tell
 
     if scenario in (None, "demo") and not Path("demo").is_file() and not changes.trace:
-        tell(
-            "demo: a paper's setting, with files of 1 to 10 GB on an idle network. For a realistic one, name `downtown`."
-        )
+        tell("demo: a paper's setting, with files of 1 to 10 GB on an idle network. For a realistic one: `downtown`.")
 
 
 def _folder_and_options(

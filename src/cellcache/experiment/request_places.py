@@ -16,7 +16,7 @@ from cellcache.model.places import NOWHERE
 from cellcache.model.topology import Cells
 from cellcache.readers.movements.samples import hashed
 from cellcache.readers.sites.station_map import StationMap
-from cellcache.scenarios.schema import Network
+from cellcache.scenarios.schema import Network, Scenario
 from cellcache.traffic.source import Arrivals, Remarks, Source
 
 _MOST_EXACT = 100_000  # If a trace has more distinct places, they are rounded to a lattice.
@@ -81,11 +81,12 @@ class PlaceSurvey:
     first: Floats  # The first requests' places, to show on a map.
     distinct: np.ndarray | None  # All places as x + iy, ascending. It is None if they are too many.
     extremes: Floats  # Some points that have the same bounding box as all places.
-    density: float  # The mean number of stations that cover a request.
+    density: float  # The mean number of neighbours that a request has.
 
 
-def survey_places(source: Source, places: RowPlaces, cells: Cells, limit: int | None, notes: list[str]) -> PlaceSurvey:
-    """Go through the trace's first `limit` requests, or through all of them."""
+def survey_places(source: Source, places: RowPlaces, cells: Cells, scenario: Scenario, notes: list[str]) -> PlaceSurvey:
+    """Go through as many of the trace's requests as the run will make."""
+    limit = scenario.traffic.requests
     first = np.empty((0, 2))
     distinct = np.empty(0, complex)
     extremes = np.empty((0, 2))
@@ -101,7 +102,7 @@ def survey_places(source: Source, places: RowPlaces, cells: Cells, limit: int | 
         requests += len(points)
         if arrivals.stations is not None:
             at_unknown_stations += int((points[:, 0] == NOWHERE).sum())
-        neighbours += int(cells.neighbour_counts(points).sum())
+        neighbours += int(cells.neighbour_counts(points).clip(0, scenario.network.max_neighbours).sum())
         first = np.concatenate([first, points[: _SAMPLE - len(first)]])
         extremes = np.concatenate([extremes, [points.min(axis=0), points.max(axis=0)]])
         if len(distinct) <= _MOST_EXACT:

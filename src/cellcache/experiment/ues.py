@@ -73,7 +73,7 @@ def populate(
     notes += _unused_key_notes(scenario)
     if scenario.traffic.by_place:
         row_places = RowPlaces.of(network)
-        survey = survey_places(source, row_places, cells, scenario.traffic.requests, notes)
+        survey = survey_places(source, row_places, cells, scenario, notes)
         return Population(survey.first, row_places=row_places, row_survey=survey)
     if network.mobility and network.mobility != WAYPOINT:
         return _on_tracks(Path(network.mobility), scenario, start)

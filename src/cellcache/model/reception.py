@@ -20,8 +20,10 @@ from cellcache.jit.arrays import Flags, Floats, Ints
 from cellcache.model.coverage import Coverage
 from cellcache.model.topology import MAX_LINKS, Cells, PathLoss, cover_each
 
-# A zone lists this many of the stations beyond their discs. That is two rings of a hexagonal layout.
-MOST_DISTANT = 18
+# In a network of up to this many stations, a zone lists them all. In a larger one it lists only the strongest few of
+# those that do not cover it, since the loaded model has work to do whenever a listed one starts or stops.
+MOST_STATIONS_LISTED = 40
+_DISTANT_LISTED = 6
 # On a shared channel the cap is on the SINR. This one only keeps the SNR finite at a station's very foot.
 _HIGHEST_SNR = 1e15
 _MOST_PAIRS = 2 * 10**9  # Of a place and a station. This many take about a minute.
@@ -91,7 +93,7 @@ def _distant_links(cells: Cells, places: Floats, covering: Coverage, edge_snrs: 
     """Each covered place's links from the stations that do not cover it."""
     covered = np.flatnonzero(covering.neighbour_counts)
     station_count = len(cells.radii)
-    width = min(MOST_DISTANT, station_count)
+    width = station_count if station_count <= MOST_STATIONS_LISTED else _DISTANT_LISTED
     _check_size(len(covered), station_count, width)
 
     stations = np.zeros((len(places), width), np.int64)

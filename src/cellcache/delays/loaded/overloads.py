@@ -42,8 +42,8 @@ def near_overload_warnings(no_caches: LoadedNetwork, real: LoadedNetwork) -> lis
         if others_met >= max(_MET_NEAR_OVERLOAD, 2 * _mean_others_met(real, kind)):
             return [
                 f"with no caches this network is close to overload: a transfer shares its {kind.name.lower()} with "
-                f"{others_met:.0f} others on average. So the delay saved is mostly queueing, and would be far less with "
-                f"a higher {key}."
+                f"{others_met:.0f} others on average. So the delay saved is mostly queueing, and would be far less "
+                f"with a higher {key}."
             ]
     return []
 
