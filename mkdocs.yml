@@ -41,6 +41,7 @@ nav:
       - guides/own-stations.md
       - guides/comparing.md
       - guides/capacity.md
+      - guides/cooperation.md
       - guides/own-policy.md
       - guides/learned-policy.md
       - guides/video.md
@@ -66,6 +67,7 @@ nav:
       - reference/model.md
       - reference/load.md
       - reference/places.md
+      - reference/interference.md
       - reference/policies.md
       - reference/gain.md
       - reference/planners.md

@@ -57,7 +57,7 @@ def digests(outputs):
 
 def test_the_readme_shows_what_its_first_run_prints_and_its_policy_runs():
     (shown,) = examples("../README.md", "text")
-    assert words_by_line(shown) <= words_by_line(cli("simulate", "city").stdout)
+    assert words_by_line(shown) <= words_by_line(cli("simulate", "downtown").stdout)
     (policy,) = examples("../README.md", "python")
     Path("sole.py").write_text(policy)
     assert policy.count("\n") == 10
