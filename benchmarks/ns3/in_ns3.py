@@ -101,3 +101,11 @@ def run(workload: Workload, options: Sequence[str] = ()) -> Outcome:
 
     _, heard_blocks, failed_blocks = blocks_line.split()
     return Outcome(download_times, received_bytes, int(heard_blocks), int(failed_blocks), wall_s)
+
+
+def full_buffer_throughput(workload: Workload) -> float:
+    """All UEs' bits a second, over a span in which each of their downloads is under way."""
+    count_from = 1.2
+    stop_at = 2.7
+    outcome = run(workload, [f"--count-from={count_from}", f"--stop-at={stop_at}"])
+    return 8 * sum(outcome.received_bytes) / (stop_at - count_from)

@@ -70,11 +70,15 @@ def single_link(snr_db: float, size: int) -> Workload:
     return Workload([(0, 0)], [(RADIUS, 0)], [Download(FIRST_START_S, 0, size)], edge_snr_db=snr_db)
 
 
-def full_buffers(seed: int, size: int) -> Workload:
-    """Seven cells, in which all UEs begin a download at once."""
+def full_buffers(seed: int) -> Workload:
+    """Seven cells, in which each UE begins a download that even the best link needs over 2.3 s for.
+
+    They begin 10 ms apart, so that ns-3's server sends one at a time.
+    """
     cells = seven_cells()
     ues = draw_ues(cells, random.Random(seed))
-    return Workload(cells, ues, [Download(FIRST_START_S, ue, size) for ue in range(UES)])
+    downloads = [Download(round(FIRST_START_S + 0.01 * ue, 2), ue, 5_000_000) for ue in range(UES)]
+    return Workload(cells, ues, downloads)
 
 
 def random_downloads(seed: int, rate: float) -> Workload:
