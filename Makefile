@@ -4,7 +4,7 @@ BIN := .venv/bin
 AT_LOWEST := tests/jit tests/planning tests/routing tests/readers/test_trace_formats.py tests/readers/test_trace_order.py \
 	tests/cli tests/cluster/test_cluster.py tests/serving/test_gateway.py tests/studies/test_library.py tests/studies/test_sweeps.py
 
-.PHONY: run test test-quick test-long install lint docs schedules soak fuzz real-setups lowest bench release-set
+.PHONY: run test test-quick test-long install lint docs schedules soak fuzz real-setups ns3 lowest bench release-set
 
 run: install
 	$(BIN)/cellcache run $(or $(ARGS),downtown)
@@ -43,6 +43,11 @@ fuzz: .venv/.installed-dev
 real-setups: .venv/.installed-dev
 	apt-get install -y -qq --no-install-recommends iproute2 rabbitmq-server openssh-server slurmctld slurmd slurm-client munge
 	unshare --net sh -c 'ip link set lo up && ip address add 127.0.0.2/8 dev lo && $(BIN)/pytest tests/long/test_real_setups.py $(ARGS)'
+
+# As root on Debian. ns-3's outputs are kept in .ns3_cache/, so only the first run is long.
+ns3: install
+	apt-get install -y -qq --no-install-recommends libns3-dev
+	$(BIN)/python benchmarks/ns3/compare.py
 
 lowest:
 	$(PYTHON) -m venv --clear .venv/lowest

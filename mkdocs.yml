@@ -69,6 +69,7 @@ nav:
       - reference/policies.md
       - reference/gain.md
       - reference/planners.md
+      - reference/trust.md
   - How it works:
       - reference/protocol.md
       - reference/performance.md

@@ -63,7 +63,9 @@ def main() -> None:
 
         for factor in (0.9, 1.1):
             other_mean = in_cellcache.run(runs, keys | {"radio.efficiency": fit.efficiency * factor}).mean_s
-            print(f"  With {factor} times the efficiency, cellcache's mean changes by {other_mean / our_mean - 1:+.0%}.")
+            print(
+                f"  With {factor} times the efficiency, cellcache's mean changes by {other_mean / our_mean - 1:+.0%}."
+            )
 
 
 if __name__ == "__main__":

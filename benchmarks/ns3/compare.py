@@ -6,6 +6,7 @@ of interference and of shared air time, with nothing more fitted. The exit statu
 
 import statistics
 import sys
+from collections.abc import Callable
 
 import fitting
 import in_cellcache
@@ -26,9 +27,17 @@ NO_INTERFERENCE = {"radio.interference": False}
 SHANNON_LIMIT = {"radio.efficiency": None, "radio.max_efficiency": None}
 
 
-def beside(ours: float, theirs: float, scale: float) -> str:
-    """A figure of cellcache's, and how far it is from that of ns-3."""
-    return f"{ours * scale:,.{0 if scale > 1 else 1}f} ({ours / theirs - 1:+.0%})"
+def in_mbit_per_s(bits_per_s: float) -> str:
+    return f"{bits_per_s / 1e6:.1f}"
+
+
+def in_ms(seconds: float) -> str:
+    return f"{seconds * 1000:,.0f}"
+
+
+def side_by_side(theirs: float, ours: list[float], show: Callable[[float], str]) -> list[str]:
+    """ns-3's figure, and then each of cellcache's with how far it is from that one."""
+    return [show(theirs), *(f"{show(each)} ({each / theirs - 1:+.1%})" for each in ours)]
 
 
 def print_row(*cells: object) -> None:
@@ -42,7 +51,7 @@ def fit_link() -> Keys:
     print(f"  radio.max_efficiency = {fit.max_efficiency:.2f}")
     print(f"  backhaul.latency = {fit.latency_s * 1000:.1f} ms")
     median_error = np.median(np.abs(fit.errors))
-    print(f"  The rate is off by a median of {median_error:.0%}, and by {min(fit.errors):+.0%} to {max(fit.errors):+.0%}.")
+    print(f"  The rate's error is {min(fit.errors):+.0%} to {max(fit.errors):+.0%}, and typically {median_error:.0%}.")
     return in_cellcache.fitted_keys(fit)
 
 
@@ -57,7 +66,7 @@ def compare_throughput(keys: Keys) -> list[str]:
         ours = in_cellcache.full_buffer_throughput(workload, keys)
         own_channels = in_cellcache.full_buffer_throughput(workload, keys | NO_INTERFERENCE)
         ideal = in_cellcache.full_buffer_throughput(workload, keys | NO_INTERFERENCE | SHANNON_LIMIT)
-        print_row(seed, f"{theirs / 1e6:.1f}", *(beside(each, theirs, 1e-6) for each in (ours, own_channels, ideal)))
+        print_row(seed, *side_by_side(theirs, [ours, own_channels, ideal], in_mbit_per_s))
         if abs(ours / theirs - 1) > THROUGHPUT_BOUND:
             misses.append(f"the throughput of draw {seed} is not within {THROUGHPUT_BOUND:.0%} of ns-3's")
     return misses
@@ -77,10 +86,9 @@ def compare_download_times(keys: Keys) -> list[str]:
         ours = in_cellcache.run(runs, keys)
         own_channels = in_cellcache.run(runs, keys | NO_INTERFERENCE)
         ideal = in_cellcache.run(runs, keys | NO_INTERFERENCE | SHANNON_LIMIT)
-        means = [beside(each.mean_s, their_mean, 1000) for each in (ours, own_channels, ideal)]
-        p95s = [beside(each.p95_s, their_p95, 1000) for each in (ours, own_channels, ideal)]
-        print_row(load, "mean", f"{their_mean * 1000:,.0f}", *means)
-        print_row("", "p95", f"{their_p95 * 1000:,.0f}", *p95s)
+        outcomes = (ours, own_channels, ideal)
+        print_row(load, "mean", *side_by_side(their_mean, [outcome.mean_s for outcome in outcomes], in_ms))
+        print_row("", "p95", *side_by_side(their_p95, [outcome.p95_s for outcome in outcomes], in_ms))
         if load in BOUNDED_LOADS and abs(ours.mean_s / their_mean - 1) > MEAN_TIME_BOUND:
             misses.append(f"the mean time at {load} downloads a second is not within {MEAN_TIME_BOUND:.0%} of ns-3's")
     return misses
@@ -96,7 +104,7 @@ def compare_speed(keys: Keys) -> None:
 
     print(f"\nWall time of those {len(runs)} runs, with {downloads} downloads in all")
     print(f"  ns-3, as commands, once built: {theirs:,.0f} s")
-    print(f"  cellcache, as commands, start-up included: {as_commands:.1f} s, {theirs / as_commands:,.0f} times as quick")
+    print(f"  cellcache, as commands, with start-up: {as_commands:.1f} s, {theirs / as_commands:,.0f} times as quick")
     print(f"  cellcache, from a running Python: {in_one_process:.2f} s, {theirs / in_one_process:,.0f} times as quick")
 
 

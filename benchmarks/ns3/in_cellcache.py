@@ -125,12 +125,16 @@ def full_buffer_throughput(workload: Workload, keys: Keys) -> float:
 
     downloads = []
     for ue, position in enumerate(workload.ues):
-        probe = replace(workload, downloads=[Download(0.5, ue, probe_bytes)])
+        probe = replace(workload, downloads=[Download(0, ue, probe_bytes)])
         bytes_per_s = probe_bytes / run([probe], all_cells_sending).mean_s
         share_of_cell = 1 / ues_in_cell[nearest_cell(position, workload.cells)]
-        downloads.append(Download(0.5, ue, round(bytes_per_s * share_of_cell * duration_s)))
+        size = round(bytes_per_s * share_of_cell * duration_s)
+
+        # If all began at one instant, cellcache would take the trace for one in whole seconds, and spread them.
+        start = ue / 10_000
+        downloads.append(Download(start, ue, size))
 
     loaded = run([replace(workload, downloads=downloads)], keys)
-    if max(abs(loaded.mean_s - duration_s), abs(loaded.p95_s - duration_s)) > 0.01 * duration_s:
+    if max(abs(loaded.mean_s - duration_s), abs(loaded.p95_s - duration_s)) > 0.002 * duration_s:
         sys.exit(f"downloads that should all take {duration_s} s took a mean of {loaded.mean_s:.1f} s")
     return 8 * sum(download.size for download in downloads) / loaded.mean_s

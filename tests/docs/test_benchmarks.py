@@ -10,19 +10,19 @@ from unittest.mock import MagicMock
 import pytest
 from helpers import ROOT
 
-SCRIPTS = sorted((ROOT / "benchmarks").glob("*.py"))
+SCRIPTS = sorted((ROOT / "benchmarks").rglob("*.py"))
 
 
 @pytest.fixture
-def as_from_their_folder(monkeypatch):
+def as_from_their_folder(monkeypatch, script):
     """Benchmarks import each other. libcachesim comes only with the `bench` extra, so a mock may stand in for it."""
-    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    monkeypatch.syspath_prepend(script.parent)
     monkeypatch.setattr(sys, "argv", ["benchmark"])
     if not find_spec("libcachesim"):
         monkeypatch.setitem(sys.modules, "libcachesim", MagicMock())
     yield
-    for script in SCRIPTS:
-        sys.modules.pop(script.stem, None)
+    for each in SCRIPTS:
+        sys.modules.pop(each.stem, None)
 
 
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda path: path.name)
