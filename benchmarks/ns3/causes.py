@@ -4,6 +4,7 @@ cellcache's side stays as it was fitted. The last rows change it instead, to sho
 """
 
 import statistics
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -26,10 +27,37 @@ CHANGES = {
 }
 
 
-def with_a_ue_for_each_download(workload: Workload) -> Workload:
-    """The same downloads at the same places, but no two of them wait in one UE's queue. cellcache sees no change."""
-    ues = [workload.ues[download.ue] for download in workload.downloads]
-    downloads = [download._replace(ue=number) for number, download in enumerate(workload.downloads)]
+def count_queued(workload: Workload, outcome: in_ns3.Outcome) -> int:
+    """The downloads that began while their UE had another under way."""
+    busy_until = defaultdict(float)
+    queued = 0
+    for download, seconds in zip(workload.downloads, outcome.download_times, strict=True):
+        if download.start < busy_until[download.ue]:
+            queued += 1
+        busy_until[download.ue] = max(busy_until[download.ue], download.start + seconds)
+    return queued
+
+
+def with_twins(workload: Workload) -> Workload:
+    """The same downloads, but one that might find its UE busy goes to a twin at the same place.
+
+    cellcache sees no change. A UE for every download would be simpler, but ns-3 3.37 aborts as so many attach.
+    """
+    ues = list(workload.ues)
+    busy_until = defaultdict(float)
+    downloads = []
+    for download, seconds in zip(workload.downloads, in_ns3.run(workload).download_times, strict=True):
+        place = workload.ues[download.ue]
+        idle_ues = [ue for ue in range(len(ues)) if ues[ue] == place and busy_until[ue] < download.start]
+        if idle_ues:
+            ue = idle_ues[0]
+        else:
+            ue = len(ues)
+            ues.append(place)
+
+        # The download may take longer than it did without twins.
+        busy_until[ue] = download.start + 2 * seconds
+        downloads.append(download._replace(ue=ue))
     return replace(workload, ues=ues, downloads=downloads)
 
 
@@ -38,12 +66,15 @@ def print_trial(change: str, runs: list[Workload], our_mean: float, options: Seq
     their_mean = statistics.fmean(seconds for outcome in outcomes for seconds in outcome.download_times)
 
     failed_blocks = sum(outcome.failed_blocks for outcome in outcomes)
-    heard_blocks = sum(outcome.heard_blocks for outcome in outcomes)
+    # With its error model off, ns-3 reports no blocks at all.
+    heard_blocks = max(1, sum(outcome.heard_blocks for outcome in outcomes))
     received_bytes = sum(sum(outcome.received_bytes) for outcome in outcomes)
     sent_bytes = sum(download.size for run in runs for download in run.downloads)
+    queued = sum(map(count_queued, runs, outcomes))
     print(
         f"  {change:45} ns-3 {their_mean * 1000:5,.0f} ms, cellcache {our_mean / their_mean - 1:+4.0%}; "
-        f"{failed_blocks / heard_blocks:.1%} of blocks failed, {1 - received_bytes / sent_bytes:.1%} of bytes lost",
+        f"{failed_blocks / heard_blocks:.1%} of blocks failed, {1 - received_bytes / sent_bytes:.1%} of bytes lost, "
+        f"{queued} downloads queued behind their UE's last",
         flush=True,
     )
 
@@ -56,7 +87,7 @@ def main() -> None:
         our_mean = in_cellcache.run(runs, keys).mean_s
         print(f"Mean time at {load} downloads a second, where cellcache gives {our_mean * 1000:,.0f} ms")
         print_trial("no change", runs, our_mean)
-        print_trial("a UE for each download", [with_a_ue_for_each_download(run) for run in runs], our_mean)
+        print_trial("a twin for each UE that is busy", [with_twins(run) for run in runs], our_mean)
         if load == LOAD:
             for change, options in CHANGES.items():
                 print_trial(change, runs, our_mean, options)

@@ -1,7 +1,7 @@
 """Holds cellcache's radio against ns-3's LTE, on the same cells, UEs and downloads. `make ns3` runs this.
 
-`fitting.py` first fits a link to runs with one cell and one UE. The runs with seven cells then test what cellcache makes
-of interference and of shared air time, with nothing more fitted. The exit status is 1 if a bound is missed.
+`fitting.py` first fits a link to runs with one cell and one UE. The runs with seven cells then test what cellcache
+makes of interference and of shared air time, with nothing more fitted. The exit status is 1 if a bound is missed.
 """
 
 import statistics
@@ -22,6 +22,8 @@ THROUGHPUT_BOUND = 0.10
 BOUNDED_LOADS = (2, 5, 7)
 LOADS = (*BOUNDED_LOADS, 10)
 MEAN_TIME_BOUND = 0.30
+
+LONG_RUN_DOWNLOADS = 250_000
 
 NO_INTERFERENCE = {"radio.interference": False}
 SHANNON_LIMIT = {"radio.efficiency": None, "radio.max_efficiency": None}
@@ -108,11 +110,23 @@ def compare_speed(keys: Keys) -> None:
     print(f"  cellcache, from a running Python: {in_one_process:.2f} s, {theirs / in_one_process:,.0f} times as quick")
 
 
+def compare_speed_on_a_long_run(keys: Keys) -> None:
+    """The runs above are so short that cellcache spends them on setting up. ns-3 would need a day for this one."""
+    short_run = workloads.random_downloads(seed=1, rate=5)
+    long_run = workloads.random_downloads(seed=1, rate=5, count=LONG_RUN_DOWNLOADS)
+    theirs = len(short_run.downloads) / in_ns3.run(short_run).wall_s
+    ours = len(long_run.downloads) / in_cellcache.run([long_run], keys).wall_s
+    print("\nDownloads for each second of wall time, at a load of 5")
+    print(f"  ns-3, over {len(short_run.downloads)}: {theirs:.1f}")
+    print(f"  cellcache, from a running Python, over {LONG_RUN_DOWNLOADS:,}: {ours:,.0f}, {ours / theirs:,.0f} times")
+
+
 def main() -> int:
     keys = fit_link()
     misses = compare_throughput(keys)
     misses += compare_download_times(keys)
     compare_speed(keys)
+    compare_speed_on_a_long_run(keys)
     for miss in misses:
         print(f"Missed: {miss}")
     return 1 if misses else 0

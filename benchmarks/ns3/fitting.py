@@ -6,7 +6,7 @@ link's rate in its slope, and a fixed delay as its intercept.
 - `backhaul.latency` is the median of those fixed delays.
 - `radio.efficiency` and `radio.max_efficiency` make the sum of the squared errors in the logarithm of the rate least.
   So a rate that is a tenth off counts the same on a slow link as on a fast one, and the same as a time that is a tenth
-  off. Errors in the rate itself would leave the fit to the fast links, although downloads spend their time on slow ones.
+  off. Errors in the rate itself would leave the fit to the fast links, though downloads spend their time on slow ones.
 
 The SNRs are every whole dB from -4, which is about the SINR where three cells meet, to cellcache's default cap of 30.
 """

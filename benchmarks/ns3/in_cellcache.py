@@ -30,7 +30,7 @@ SECONDS_BETWEEN_WORKLOADS = 1000
 
 
 class Outcome(NamedTuple):
-    """What cellcache measured. The wall time includes reading the scenario and the trace."""
+    """What cellcache measured. The wall time includes writing the trace and reading it."""
 
     mean_s: float
     p95_s: float

@@ -81,7 +81,7 @@ def full_buffers(seed: int) -> Workload:
     return Workload(cells, ues, downloads)
 
 
-def random_downloads(seed: int, rate: float) -> Workload:
+def random_downloads(seed: int, rate: float, count: int = DOWNLOADS_PER_DRAW) -> Workload:
     """Seven cells, in which random UEs begin `rate` downloads a second, as a Poisson process."""
     draws = random.Random(seed)
     cells = seven_cells()
@@ -89,7 +89,7 @@ def random_downloads(seed: int, rate: float) -> Workload:
 
     downloads = []
     clock = FIRST_START_S
-    for _ in range(DOWNLOADS_PER_DRAW):
+    for _ in range(count):
         clock += draws.expovariate(rate)
         downloads.append(Download(round(clock, 4), draws.randrange(UES), FILE_BYTES))
     return Workload(cells, ues, downloads)
