@@ -27,7 +27,7 @@ from cellcache.traffic.workload import Playback
 
 SEEDS = (1, 2, 3)
 TARGETS = (3.0, 6.0)  # Seconds. The longer one is a video segment's length.
-RATES = [1.25**step for step in range(18)]  # Requests a second.
+RATES = [1.25**step for step in range(20)]  # Requests a second.
 WARMUP = 300_000
 MEASURED = 50_000
 HOPELESS_BACKLOG = 1000  # Transfers. With this many under way, no target is met.
@@ -51,6 +51,7 @@ class Setting(NamedTuple):
     megabits: int  # The backhaul's rate.
     milliseconds: int = 20  # Its latency.
     density: float = 2.5
+    megahertz: int = 40  # The radio's bandwidth.
 
 
 class Contender(NamedTuple):
@@ -67,6 +68,7 @@ BACKHAULS = (10, 20, 50, 100, 1000)
 DENSITIES = (1.5, 2.5, 4)
 SETTINGS = [Setting(megabits, density=density) for density in DENSITIES for megabits in BACKHAULS]
 SETTINGS += [Setting(megabits, milliseconds) for milliseconds in (2, 500) for megabits in (10, 100)]
+SETTINGS += [Setting(megabits, megahertz=100) for megabits in BACKHAULS]
 CONTENDERS = [
     *(Contender(policy, cooperates=False) for policy in ("lru-one", "s3fifo-one", "gain")),
     *(Contender(policy, q=q) for policy in ("qlru-hs", "qlru-dd") for q in (0.01, 0.1)),
@@ -88,6 +90,7 @@ def scenario_of(setting: Setting, contender: Contender, seed: int, rate: float) 
         "network.radius": radius,
         "radio.snr": 3 + 36.7 * math.log10(radius_at(2.5) / radius),
         "network.max_neighbours": None if contender.cooperates else 1,
+        "radio.bandwidth": f"{setting.megahertz} MHz",
         "backhaul.rate": f"{setting.megabits} Mbit/s",
         "backhaul.latency": f"{setting.milliseconds} ms",
         "traffic.rate": rate,
@@ -177,20 +180,20 @@ def check_against_a_whole_run() -> None:
 
 
 def draw(found: dict[Setting, dict[str, np.ndarray]], path: str) -> None:
-    def curve(label: str, contender: str, density: float) -> Curve:
-        gains = 100 * np.array(
-            [gains_of(found[Setting(each, density=density)], contender, -1) - 1 for each in BACKHAULS]
-        )
-        return Curve(label, BACKHAULS, gains.mean(axis=1), np.ptp(gains, axis=1) / 2)
+    def percent_more(rates: dict[str, np.ndarray], label: str) -> float:
+        alone = max(rates[other][:, -1].mean() for other in rates if other.endswith("alone"))
+        return 100 * (rates[label][:, -1].mean() / alone - 1)
 
-    level = Curve("the best with no cooperation", BACKHAULS, [0] * len(BACKHAULS), is_reference=True)
-    policies = [curve(label, label, 2.5) for label in found[Setting(10)] if not label.endswith("alone")]
-    densities = [curve(f"gain, density {density}", "gain", density) for density in DENSITIES if density != 2.5]
-    panels = [
-        Panel("Backhaul (Mbit/s)", "More traffic carried (%)", [*curves, level], True, {x: str(x) for x in BACKHAULS})
-        for curves in (policies, [curve("gain", "gain", 2.5), *densities])
-    ]
-    chart(f"What cooperation adds, with 95% of requests served within {TARGETS[-1]:g} s", panels).savefig(path, dpi=110)
+    def panel(megahertz: int) -> Panel:
+        row = [found[Setting(megabits, megahertz=megahertz)] for megabits in BACKHAULS]
+        labels = [label for label in row[0] if not label.endswith("alone")]
+        curves = [Curve(label, BACKHAULS, [percent_more(rates, label) for rates in row]) for label in labels]
+        curves.append(Curve("the best with no cooperation", BACKHAULS, [0] * len(BACKHAULS), is_reference=True))
+        x_label = f"Backhaul (Mbit/s), with a radio of {megahertz} MHz"
+        return Panel(x_label, "More traffic carried (%)", curves, log_x=True, ticks={x: str(x) for x in BACKHAULS})
+
+    title = f"What cooperation adds, with 95% of requests served within {TARGETS[-1]:g} s"
+    chart(title, [panel(40), panel(100)]).savefig(path, dpi=110)
 
 
 def main() -> None:
@@ -209,8 +212,8 @@ def main() -> None:
 
     gains = [gains_of(rates, "gain", index) for rates in found.values() for index in range(len(TARGETS))]
     least = np.nanmin(gains)
-    at_bottleneck = gains_of(found[Setting(10)], "gain", -1).min()
-    print(f"gain at 10 Mbit/s: {at_bottleneck:.2f} or more (target {LEAST_GAIN_AT_BOTTLENECK})")
+    at_bottleneck = gains_of(found[Setting(10, megahertz=100)], "gain", -1).min()
+    print(f"gain at 10 Mbit/s and 100 MHz: {at_bottleneck:.2f} or more (target {LEAST_GAIN_AT_BOTTLENECK})")
     print(f"gain anywhere: {least:.2f} or more (target {LEAST_GAIN_ANYWHERE})")
     sys.exit(bool(at_bottleneck < LEAST_GAIN_AT_BOTTLENECK or least < LEAST_GAIN_ANYWHERE))
 

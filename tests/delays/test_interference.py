@@ -18,7 +18,7 @@ from strategies import scenarios
 from cellcache import InputError, load_result, load_scenario, plan, simulate, sweep
 from cellcache.delays.loaded.shared_channel.air import MOST_SERVED
 from cellcache.experiment.preparing import prepare
-from cellcache.model import reception
+from cellcache.model import outages, reception
 from cellcache.model.largest_gain import largest_gain
 
 # At 100 m the SNR is 1, and at 50 m it is 4. A megabit takes 1 / log2(1 + SINR) seconds.
@@ -123,8 +123,8 @@ def served_by_the_second_implementation(scenario):
 
 
 def without_warmup_or_lost_caches(scenario):
-    outages = [outage.model_dump() | {"cache": "keep"} for outage in scenario.outages]
-    return load_scenario(scenario, overrides={"traffic.warmup": 0, "outages": outages})
+    kept = [outage.model_dump() | {"cache": "keep"} for outage in scenario.outages]
+    return load_scenario(scenario, overrides={"traffic.warmup": 0, "outages": kept})
 
 
 @pytest.mark.slow
@@ -213,8 +213,15 @@ def test_a_sweep_turns_interference_on_and_off():
     assert "p5_throughput_bps" in Path("out/results.csv").read_text() and cli("report", "out").returncode == 0
 
 
+def test_outages_that_would_fill_the_memory_are_refused(monkeypatch):
+    monkeypatch.setattr(outages, "MAX_LINKS", 10_000)
+    spans = [{"station": station, "start": 100 * station, "end": 100 * station + 50} for station in range(3)]
+    with pytest.raises(InputError, match="outages: each set"):
+        prepare(load_scenario("downtown", overrides=SHORT | {"outages": spans}))
+
+
 def test_the_bound_is_refused():
-    with pytest.raises(InputError, match="radio.interference: the bound"):
+    with pytest.raises(InputError, match="interference: the bound"):
         plan(load_scenario("downtown", overrides=SHORT), "bound")
 
 

@@ -197,6 +197,11 @@ def test_a_saving_against_a_network_that_barely_copes_is_called_that(backhaul, w
     assert "Interference      none" in process.stdout
 
 
+def test_bursts_on_an_idle_link_are_not_called_close_to_overload():
+    rows = [(60 * burst + n / 10**4 + 0.5, (12 * burst + n) % 36, 10**5) for burst in range(200) for n in range(12)]
+    assert not any("overload" in warning for warning in replay(rows, BACKHAUL).warnings)
+
+
 def test_a_backlog_is_blamed_on_the_latency_unless_a_link_is_overloaded():
     radio = prepare(busy_scenario()).radio
     network = LoadedNetwork(radio, LinkList.of(10, radio.channel))

@@ -79,6 +79,8 @@ def regions(
     if plot and (plot.suffix not in (".png", ".pdf", ".svg") or not plot.parent.is_dir()):
         raise InputError(f"--plot {plot}: name a .png, .pdf or .svg file in a folder that exists.")
     setting = set_up(changes.applied_to(scenario), whole_catalogue=True)
+    if setting.scenario.network.max_neighbours:
+        raise InputError("network.max_neighbours: under full coverage, every station serves every UE. Drop it.")
     problem = measured_problem(setting)
     is_optimal = conditions(problem)._asdict()
     if plot:

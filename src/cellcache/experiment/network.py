@@ -205,7 +205,8 @@ def _lattice(scenario: Scenario, cells: Cells, visited: Floats, notes: list[str]
 def _edge_snrs(scenario: Scenario, cells: Cells) -> Floats:
     """Each station's mean SNR at the edge of its disc, as a ratio."""
     decibels = np.array(each_station(scenario.radio.snr, len(cells.radii), "radio.snr"))
-    return 10 ** (decibels / 10)
+    ratios: Floats = 10 ** (decibels / 10)
+    return ratios
 
 
 def _reception_and_zones(scenario: Scenario, cells: Cells, points: Floats) -> tuple[Reception, Ints]:

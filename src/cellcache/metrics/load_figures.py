@@ -28,9 +28,7 @@ class LoadFigures(ResultRecord):
     """The `load` of a result. Its utilisations are those of the busiest station, after the warm-up."""
 
     clock_s: float
-    warmup_s: float | None = (
-        None  # When the warm-up ended, or the present time during it. Releases before 0.2.0 had none.
-    )
+    warmup_s: float | None = None  # When the warm-up ended, or during it, the present time.
     backhaul_utilisation: float | None
     air_utilisation: float | None
     overloads: list[Overload]

@@ -78,7 +78,7 @@ class Coverage(NamedTuple):
         return type(self)(new_starts, self.stations[links], self.snrs[links], outside_snrs)
 
     def only_links(self, is_kept: Flags) -> Self:
-        """The same zones, with only some of their links."""
+        """The same zones, with only some of their links. It has no `outside_snrs`, since those would change."""
         kept_before = np.concatenate([[0], np.cumsum(is_kept)])
         return type(self)(kept_before[self.starts], self.stations[is_kept], self.snrs[is_kept])
 

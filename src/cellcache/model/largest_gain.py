@@ -6,7 +6,7 @@ from cellcache.jit.arrays import Floats, Ints
 from cellcache.jit.instructions import float_pointer, int_pointer
 from cellcache.jit.kernels import scalar_kernel
 from cellcache.model.coverage import Coverage, Holders
-from cellcache.model.radio import Channel, Radio, RadioLinks, backhaul_delay, modem_of, spread_snr
+from cellcache.model.radio import Channel, Radio, backhaul_delay, links_without_interference, modem_of, spread_snr
 
 
 def largest_gain(radio: Radio, size: int) -> float:
@@ -29,7 +29,6 @@ def _largest_first_gain(channel: Channel, coverage: Coverage, size: int, two_snr
     """
     snrs = float_pointer(two_snrs, 0)
     no_holders = Holders(int_pointer(empty_mask, 0), 0)
-    backhaul = backhaul_delay(channel, size)
     largest = 0.0
     for zone in range(len(coverage.starts) - 1):
         best = 0.0
@@ -41,8 +40,7 @@ def _largest_first_gain(channel: Channel, coverage: Coverage, size: int, two_snr
         snrs[0] = spread_snr(channel, best, -1.0)
         snrs[1] = min(snrs[0], spread_snr(channel, second, 1.0))
         neighbours = 2 if second > 0 else 1
-        no_table = snrs  # Links that are not equal never read their table.
-        links = RadioLinks(snrs, neighbours, size, backhaul, modem_of(channel), False, no_table, False, 0.0, 0.0)
+        links = links_without_interference(channel, snrs, neighbours, size, equal=False)
         largest = max(largest, links.gain(no_holders, 0))
     return largest
 

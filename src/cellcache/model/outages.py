@@ -9,11 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cellcache.errors import InputError
 from cellcache.jit.arrays import Ints
 from cellcache.model.coverage import Coverage
 from cellcache.model.reception import Reception
+from cellcache.model.topology import MAX_LINKS
 
-_Links = tuple[int, ...]  # The links of a usual zone that an extra one keeps.
+# An extra zone is known by the indices of the links that it keeps. As bytes, those make a key that takes little memory.
+_LINK_BYTES = 8
 
 
 class Outage(NamedTuple):
@@ -46,7 +49,7 @@ def with_outages(reception: Reception, outages: Sequence[Outage]) -> tuple[Recep
     """Returns the reception with the extra zones that the outages need, and when each is used."""
     heard = reception.heard
     starts = sorted({0} | {outage.start for outage in outages} | {outage.end for outage in outages})
-    extra_zones: dict[_Links, int] = {}  # Each one's number.
+    extra_zones: dict[bytes, int] = {}  # Each one's number.
     zones_without: dict[frozenset[int], Ints] = {}  # By the stations that are off, which many phases have in common.
     zones = []
     for start in starts:
@@ -57,24 +60,30 @@ def with_outages(reception: Reception, outages: Sequence[Outage]) -> tuple[Recep
     return _with_extra_zones(reception, list(extra_zones)), Phases(np.array(starts), np.array(zones))
 
 
-def _zones_without(heard: Coverage, stations_off: frozenset[int], extra_zones: dict[_Links, int]) -> Ints:
+def _zones_without(heard: Coverage, stations_off: frozenset[int], extra_zones: dict[bytes, int]) -> Ints:
     """The zone that takes each usual one's place. A zone that is new is added to `extra_zones`."""
     usual_zones = len(heard.starts) - 1
     zones = np.arange(usual_zones)
     is_link_off = np.isin(heard.stations, list(stations_off))
-    for zone in np.unique(heard.link_zones[is_link_off]):
-        links = range(heard.starts[zone], heard.starts[zone + 1])
-        kept = tuple(link for link in links if not is_link_off[link])
+    kept_links = np.flatnonzero(~is_link_off).tobytes()
+    offsets = (heard.only_links(~is_link_off).starts * _LINK_BYTES).tolist()
+    for zone in np.unique(heard.link_zones[is_link_off]).tolist():
+        kept = kept_links[offsets[zone] : offsets[zone + 1]]
         zones[zone] = extra_zones.setdefault(kept, usual_zones + len(extra_zones))
+    if sum(map(len, extra_zones)) > MAX_LINKS * _LINK_BYTES:
+        raise InputError(
+            f"outages: each set of stations that are off changes what UEs hear, and these make over {MAX_LINKS:,} "
+            "links. Use outages of fewer stations, or fewer UEs that stand still."
+        )
     return zones
 
 
-def _with_extra_zones(reception: Reception, extra_zones: list[_Links]) -> Reception:
+def _with_extra_zones(reception: Reception, extra_zones: list[bytes]) -> Reception:
     """Append zones, each of which has copies of some of the usual zones' links."""
     heard = reception.heard
-    copied = np.array([link for zone in extra_zones for link in zone], np.int64)
+    copied = np.frombuffer(b"".join(extra_zones), np.int64)
     links = np.concatenate([np.arange(len(heard.stations)), copied])
-    ends = heard.starts[-1] + np.cumsum([len(zone) for zone in extra_zones], dtype=np.int64)
+    ends = heard.starts[-1] + np.cumsum([len(zone) // _LINK_BYTES for zone in extra_zones], dtype=np.int64)
     starts = np.concatenate([heard.starts, ends])
     extended = Coverage(starts, heard.stations[links], heard.snrs[links])
     return reception._replace(heard=extended, covers=reception.covers[links])

@@ -240,14 +240,23 @@ def request_links(radio: Radio, number: int, zone: int, size: int, after_fetch: 
 
 
 @inline
+def links_without_interference(
+    channel: Channel, snrs: FloatPointer, neighbours: int, size: int, equal: bool
+) -> RadioLinks:
+    """If the links are `equal`, `snrs` is the table of the radio instead. Links read only the one or the other."""
+    backhaul = backhaul_delay(channel, size)
+    is_shared = False
+    return RadioLinks(snrs, neighbours, size, backhaul, modem_of(channel), equal, snrs, is_shared, 0.0, 0.0)
+
+
+@inline
 def equal_links(radio: Radio, neighbours: int, size: int) -> RadioLinks:
     """A request's links on a radio whose SNRs are all equal. Code that uses these has no branch for other radios.
 
     Their `snrs` are only a stand-in, and must not be read for an SNR.
     """
     table = float_pointer(radio.equal_snr_table, 0)
-    backhaul = backhaul_delay(radio.channel, size)
-    return RadioLinks(table, neighbours, size, backhaul, modem_of(radio.channel), True, table, False, 0.0, 0.0)
+    return links_without_interference(radio.channel, table, neighbours, size, equal=True)
 
 
 @inline

@@ -21,5 +21,5 @@ def fill_sinrs(radio: Radio, batch: Committed, workspace: Workspace, sinrs: Floa
         is_redrawn = radio.channel.fast and helper != NOBODY
         links = request_links(radio, requests.numbers[row], requests.zones[row], requests.sizes[row], is_redrawn)
         holders = read_holders(int_pointer(batch.holders, row * width), width)
-        signal, _ = links.snr_and_helper(holders, helper)
-        sinrs[row] = links.sinr(signal, holders, helper, NOBODY)
+        signal, _ = links.snr_and_helper(holders, flipped=helper)
+        sinrs[row] = links.sinr(signal, holders, NOBODY, helper)

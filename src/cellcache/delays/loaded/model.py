@@ -208,7 +208,7 @@ class LoadedModel:
         if no_cache_delays is None:
             warnings.append(NOTHING_TO_COMPARE_WITH)
         elif not overloads:
-            warnings += near_overload_warnings(self._no_caches.network, network)
+            warnings += near_overload_warnings(self._no_caches.network, network, self._now)
         return _Finished(figures, warnings)
 
     def _utilisation(self, now: float, busy_time: Floats) -> Utilisation | None:

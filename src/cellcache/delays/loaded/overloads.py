@@ -12,6 +12,8 @@ _MOST_NAMED = 3
 # On a link that is busy 80% of the time, a transfer that comes at random meets 4 others on average.
 _MET_NEAR_OVERLOAD = 4
 _FEWEST_TRANSFERS_TO_JUDGE = 1000
+# Transfers that come in bursts meet each other on any link. So the busiest must also be this busy over the whole run.
+_LEAST_UTILISATION = 0.3
 NOTHING_TO_COMPARE_WITH = "with no caches this network is overloaded, so there is no delay to compare with."
 
 
@@ -35,11 +37,14 @@ def overload_warning(overloads: list[Overload]) -> str:
     return f"overloaded: {named}. Transfers came faster than they could end, so delays grew for as long as that lasted."
 
 
-def near_overload_warnings(no_caches: LoadedNetwork, real: LoadedNetwork) -> list[str]:
+def near_overload_warnings(no_caches: LoadedNetwork, real: LoadedNetwork, now: float) -> list[str]:
     """A warning if the delay saved comes mostly from the queues of a network with no caches that can barely cope."""
     for kind, key in ((LinkKind.BACKHAUL, "backhaul.rate"), (LinkKind.AIR, "radio.bandwidth")):
         others_met = _mean_others_met(no_caches, kind)
-        if others_met >= max(_MET_NEAR_OVERLOAD, 2 * _mean_others_met(real, kind)):
+        busiest = no_caches.busy_time(now)[no_caches.links["kind"] == kind].max()
+        if busiest >= _LEAST_UTILISATION * now and others_met >= max(
+            _MET_NEAR_OVERLOAD, 2 * _mean_others_met(real, kind)
+        ):
             return [
                 f"with no caches this network is close to overload: a transfer shares its {kind.name.lower()} with "
                 f"{others_met:.0f} others on average. So the delay saved is mostly queueing, and would be far less "

@@ -44,6 +44,7 @@ class Link(View):
     latency: float
     # Where its transfers are:
     first: int  # The one that will end first: the root of a heap, or the front of a queue.
+    # On a shared channel, an air's queue is in the order of arrival, and any of its transmissions may end first.
     last: int  # The back of a queue.
     joint: int  # The joint transmission that this air has a part in.
     # For a link that is shared equally; see `links/sharing.py`:
@@ -75,7 +76,8 @@ class Transfer(View):
     """What fetches and transmissions have in common."""
 
     # When it ends. On a shared link that is a value of the link's `service`, and on a latency it is a time. A joint
-    # transmission has the air time that it still needed when it was last retimed.
+    # transmission has the air time that it still needed when it was last retimed. On a shared channel every
+    # transmission has the time at which it will end if nothing changes.
     due: float
     began: float
     order: int  # Of two that are due together, the one that began first ends first.
@@ -101,7 +103,7 @@ class Transmission(Transfer):
     number: int
     zone: int
     interval: int  # Of the time series, in which its delay counts.
-    slowdown: int  # Of a joint one: that of its slowest sender,
+    slowdown: int  # Of a joint one, or of any on a shared channel: that of its slowest sender,
     retimed_at: float  # and when its `due` was last brought up to date.
     senders: IntPointer  # A mask over the UE's neighbours. Until it starts, these are only the candidates.
 

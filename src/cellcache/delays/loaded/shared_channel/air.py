@@ -55,7 +55,7 @@ def start(network: Network, hearing: Hearing, links: RadioLinks, slot: int) -> f
             progress.is_joint = True
             network.link(station).guests += 1
 
-    _retime_around_senders(network, hearing, slot, 1)
+    _retime_around_senders(network, hearing, slot, has_started=True)
     if progress.speed > 0:
         return transmission.due - network.header.now
     seconds_alone = links.size * hearing.modem.seconds_per_byte(max(sinr_now(network, hearing, slot), _LOWEST_SINR))
@@ -74,7 +74,7 @@ def end_first(network: Network, hearing: Hearing, leader: int) -> int:
             sharing.leave(network.link(station), network.header.now)
             if station != leader:
                 network.link(station).guests -= 1
-    _retime_around_senders(network, hearing, slot, 0)
+    _retime_around_senders(network, hearing, slot, has_started=False)
     return slot
 
 
@@ -114,15 +114,16 @@ def _take_due(network: Network, link: Link) -> int:
 
 
 @out_of_line
-def _retime_around_senders(network: Network, hearing: Hearing, slot: int, sharers_if_alone: int) -> None:
-    """A transmission has started or ended. A sender that now has `sharers_if_alone` has begun or ceased to send."""
+def _retime_around_senders(network: Network, hearing: Hearing, slot: int, has_started: bool) -> None:
+    """A transmission has started or ended, which changes its senders' shares and perhaps what others hear."""
     transmission = network.transmission(slot)
     for rank in range(network.neighbour_count(transmission.zone)):
         if not Holders(transmission.senders, 0).has(rank):
             continue
         sender = network.neighbour(transmission.zone, rank)
-        has_switched = network.link(sender).sharers == sharers_if_alone
-        _retime(network, hearing, sender, False)
+        other_sharers = network.link(sender).sharers - (1 if has_started else 0)
+        has_switched = other_sharers == 0  # It has begun or ceased to send.
+        _retime(network, hearing, sender, has_interference_changed=False)
         if has_switched or network.link(sender).guests:  # The leaders of its guests are among those that it disturbs.
             for index in range(hearing.disturbed_starts[sender], hearing.disturbed_starts[sender + 1]):
                 other = hearing.disturbed[index]

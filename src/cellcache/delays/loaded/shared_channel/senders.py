@@ -110,7 +110,7 @@ def _cheapest_helper(
         fetch_cost = prices.fetch_cost(network, station, links.size, fetch != NONE or inserting.has(rank))
         if fetch != NONE:
             fetch_cost = max(fetch_cost - (network.header.now - network.fetch(fetch).began), 0.0)
-        cost = fetch_cost + _sending_cost(network, links, outlook, holders, False, rank)
+        cost = fetch_cost + _cost_alone(network, links, outlook, rank)
         if helper == NOBODY or cost < least_cost:
             helper = rank
             helpers_fetch_cost = fetch_cost
@@ -127,28 +127,32 @@ def _cheapest_senders(
     least_cost = math.inf
     for rank in range(links.count):
         if holders.has(rank) or rank == helper:
-            cost = _sending_cost(network, links, outlook, holders, False, rank)
+            cost = _cost_alone(network, links, outlook, rank)
             if sender == NOBODY or cost < least_cost:
                 sender = rank
                 least_cost = cost
     if outlook.is_quiet:
-        cost = _sending_cost(network, links, outlook, holders, True, helper)
+        cost = _sending_cost(network, links, outlook, holders, helper)
         if cost < least_cost:
             return _ALL_JOINTLY, cost
     return sender, least_cost
 
 
+@inline
+def _cost_alone(network: Network, links: RadioLinks, outlook: _Outlook, rank: int) -> float:
+    nobody = Holders(network.transfers, 0)  # A mask whose count is 0 is not read.
+    return _sending_cost(network, links, outlook, nobody, rank)
+
+
 @maybe_inline
-def _sending_cost(
-    network: Network, links: RadioLinks, outlook: _Outlook, holders: Holders, with_holders: bool, sender: int
-) -> float:
-    """The cost in seconds if the neighbour of the rank `sender` sends, alone or together with the holders."""
+def _sending_cost(network: Network, links: RadioLinks, outlook: _Outlook, holders: Holders, helper: int) -> float:
+    """The cost in seconds if the holders send together with the helper, which may be `NOBODY`."""
     signal = 0.0
     interference = outlook.outside
     price = 1.0  # Each air's price includes the UE's own second, which counts only once.
     for rank in range(links.count):
         link = network.link(network.neighbour(outlook.zone, rank))
-        if rank == sender or (with_holders and holders.has(rank)):
+        if rank == helper or (holders.count > 0 and holders.has(rank)):
             signal += links.snrs[rank]
             price += prices.price(link) - 1 + outlook.jamming
         else:
