@@ -27,7 +27,9 @@ from cellcache.traffic.workload import Playback
 
 SEEDS = (1, 2, 3)
 TARGETS = (3.0, 6.0)  # Seconds. The longer one is a video segment's length.
-RATES = [1.25**step for step in range(20)]  # Requests a second.
+LOWEST_RATE = 1.0  # Requests a second.
+HIGHEST_RATE = 64.0
+HALVINGS = 7  # Of the range between those two, on a log scale. They leave a range of 3%.
 WARMUP = 300_000
 MEASURED = 50_000
 HOPELESS_BACKLOG = 1000  # Transfers. With this many under way, no target is met.
@@ -65,10 +67,9 @@ class Contender(NamedTuple):
 
 
 BACKHAULS = (10, 20, 50, 100, 1000)
-DENSITIES = (1.5, 2.5, 4)
-SETTINGS = [Setting(megabits, density=density) for density in DENSITIES for megabits in BACKHAULS]
-SETTINGS += [Setting(megabits, milliseconds) for milliseconds in (2, 500) for megabits in (10, 100)]
-SETTINGS += [Setting(megabits, megahertz=100) for megabits in BACKHAULS]
+SETTINGS = [Setting(megabits, megahertz=megahertz) for megahertz in (40, 100) for megabits in BACKHAULS]
+SETTINGS += [Setting(megabits, density=density, megahertz=100) for density in (1.5, 4) for megabits in (10, 100)]
+SETTINGS += [Setting(megabits, milliseconds, megahertz=100) for milliseconds in (2, 500) for megabits in (10, 100)]
 CONTENDERS = [
     *(Contender(policy, cooperates=False) for policy in ("lru-one", "s3fifo-one", "gain")),
     *(Contender(policy, q=q) for policy in ("qlru-hs", "qlru-dd") for q in (0.01, 0.1)),
@@ -123,7 +124,7 @@ def p95_delay(experiment: Experiment, served: Committed, rate: float) -> float:
 
 
 def highest_rates(setting: Setting, contender: Contender, seed: int) -> list[float]:
-    """For each target. It bisects among `RATES`, and interpolates between the last two."""
+    """For each target. It bisects, and interpolates between the last two rates."""
 
     @cache
     def caches_at(rate: float) -> tuple[Experiment, Committed]:
@@ -131,23 +132,22 @@ def highest_rates(setting: Setting, contender: Contender, seed: int) -> list[flo
         return experiment, measured_requests(experiment)
 
     @cache
-    def p95_at(index: int) -> float:
-        rate = RATES[index]
+    def p95_at(rate: float) -> float:
         return p95_delay(*caches_at(rate if contender.policy == "gain2" else 1.0), rate)
 
     def highest_rate(target: float) -> float:
-        met = -1
-        missed = len(RATES)
-        while missed - met > 1:
-            middle = (met + missed) // 2
+        met = LOWEST_RATE
+        missed = HIGHEST_RATE
+        for _ in range(HALVINGS):
+            middle = math.sqrt(met * missed)
             if p95_at(middle) <= target:
                 met = middle
             else:
                 missed = middle
-        if met < 0:
+        if p95_at(met) > target:
             return 0.0
         # Near overload a delay grows as 1 / (limit - rate), so its inverse is about linear in the rate.
-        return float(np.interp(1 / target, [1 / p95_at(missed), 1 / p95_at(met)], [RATES[missed], RATES[met]]))
+        return float(np.interp(1 / target, [1 / p95_at(missed), 1 / p95_at(met)], [missed, met]))
 
     return [highest_rate(target) for target in TARGETS]
 

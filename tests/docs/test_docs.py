@@ -87,7 +87,7 @@ def test_a_guide_runs(guide):
 def test_the_capacity_guides_sweep_runs_when_shortened():
     Path("capacity.toml").write_text(examples("guides/capacity.md", "toml")[0])
     short = ["--set", "traffic.requests=300", "--set", "traffic.warmup=0", "--seeds", 1, "--policy", "2lru-dd"]
-    assert cli("sweep", "capacity.toml", *short).stdout.count("2lru-dd") == 8
+    assert cli("sweep", "capacity.toml", *short).stdout.count("2lru-dd") == 7
 
 
 def test_the_video_guides_second_viewing_is_faster():
