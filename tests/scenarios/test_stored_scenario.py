@@ -17,12 +17,12 @@ SMALL = {"network.ues": 30, "traffic.files": 50, "traffic.requests": 2000}
 TRACE = {"network.ues": 30, "network.capacity": "3 kB", "traffic.trace": "t.csv"}
 LOADED = {"delay.model": "loaded", "backhaul.rate": "1 Gbit/s"}
 ROUTING = {"network.ues": 30, "policy.name": "non-cooperative", "routing.infeasible": "drop"}
-EVERYWHERE = {"radio.plans": "mean", "delay.model": "papers"}
+EVERYWHERE = {"radio.plans": "mean", "delay.model": "papers", "radio.interference": False, "radio.efficiency": 1}
 SCHEDULE = {"traffic.arrivals": "even", "traffic.peak": 1}
 ZIPF = EVERYWHERE | SCHEDULE | {"traffic.synthetic": "zipf", "traffic.rate": 1}
 READING = EVERYWHERE | {"traffic.order": "auto", "traffic.max_unreadable": 0.01}
 READING |= {"traffic.keep_query": False, "traffic.by_client": False, "traffic.by_place": False}
-WIRED = {"routing.origin": "direct"}
+WIRED = {"routing.origin": "direct", "radio.efficiency": None}  # None is for a key that does not apply.
 
 # For each kind of run: its keys, and the documented defaults that its stored scenario must add to what the run has.
 RUNS = {
@@ -93,6 +93,7 @@ def without_marks(path):
 @pytest.mark.parametrize("kind", RUNS)
 def test_a_run_stores_every_default_and_its_file_repeats_it(kind):
     keys, defaults = RUNS[kind]
+    defaults = {key: value for key, value in defaults.items() if value is not None}
     result = simulate(load_scenario({}, overrides=keys), out="out")
     stored = Path("out/scenario.toml")
     assert_accounts_for_every_key(stored.read_text())

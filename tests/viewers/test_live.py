@@ -224,7 +224,6 @@ def test_viewers_show_load_and_moving_ues():
         expect(page.locator("#sinr rect").first).to_be_hidden()
         page.check("#show-sinr")
         expect(page.locator("#sinr rect").first).to_be_visible()
-        page.screenshot(path="/tmp/o/sinr.png")
         before = page.inner_html("#roaming")
         wait_until(lambda: page.inner_html("#roaming") != before)
         metrics = page.request.get(f"http://127.0.0.1:{port}/metrics").text()
