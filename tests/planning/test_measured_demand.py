@@ -69,7 +69,7 @@ def test_a_plan_follows_the_clients():
 def test_a_plan_follows_a_recordings_ues():
     recording = RecordingFile(Path("requests.recording"))
     recording.create()
-    Recorder(recording).append(np.array([(n, n % 4, 10, n % 4, np.nan, np.nan, 0, 0) for n in range(100)], RECORD))
+    Recorder(recording).append(np.array([(n, n % 4, 10, n % 4, 0, np.nan, np.nan, 0, 0) for n in range(100)], RECORD))
     scenario = load_scenario(trace="requests.recording", policy="greedy-ad", overrides=CELLS | {"network.ues": APART})
     assert simulate(scenario).hit_ratio == plan(scenario).hit_ratio == 1
 

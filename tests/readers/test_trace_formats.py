@@ -20,7 +20,7 @@ from cellcache.files.columns import TextColumn
 from cellcache.files.digits import digit_table
 from cellcache.files.fields import split
 from cellcache.files.text import Block
-from cellcache.readers.traces.rows.urls import url_ids
+from cellcache.readers.traces.rows.urls import url_names
 from cellcache.readers.traces.summary import summarise
 from cellcache.traffic.source import Remarks
 from cellcache.traffic.workload import Playback
@@ -83,8 +83,8 @@ def test_an_objects_name_is_its_host_and_path(host, url, query, name, with_query
         return TextColumn.from_arrow(pa.array([text] * 3))
 
     columns = {"host": column(host), "url": column(url), "query": column(query)}
-    assert url_ids(columns, keep_query=False).tolist() == column(name).ids().tolist()
-    assert url_ids(columns, keep_query=True).tolist() == column(with_query).ids().tolist()
+    assert url_names(columns, keep_query=False).ids().tolist() == column(name).ids().tolist()
+    assert url_names(columns, keep_query=True).ids().tolist() == column(with_query).ids().tolist()
 
 
 def test_the_hash_of_a_name_is_as_converted_traces_have_it():

@@ -299,7 +299,7 @@ def test_links_of_tiny_weight_are_links():
 def test_a_recordings_ues_are_used_and_its_places_refused():
     def replayed(ue, x):
         (file := RecordingFile(Path(f"from-{ue}"))).create()
-        Recorder(file).append(np.array([(n, n % 7, 10**9, ue, x, x, np.nan, n) for n in range(30)], RECORD))
+        Recorder(file).append(np.array([(n, n % 7, 10**9, ue, 0, x, x, np.nan, n) for n in range(30)], RECORD))
         return prepare_routing(load_scenario("network-aware", trace=file.path)).replayed
 
     assert set(replayed(150, np.nan).ues) == {150}

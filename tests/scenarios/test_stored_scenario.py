@@ -52,7 +52,7 @@ RUNS = {
 @pytest.fixture(autouse=True)
 def traces():
     Path("t.csv").write_text("time,id,size\n" + "".join(f"{row},{row * row % 23},1000\n" for row in range(200)))
-    records = np.array([(row, row % 7, 1000, ANY_UE, np.nan, np.nan, np.nan, row) for row in range(50)], RECORD)
+    records = np.array([(row, row % 7, 1000, ANY_UE, 0, np.nan, np.nan, np.nan, row) for row in range(50)], RECORD)
     for name in (NAME, "renamed"):
         recording = RecordingFile(Path(name))
         recording.create()

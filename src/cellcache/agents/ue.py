@@ -279,7 +279,8 @@ class UeAgent:
         return min(count, self._stops[0].at - self._window.admitted)
 
     def _pack_new_requests(self, requests: Requests) -> list[Table]:
-        return self._recipients.tables(as_columns(requests, self._sends_times), requests.zones)
+        heard = requests.cacheable
+        return self._recipients.tables(as_columns(heard, self._sends_times), heard.zones)
 
     def _pack_ahead(self, *, is_busy: bool) -> None:
         """Have the requests that the next round is likely to admit packed while the stations work."""

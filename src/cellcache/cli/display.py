@@ -87,10 +87,23 @@ def print_trace_summary(trace: Summary) -> None:
         ("Duration", duration),
         ("Zipf exponent", "n/a" if trace.zipf is None else f"{trace.zipf:.2f}"),
         ("Capacity to try", trace.suggested_capacity),
+        ("Best hit ratio", _describe_limits(trace)),
     ]
+    if trace.logged_hit_ratio is not None:
+        pairs.append(("Logged hit ratio", percent(trace.logged_hit_ratio)))
     pairs += [("Skipped", f"{count:,}: {reason}") for reason, count in trace.skipped.items()]
     pairs += [("Note", note) for note in trace.notes]
     print_pairs(pairs)
+
+
+def _describe_limits(trace: Summary) -> str:
+    misses = {
+        "first": trace.first_requests,
+        "uncacheable": trace.uncacheable_requests,
+        "expired": trace.expired_requests,
+    }
+    shares = ", ".join(f"{percent(count / trace.requests)} {kind}" for kind, count in misses.items())
+    return f"{percent(trace.best_hit_ratio)}; the other requests are {shares}"
 
 
 def _describe_format(trace: Summary) -> str:

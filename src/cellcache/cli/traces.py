@@ -68,8 +68,8 @@ def convert(
     path = Path(target)
     if path.exists() and any(file.path.samefile(path) for file in opened.files):
         raise InputError(f"{target}: this is the trace being read. Write to another file.")
-    if opened.layout.has_ttl and choose_form(path, to) == "compact":  # That form keeps times to live.
-        opened = replace(opened, options=replace(opened.options, reads_ttl=True))
+    if choose_form(path, to) == "compact":  # That form keeps times to live.
+        opened = opened.with_lifetimes()
     logs: Logs = opened
     if size:
         law = load_scenario(overrides={"traffic.size": size}, _flags=["traffic.size"]).traffic.size

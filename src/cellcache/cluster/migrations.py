@@ -6,7 +6,11 @@ may have had a fault that has since been corrected, in which case the run must s
 
 from collections.abc import Mapping
 
-from cellcache.experiment.corrections import falls_back_to_macro_cell, has_other_placement, has_other_times
+from cellcache.experiment.corrections import (
+    falls_back_to_macro_cell,
+    has_other_placement,
+    has_other_times,
+)
 from cellcache.results.storing.folder import Identity
 from cellcache.scenarios.schema import Scenario
 
@@ -42,4 +46,6 @@ def fault_of(scenario: Scenario, stored: InputHashes, present: InputHashes) -> s
         return "planned for other demand or room than the run has"
     if has_other_times(scenario):
         return "misjudged which of this trace's times are whole seconds"
+    if has_uncacheable(scenario):
+        return "cached requests that the trace calls uncacheable"
     return None

@@ -19,8 +19,8 @@ def delay_model_for(experiment: Experiment, counters: DelayCounters, saved: Save
 def answerer_for(experiment: Experiment, served: int = 0, saved: SavedArrays | None = None) -> Answerer:
     """After a recovery, `served` and `saved` are the checkpoint's."""
     if experiment.is_loaded:
-        return LoadedAnswerer(experiment.radio, links_of(experiment), saved)
-    return IdleAnswerer(experiment.radio, served)
+        return LoadedAnswerer(experiment.radio, links_of(experiment), saved, revalidates=experiment.revalidates)
+    return IdleAnswerer(experiment.radio, served, revalidates=experiment.revalidates)
 
 
 def links_of(experiment: Experiment) -> LinkList:

@@ -12,6 +12,8 @@ import numpy as np
 from cellcache.experiment.network_and_traffic import set_up
 from cellcache.experiment.timing import timing_of
 from cellcache.planning.plan import PLACERS
+from cellcache.scenarios.key_values import FROM_TRACE
+from cellcache.scenarios.loading import open_trace
 from cellcache.scenarios.schema import Scenario
 from cellcache.state.cache import Capacity
 from cellcache.traffic.arrival_times import SPREAD_NOTE
@@ -24,7 +26,7 @@ from cellcache.traffic.workload import Playback
 def may_be_corrected(scenario: Scenario, planner: str | None) -> bool:
     """Whether an earlier release may have given other figures: those of the `planner`'s plan, or else of a run.
 
-    It judges by the scenario's keys alone, and so says yes too often.
+    It judges by the scenario's keys and the trace's columns alone, and so says yes too often.
     """
     if planner == "bound":
         return True
@@ -36,9 +38,22 @@ def may_be_corrected(scenario: Scenario, planner: str | None) -> bool:
         loses_plan
         or scenario.traffic.by_place
         or _may_spread_seconds(scenario)
+        or _may_have_uncacheable(scenario)
         or has_other_placement(scenario)
         or falls_back_to_macro_cell(scenario)
     )
+
+
+def _may_have_uncacheable(scenario: Scenario) -> bool:
+    traffic = scenario.traffic
+    if not traffic.trace or _is_recording(scenario):
+        return False
+    return traffic.ttl == FROM_TRACE or open_trace(traffic).has_marks
+
+
+def has_uncacheable(scenario: Scenario) -> bool:
+    """Whether the trace has requests that earlier releases cached, and must not have. Finding out takes a pass."""
+    return _may_have_uncacheable(scenario) and len(set_up(scenario, whole_catalogue=True).catalogue.uncacheable) > 0
 
 
 def falls_back_to_macro_cell(scenario: Scenario) -> bool:

@@ -84,9 +84,7 @@ def _problem_asked_alike(setting: Setting) -> Problem:
     """Every UE asks alike, by the files' shares of all requests."""
     if not isinstance(setting.deployment.mobility, Tracks):
         return setting.problem()
-    catalogue = setting.catalogue
-    audience = _audience_on_tracks(setting)
-    return Problem(audience, setting.capacities(), catalogue.files, catalogue.sizes, catalogue.popularity)
+    return setting.problem_of(_audience_on_tracks(setting))
 
 
 def _audience_on_tracks(setting: Setting) -> Audience:
@@ -139,7 +137,7 @@ def _played_problem(setting: Setting, coverage: Coverage, phases: Phases | None)
         shares=requests / requests_by_file[files],
     )
     popularity = requests_by_file / requests.sum()
-    return Problem(audience, setting.capacities(), catalogue.files, catalogue.sizes, popularity, demand)
+    return setting.problem_of(audience, popularity, demand)
 
 
 def _count_requests(setting: Setting, coverage: Coverage, phases: Phases | None) -> _Counts:

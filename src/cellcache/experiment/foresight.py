@@ -6,7 +6,7 @@ import numpy as np
 
 from cellcache.errors import InputError
 from cellcache.model.coverage import Coverage
-from cellcache.model.requests import MAX_REQUESTS
+from cellcache.model.requests import MAX_REQUESTS, is_cacheable
 from cellcache.traffic.folding_by_key import next_rows
 from cellcache.traffic.workload import Playback, Workload
 
@@ -30,6 +30,8 @@ def with_foresight(workload: Workload, coverage: Coverage, policy: str, stations
     files_by_batch = []
     for requests in Playback(workload):
         is_heard = is_covered[requests.zones]
+        if requests.marks is not None:
+            is_heard &= is_cacheable(requests.marks)
         heard_by_batch.append(is_heard)
         files_by_batch.append(requests.files[is_heard])
     heard_numbers = np.flatnonzero(np.concatenate(heard_by_batch))

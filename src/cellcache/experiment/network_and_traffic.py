@@ -1,14 +1,18 @@
 """Works out a scenario's network and traffic, which are the same whatever is then run or planned on them."""
 
+import math
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from cellcache.errors import InputError
 from cellcache.experiment.network import Deployment, deploy, each_station
 from cellcache.experiment.stations import place_stations
 from cellcache.experiment.traffic import open_source, recording_of, with_defaults
+from cellcache.jit.arrays import Floats
 from cellcache.model.outages import Phases
 from cellcache.planning.audience import Audience
-from cellcache.planning.problem import Problem
+from cellcache.planning.problem import Demand, Problem
 from cellcache.scenarios.schema import Scenario, Traffic
 from cellcache.settings.values import MAX_CAPACITY, Share
 from cellcache.state.cache import Capacity
@@ -37,13 +41,30 @@ class Setting:
     source: Source
     catalogue: Survey  # Unless the whole one was asked for, it may cover only the start of a trace.
     notes: list[str]
+    is_recording: bool = False
+
+    @property
+    def default_ttl(self) -> float | None:
+        """How long a copy stays fresh if no request says, as none does for a prefetched one. None if none expires."""
+        ttl = self.scenario.traffic.ttl
+        if ttl is None and self.is_recording:  # The gateway records the lifetimes that the origin states.
+            return math.inf
+        return 0.0 if isinstance(ttl, str) else ttl
+
+    def problem_of(self, audience: Audience, popularity: Floats | None = None, demand: Demand | None = None) -> Problem:
+        """The placement problem for the whole catalogue. By default each file has its share of all requests."""
+        catalogue = self.catalogue
+        if popularity is None:
+            popularity = catalogue.popularity
+        files = catalogue.files
+        return Problem(audience, self.capacities(), files, catalogue.sizes, popularity, demand, catalogue.uncacheable)
 
     def capacities(self, wanted: WantedCapacity | None = None, key: str = "network.capacity") -> list[Capacity]:
         """Each station's capacity, with percentages turned into bytes. By default it is `network.capacity`."""
         if not wanted:
             wanted = self.scenario.network.capacity
         given: list[Capacity | Share] = each_station(wanted, self.deployment.stations, key)
-        total_bytes = self.catalogue.sizes.sum(dtype=float)
+        total_bytes = np.delete(self.catalogue.sizes, self.catalogue.uncacheable).sum(dtype=float)
         capacities = []
         for capacity in given:
             if isinstance(capacity, Share):
@@ -86,8 +107,7 @@ class Setting:
             raise InputError("network: no station covers any UE at the start, so there is nobody to plan for.")
         over_spread = self.scenario.radio.plans == "spread"
         audience = Audience.of(self.deployment.radio, self.deployment.ue_zones, over_spread=over_spread)
-        catalogue = self.catalogue
-        return Problem(audience, self.capacities(), catalogue.files, catalogue.sizes, catalogue.popularity)
+        return self.problem_of(audience)
 
 
 def set_up(scenario: Scenario, *, whole_catalogue: bool, is_live: bool = False) -> Setting:
@@ -112,7 +132,7 @@ def set_up(scenario: Scenario, *, whole_catalogue: bool, is_live: bool = False) 
     network = scenario.network.model_copy(update={"density": None, "radius": radius})
     resolved = scenario.model_copy(update={"network": network, "traffic": traffic})
     notes += catalogue.notes.values()
-    return Setting(resolved, deployment, source, catalogue, notes)
+    return Setting(resolved, deployment, source, catalogue, notes, is_recording=bool(recording))
 
 
 def _catalogue(

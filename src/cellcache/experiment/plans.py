@@ -99,7 +99,7 @@ def _broken_assumptions(setting: Setting, plan: Plan) -> list[str]:
         assumed.append("no outages")
     elif emptied_stations(setting, plan):
         assumed.append("no lost caches")
-    if scenario.traffic.ttl is not None and plan.planner != "bound":
+    if (scenario.traffic.ttl is not None or setting.catalogue.has_lifetimes) and plan.planner != "bound":
         assumed.append("no expiry")
     return assumed
 

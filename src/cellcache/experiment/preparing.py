@@ -26,6 +26,7 @@ from cellcache.model.radio import Radio
 from cellcache.model.reception import Reception
 from cellcache.planning.plan import PLACERS, Plan
 from cellcache.policies.definition import Policy
+from cellcache.policies.expiry import StaleRules
 from cellcache.policies.finding import PolicySource
 from cellcache.policies.hosting import host_stations
 from cellcache.policies.station_group import StationSpec, Tuning
@@ -63,6 +64,10 @@ class Experiment:
     @property
     def is_loaded(self) -> bool:
         return self.scenario.delay.model == "loaded"
+
+    @property
+    def revalidates(self) -> bool:
+        return self.tuning.stale.revalidates
 
     @property
     def policy(self) -> Policy:
@@ -135,6 +140,7 @@ def prepare(scenario: Scenario, *, is_live: bool = False) -> Experiment:
     timing = timing_of(setting, is_live=is_live)
     warnings += missing_time_warnings(setting)
     warnings += timing.notes
+    warnings += _unused_stale_warnings(setting)
     _compile_users_policy(choice.policy, caches, tuning)
 
     outages = outages_of(scenario, len(caches.specs))
@@ -218,15 +224,25 @@ def _tuning(setting: Setting, choice: _Choice, caches: _Caches) -> Tuning:
         parameters=tuple(choice.keys.get(name, default) for name, default in choice.policy.defaults.items()),
         largest_gain=_inverse_beta(choice, radio, setting.catalogue),
         learns_beta=choice.beta == "online",
-        first_expiry=_default_ttl(setting.scenario.traffic),
-        renews=caches.has_plan,
+        first_expiry=setting.default_ttl,
+        stale=_stale_rules(setting.scenario.traffic, caches.has_plan)
+        if setting.default_ttl is not None
+        else StaleRules(),
         backhaul_byte_time=8 / radio.channel.rate if is_loaded else 0.0,
     )
 
 
-def _default_ttl(traffic: Traffic) -> float | None:
-    """How long a copy stays fresh if no row of the trace says, as none does for a prefetched one. None is for ever."""
-    return 0.0 if isinstance(traffic.ttl, str) else traffic.ttl
+def _stale_rules(traffic: Traffic, has_plan: bool) -> StaleRules:
+    """A plan's room is for its own files alone, so there is nothing to free it for."""
+    frees = traffic.stale == "free" and not has_plan
+    return StaleRules(traffic.grace or 0.0, traffic.revalidates, frees, refetches=has_plan)
+
+
+def _unused_stale_warnings(setting: Setting) -> list[str]:
+    traffic = setting.scenario.traffic
+    if setting.default_ttl is None and (traffic.stale not in (None, "drop") or traffic.grace):
+        return ['traffic.stale and traffic.grace are not used, since no copy expires. Set traffic.ttl, or "trace".']
+    return []
 
 
 def _inverse_beta(choice: _Choice, radio: Radio, catalogue: Survey) -> float:
@@ -253,7 +269,7 @@ def _workload_and_zones(
 ) -> tuple[Workload, Deployment]:
     """The run's requests, and a deployment that has all their zones, including those that outages make."""
     deployment, phases = deployment.with_outages(outages)
-    workload = replace(setting.workload(phases), ttl=_default_ttl(setting.scenario.traffic), opening=timing.opening)
+    workload = replace(setting.workload(phases), ttl=setting.default_ttl, opening=timing.opening)
     if setting.scenario.association:
         if phases:  # Each cell is one zone here, and the macro cell comes after the small ones.
             phases = falling_back(phases, deployment.radio.coverage, macro_zone=setting.deployment.stations)
@@ -263,7 +279,7 @@ def _workload_and_zones(
 
 def _belady_warnings(setting: Setting, capacity: Capacity) -> list[str]:
     sizes = setting.catalogue.sizes
-    copies_expire = setting.scenario.traffic.ttl is not None
+    copies_expire = setting.scenario.traffic.ttl is not None or setting.catalogue.has_lifetimes
     if copies_expire or (not capacity.counts_files and sizes.min() < sizes.max()):
         return ["belady is optimal only for files of one size that never expire, so here it is no bound."]
     return []

@@ -4,6 +4,7 @@ All but Zipf traffic are fixed lists of requests. Such a list is wrapped, from t
 scenario gives sizes, in `cut_up` if it gives a chunk size, and in the `Replay` that a run reads.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -12,7 +13,7 @@ from cellcache.errors import InputError
 from cellcache.readers.traces.trace import Trace
 from cellcache.scenarios.key_values import FROM_TRACE
 from cellcache.scenarios.loading import open_trace
-from cellcache.scenarios.schema import DEFAULT_SIZE, READING_KEYS, Traffic
+from cellcache.scenarios.schema import DEFAULT_SIZE, READING_KEYS, SERVING_KEYS, Traffic
 from cellcache.traffic import shot_noise
 from cellcache.traffic.arrival_times import Schedule
 from cellcache.traffic.chunks import cut_up
@@ -52,9 +53,10 @@ def recording_of(traffic: Traffic, *, is_live: bool = False) -> RecordingFile | 
     if not is_live and not header_of(path):
         return None
     for key in READING_KEYS:
-        if key != "chunk" and getattr(traffic, key) is not None:
+        if key not in SERVING_KEYS and getattr(traffic, key) is not None:
             raise InputError(f"traffic.{key}: a recording has one layout, and its own UEs and places. Drop it.")
-    return RecordingFile(path, traffic.ttl == FROM_TRACE)
+    usual_ttl = traffic.ttl if isinstance(traffic.ttl, float) else math.inf
+    return RecordingFile(path, traffic.ttl == FROM_TRACE, usual_ttl)
 
 
 def open_source(traffic: Traffic, seed: int, notes: list[str], recording: RecordingFile | None = None) -> Source:
@@ -65,13 +67,13 @@ def open_source(traffic: Traffic, seed: int, notes: list[str], recording: Record
     new_times = schedule if traffic.rate else None  # Without a rate, a list keeps its own times.
     if recording:
         recorded = Resized(recording, seed, traffic.size) if traffic.size else recording
-        return Replay(cut_up(recorded, traffic.chunk), new_times)
+        return Replay(cut_up(recorded, traffic.chunk), new_times, traffic.revalidates)
     if traffic.trace:
         trace = open_trace(traffic)
         if not trace.has_sizes:
             _check_sizes_are_given(traffic, trace, notes)
         sized = Resized(replace(trace, reads_sizes=False), seed, traffic.size) if traffic.size else trace
-        return Replay(cut_up(sized, traffic.chunk), new_times)
+        return Replay(cut_up(sized, traffic.chunk), new_times, traffic.revalidates)
     if traffic.synthetic == "shot-noise":
         noise = open_shot_noise(traffic, seed)
         return Replay(Resized(noise, seed, traffic.size) if traffic.size else noise)

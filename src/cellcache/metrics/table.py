@@ -37,6 +37,11 @@ class Totals(NamedTuple):
     fill_bytes: int = 0
     delayed_hits: int = 0
     insertions: int = 0  # Of the file that was asked for.
+    immediate_hits: int = 0
+    uncacheable: int = 0
+    revalidations: int = 0  # Requests that had no holder, but a neighbour with a stale copy.
+    verdicts: int = 0  # Requests of which the log says whether they were hits,
+    logged_hits: int = 0  # and those that were.
 
     @classmethod
     def only(cls, **sums: Any) -> "Totals":
@@ -166,6 +171,41 @@ _ROWS = [
     Metric("p5_throughput_bps", "5th percentile of throughput", Unit.BIT_RATE, shown=Shown.SWEEPS),
     Metric("p50_throughput_bps", "Median throughput", Unit.BIT_RATE, shown=Shown.SWEEPS),
     Metric("p95_throughput_bps", "95th percentile of throughput", Unit.BIT_RATE, shown=Shown.SWEEPS),
+    Metric(
+        name="origin_bytes",
+        label="Origin traffic",
+        unit=Unit.BYTES,
+        formula=lambda totals: totals.backhaul_bytes + totals.fill_bytes,
+        shown=Shown.SWEEPS | Shown.PROMETHEUS,
+    ),
+    Metric(
+        name="immediate_hits",
+        label="Immediate hits",
+        unit=Unit.COUNT,
+        formula=lambda totals: totals.immediate_hits,
+        shown=Shown.SWEEPS | Shown.PROMETHEUS,
+    ),
+    Metric(
+        name="uncacheable_requests",
+        label="Uncacheable",
+        unit=Unit.COUNT,
+        formula=lambda totals: totals.uncacheable,
+        shown=Shown.SWEEPS | Shown.PROMETHEUS,
+    ),
+    Metric(
+        name="revalidations",
+        label="Revalidations",
+        unit=Unit.COUNT,
+        formula=lambda totals: totals.revalidations,
+        shown=Shown.SWEEPS | Shown.PROMETHEUS,
+    ),
+    Metric(
+        name="logged_hit_ratio",
+        label="Logged hit ratio",
+        unit=Unit.SHARE,
+        formula=lambda totals: ratio(totals.logged_hits, totals.requests) if totals.verdicts else None,
+        shown=Shown.SWEEPS,
+    ),
 ]
 METRICS = {metric.name: metric for metric in _ROWS}
 

@@ -29,6 +29,7 @@ from cellcache.model.coverage import Coverage, Holders
 from cellcache.model.draws import Purpose, branch, stream, uniform
 
 NOBODY = -1  # In place of a neighbour's rank.
+REVALIDATORS = -2  # In place of a helper's rank, if the UE waits only for stale copies to be revalidated.
 _LOG_PER_DECIBEL = math.log(10) / 10  # A ratio of x dB is exp(x times this).
 
 
@@ -278,3 +279,21 @@ def deliver(links: RadioLinks, later: RadioLinks, holders: Holders) -> tuple[flo
         return helped, helper
     air_time, _ = later.options(holders, helper)  # After its fetch, the helper sends as one more holder.
     return links.backhaul + air_time, helper
+
+
+@inline
+def deliver_with_stale_copies(
+    links: RadioLinks, later: RadioLinks, latency: float, holders: Holders, stored: Holders
+) -> tuple[float, int]:
+    """As `deliver`, if the neighbours in `stored` that are no holders can send too, after one backhaul latency.
+
+    The helper is `REVALIDATORS` if the UE waits for those alone.
+    """
+    direct, _ = links.options(holders, NOBODY)
+    air_time, helped = links.options(stored, NOBODY)
+    if direct <= min(latency + air_time, helped):
+        return direct, NOBODY
+    if latency + air_time <= helped:
+        return latency + later.options(stored, NOBODY)[0], REVALIDATORS
+    _, helper = links.snr_and_helper(stored, NOBODY)
+    return links.backhaul + later.options(stored, helper)[0], helper

@@ -1,11 +1,12 @@
 """Batches of requests. A batch is a tuple of columns, with a row for each request, which a kernel can take whole."""
 
 from collections.abc import Sequence
+from enum import IntEnum
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from cellcache.jit.arrays import Floats, Ints
+from cellcache.jit.arrays import Flags, Floats, Ints
 
 # Together these two keep the sum of a batch's sizes within 64 bits.
 BATCH = 1 << 16
@@ -14,8 +15,22 @@ MAX_FILE_BYTES = 10**14
 MAX_REQUESTS = 10**15  # A run this long goes on until it is stopped.
 
 
+class Mark(IntEnum):
+    """What a log or an origin says of a request. Each is a bit of the request's `marks`."""
+
+    UNCACHEABLE = 1  # No station hears of such a request, so it never hits and teaches no policy.
+    HAS_VERDICT = 2  # The log says whether it was a hit,
+    LOGGED_HIT = 4  # and it was.
+    OWN_LIFETIME = 8  # In a recording: its time to live came from the origin, and holds whatever `traffic.ttl` says.
+
+
+def is_cacheable(marks: Ints) -> Flags:
+    flags: Flags = marks & Mark.UNCACHEABLE == 0
+    return flags
+
+
 class Requests(NamedTuple):
-    """A batch of requests, in the order of their numbers. A run has the last three columns only if it needs them."""
+    """A batch of requests, in the order of their numbers. A run has the last four columns only if it needs them."""
 
     numbers: Ints  # A run numbers its requests from 0.
     times: Floats  # In seconds.
@@ -25,6 +40,7 @@ class Requests(NamedTuple):
     ttls: Floats | None = None  # If copies expire: the seconds for which one that is inserted now stays fresh.
     made: Floats | None = None  # For the loaded model alone: finer times, where `times` are too coarse for it.
     next_asked: Ints | None = None  # For a policy that foresees: the number of the file's next request.
+    marks: Ints | None = None
 
     @classmethod
     def empty(cls) -> Self:
@@ -50,28 +66,46 @@ class Requests(NamedTuple):
         return Requests._make([None if column is None else column[rows] for column in self])
 
     @property
+    def cacheable(self) -> "Requests":
+        """Those of the requests that the stations hear of."""
+        if self.marks is None:
+            return self
+        rows = np.flatnonzero(is_cacheable(self.marks))
+        return self if len(rows) == self.length else self.select(rows)
+
+    @property
     def for_kernels(self) -> "Requests":
         """The batch without its optional columns, each of which would change its type and so compile a kernel anew."""
         return Requests(self.numbers, self.times, self.files, self.sizes, self.zones)
 
 
 class Committed(NamedTuple):
-    """Requests that are final, with what the stations made of them. Both masks have a row for each request."""
+    """Requests that are final, with what the stations made of them. Each mask has a row for each request."""
 
     requests: Requests
     holders: Ints  # The neighbours that held the file.
     inserted: Ints  # The neighbours that took it in because of this request.
+    stored: Ints | None = None  # Where copies are revalidated: the holders, and the neighbours with a stale copy.
+
+    @classmethod
+    def of(cls, requests: Requests, holders: Ints, inserted: Ints, *, revalidates: bool) -> "Committed":
+        """From the stations' own two masks. A station sets its bit in both if it revalidates a stale copy."""
+        if not revalidates:
+            return cls(requests, holders, inserted)
+        return cls(requests, holders & ~inserted, inserted & ~holders, stored=holders)
 
     @property
     def length(self) -> int:
         return self.requests.length
 
     def select(self, rows: slice) -> "Committed":
-        return Committed(self.requests.select(rows), self.holders[rows], self.inserted[rows])
+        stored = None if self.stored is None else self.stored[rows]
+        return Committed(self.requests.select(rows), self.holders[rows], self.inserted[rows], stored)
 
     @property
     def for_kernels(self) -> "Committed":
-        return self._replace(requests=self.requests.for_kernels)
+        """The batch without its optional parts. A kernel that needs `stored` takes it as an argument of its own."""
+        return Committed(self.requests.for_kernels, self.holders, self.inserted)
 
 
 class RequestQueue:

@@ -30,9 +30,9 @@ class _Room(NamedTuple):
 def lower_bound(problem: Problem) -> float:
     if not problem.has_equal_snrs:
         raise InputError("the bound holds under equal SNRs only. Give radio.snr one value, or use `optimal`.")
-    saving = _most_saving_by_ue(problem)
+    saving = _most_saving_by_ue(problem.cacheable_part)
     if problem.demand is not None and len(problem.audience.shares) > 1:
-        saving = min(saving, most_saving_by_station(problem))
+        saving = min(saving, most_saving_by_station(problem.cacheable_part))
     return float(problem.no_cache_delay() - saving)
 
 

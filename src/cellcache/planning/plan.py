@@ -79,7 +79,9 @@ def make_plan(
     if planner == "bound":
         delay = lower_bound(measured)
     else:
-        placement, solution = _place(problem, planner, time_limit)
+        placement, solution = _place(problem.cacheable_part, planner, time_limit)
+        # A solver may fill spare room with files that save nothing.
+        placement = [files[~np.isin(files, problem.uncacheable)] for files in placement]
         delay, hit_ratio = measured.evaluate(placement)
         contents = [_sizes_by_id(problem, files) for files in placement]
     no_cache_delay = measured.no_cache_delay()

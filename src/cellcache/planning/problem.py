@@ -3,7 +3,7 @@
 Planners name a file by its index in the problem's arrays. Only a finished plan has the files' ids.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -58,6 +58,16 @@ class Problem:
     sizes: Ints
     popularity: Floats  # Each file's share of all requests.
     demand: Demand | None = None  # Without it, every group asks for the files by their popularity.
+    uncacheable: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # The files that no station may keep.
+
+    @property
+    def cacheable_part(self) -> "Problem":
+        """The problem as a planner is to see it, in which nobody asks for the files that cannot be cached."""
+        if not len(self.uncacheable):
+            return self
+        popularity = self.popularity.copy()
+        popularity[self.uncacheable] = 0.0
+        return replace(self, popularity=popularity)
 
     @property
     def has_equal_snrs(self) -> bool:

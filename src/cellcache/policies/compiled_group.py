@@ -28,7 +28,7 @@ from cellcache.policies.request_loop import (
     Task,
     compile_loop,
 )
-from cellcache.policies.saved_state import SavedStates, fill_cache, restore_state, save_states
+from cellcache.policies.saved_state import SavedStates, fill_cache, restore_expiring, restore_state, save_states
 from cellcache.policies.station_group import ALL_FILES, Fault, StationGroup, StationSpec, Tuning
 from cellcache.policies.station_layout import (
     BACKHAUL_BYTE_TIME,
@@ -47,7 +47,8 @@ from cellcache.state.queues import lay_out_queues
 
 _NO_TTLS = np.empty(0)
 _NO_NUMBERS = np.empty(0, np.int64)
-_COLUMN_TYPES = (np.int64, np.float64, np.int64, np.int64, np.int64, np.float64, np.float64, np.int64)  # Of `Requests`.
+# Those of `Requests`.
+_COLUMN_TYPES = (np.int64, np.float64, np.int64, np.int64, np.int64, np.float64, np.float64, np.int64, np.int64)
 # While the state has at most this many words for each request of a batch, copying all of it costs less than a journal.
 _COPIED_WORDS_PER_REQUEST = 8
 
@@ -111,7 +112,7 @@ class CompiledGroup(StationGroup):
         self._hosted = find_hosted_links(radio.coverage, self._bases)
         self._most_flips_per_row = 2 * self._hosted.most_in_a_zone  # A station has a bit in each of two masks.
         reacting = 1 if policy.nearest_only else MAX_NEIGHBOURS
-        self._settings = Settings(tuning.parameters, reacting, tuning.renews)
+        self._settings = Settings(tuning.parameters, reacting, tuning.stale)
         self._progress = _ProgressLog()
 
         self.wipe(self._bases)
@@ -124,7 +125,9 @@ class CompiledGroup(StationGroup):
     def _compile(self) -> Callable[..., None]:
         no_rows = _batch_of(Requests.empty(), self._no_findings(0), np.empty(0, bool))
         try:
-            loop = compile_loop(self._policy.react, self._mask_words == 1, self._tuning.expires)
+            loop = compile_loop(
+                self._policy.react, self._mask_words == 1, self._tuning.expires, self._tuning.stale.frees
+            )
             return compiled_for(loop, *self._loop_arguments(no_rows, Task(0, 0, 0, UNJOURNALLED)))
         except COMPILE_ERRORS as error:
             raise explain_compile_error(error, self._policy.react) from None
@@ -135,6 +138,8 @@ class CompiledGroup(StationGroup):
     def restore(self, states: SavedStates) -> None:
         for base, state in zip(self._bases.values(), states.split(), strict=True):
             restore_state(self.arena, base, state)
+            if self._tuning.stale.frees:
+                restore_expiring(self.arena, base, state)
 
     def wipe(self, stations: Iterable[int]) -> None:
         words = self.arena.words

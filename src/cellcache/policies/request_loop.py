@@ -54,7 +54,7 @@ from cellcache.model.requests import Requests
 from cellcache.model.topology import MAX_NEIGHBOURS
 from cellcache.policies.compiling import Compiler
 from cellcache.policies.definition import Parameter
-from cellcache.policies.expiry import drop_if_stale, unqueue_if_stale
+from cellcache.policies.expiry import StaleRules, counts_as_held, free_stale_copies, note_expiry, settle_copy
 from cellcache.policies.hosted_links import HostedLinks
 from cellcache.policies.station_and_request import Request, Station
 from cellcache.policies.station_layout import CACHE, ID
@@ -76,17 +76,18 @@ _WORDS_IN_CACHE = 1 << 16
 _ZONES_IN_CACHE = 1 << 12
 _AHEAD = 4  # Rows.
 
-# These three have no value here. `compile_loop` binds them in copies of the functions below, where they are constants.
+# These four have no value here. `compile_loop` binds them in copies of the functions below, where they are constants.
 react: Callable[..., None]  # The policy.
 one_word: bool  # Whether a mask is a single word, because no UE has more than 64 neighbours.
-expires: bool  # Whether copies go stale.
+expires: bool  # Whether copies go stale,
+frees: bool  # and whether they then give up their room.
 
 
 class Findings(NamedTuple):
     """Two masks for each row, with a bit for each of its neighbours. The loop sets the hosted stations' bits."""
 
     holders: Ints  # The neighbours that held the file when it was asked for.
-    inserted: Ints  # Those that took it in because of this request.
+    inserted: Ints  # Those that took it in because of this request, or revalidated it; see `expiry.py`.
 
 
 class Settings(NamedTuple):
@@ -94,7 +95,7 @@ class Settings(NamedTuple):
 
     parameters: tuple[Parameter, ...]  # Its own arguments, after the station and the request.
     reacting: int  # It is called only for this many of a request's neighbours, from the nearest.
-    renews: bool  # Whether a stale copy is replaced at once.
+    stale: StaleRules
 
 
 class Batch(NamedTuple):
@@ -189,7 +190,7 @@ def _serve(
         inserted = int_pointer(batch.findings.inserted, index * mask_words)
         row = _Row(index, number, time, files[index], zones[index], ttl, next_asked, holders, inserted)
 
-        has_flipped = _look_up(loop, row)
+        has_flipped = _look_up(loop, row, settings.stale)
         if index < task.to_decide:
             is_revised = has_flipped or batch.revised[np.uint64(index)]
             radio_links = request_links(radio, row.number, row.zone, int_pointer(requests.sizes, index)[0])
@@ -197,7 +198,7 @@ def _serve(
             _decide(loop, row, is_revised, radio_links, neighbour_ids, settings)
 
 
-def _look_up(loop: _Loop, row: _Row) -> bool:
+def _look_up(loop: _Loop, row: _Row, stale: StaleRules) -> bool:
     """Step 1: bring the hosted stations' bits in the mask of holders up to date. Returns whether any flipped."""
     has_flipped = False
     for link in range(loop.link_starts[row.zone], loop.link_starts[row.zone + 1]):
@@ -206,7 +207,7 @@ def _look_up(loop: _Loop, row: _Row) -> bool:
         if loop.words[base + UNDECIDED] > row.index:
             continue  # Its cache is already past this row, and the bit that it set here still stands.
         cache = Cache(Index(Memory(loop.words, base, NO_JOURNAL), base + CACHE))
-        holds = cache._holds_fresh(row.file, row.time) if expires else cache.holds(row.file)  # noqa: F821
+        holds = counts_as_held(cache, row.file, row.time, stale) if expires else cache.holds(row.file)  # noqa: F821
         if holds != Holders(row.holders, 0).has(rank):
             flip_holder(row.holders, rank)
             _log_flip(loop, row.number, rank)
@@ -245,18 +246,22 @@ def _decide(
             loop.shared_key,
         )
         insertions_before = words[base + CACHE + INSERTIONS]
+        has_policy = rank < settings.reacting
+        has_revalidated = False
+        if frees:  # noqa: F821
+            free_stale_copies(station, request, settings.stale.grace)
         if expires:  # noqa: F821
-            if rank >= settings.reacting:
-                unqueue_if_stale(station, request)
-            drop_if_stale(station, request, row.ttl, settings.renews)
-        if rank < settings.reacting:
+            has_revalidated = settle_copy(station, request, row.ttl, settings.stale, has_policy)
+        if has_policy:
             react(station, request, *settings.parameters)  # noqa: F821
+        if frees:  # noqa: F821
+            note_expiry(station, row.file)
 
         # The station's bit as an inserter can change only if it has inserted now, or did on an earlier pass.
         has_inserted = words[base + CACHE + INSERTIONS] != insertions_before
-        if has_inserted or had_inserters:
+        if has_inserted or has_revalidated or had_inserters:
             took_file = has_inserted and not request.held and station.cache._holds_lately(row.file)
-            if took_file != Holders(row.inserted, 0).has(rank):
+            if (took_file or has_revalidated) != Holders(row.inserted, 0).has(rank):
                 flip_holder(row.inserted, rank)
                 _log_flip(loop, row.number, WORD_BITS * loop.mask_words + rank)
 
@@ -304,11 +309,11 @@ def _prefetch(
 
 
 @functools.cache
-def compile_loop(react: Callable[..., None], one_word: bool, expires: bool) -> Callable[..., None]:
+def compile_loop(react: Callable[..., None], one_word: bool, expires: bool, frees: bool) -> Callable[..., None]:
     """Make the kernel for one policy and one kind of network. The policy is inlined, and unused branches drop out."""
     compiler = Compiler(react)
-    key = f"{compiler.key}{one_word}{expires}"
+    key = f"{compiler.key}{one_word}{expires}{frees}"
     look_up = inline(specialise(_look_up, key, expires=expires))
-    decide = inline(specialise(_decide, key, react=compiler.react, expires=expires))
+    decide = inline(specialise(_decide, key, react=compiler.react, expires=expires, frees=frees))
     serve = specialise(_serve, key, _look_up=look_up, _decide=decide, one_word=one_word, expires=expires)
     return scalar_kernel(serve, subject="the policy")

@@ -16,6 +16,7 @@ from cellcache.jit.instructions import int_pointer
 from cellcache.jit.kernels import scalar_kernel
 from cellcache.policies.station_layout import (
     CACHE,
+    EXPIRING,
     LARGEST_GAIN,
     NUMBER_COUNT,
     NUMBERS,
@@ -209,12 +210,18 @@ def restore_state(arena: Arena, base: int, state: SavedState) -> None:
     fill_cache(arena, base, CACHE, state.cache, state.expiries)
     fill_cache(arena, base, VIRTUAL, state.virtual, state.expiries[:0])
     _fill(_fill_table, arena, base, state.table_keys, state.table_values)
-    _fill(_fill_ranking, arena, base, state.ranked_files, state.priorities)
+    _fill(_fill_ranking, arena, base, state.ranked_files, state.priorities, RANKING)
     _fill(_fill_queues, arena, base, state.queued)
     if len(state.recorded_files):
         restore_records(arena, base + RECORDS, state.recorded_files, state.record_fields)
     arena.words[base + CACHE + COUNTERS] = state.counters
     arena.words.view(np.float64)[base + _SAVED_NUMBERS] = state.numbers
+
+
+def restore_expiring(arena: Arena, base: int, state: SavedState) -> None:
+    """Rank a restored cache's files by their expiry. That ranking follows from the cache, and so is not saved."""
+    will_expire = state.expiries < np.inf
+    _fill(_fill_ranking, arena, base, state.cache[will_expire, 0], state.expiries[will_expire], EXPIRING)
 
 
 def fill_cache(arena: Arena, base: int, which: int, contents: Ints, expiries: Floats) -> None:
@@ -248,9 +255,9 @@ def _fill_table(words: Ints, base: int, keys: Ints, values: Floats) -> None:
 
 
 @scalar_kernel
-def _fill_ranking(words: Ints, base: int, files: Ints, priorities: Floats) -> None:
+def _fill_ranking(words: Ints, base: int, files: Ints, priorities: Floats, which: int) -> None:
     memory = Memory(int_pointer(words, 0), base, NO_JOURNAL)
-    ranking = Ranking(Index(memory, base + RANKING))
+    ranking = Ranking(Index(memory, base + which))
     for row in range(len(files)):
         ranking.set(files[row], priorities[row])
 

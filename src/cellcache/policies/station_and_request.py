@@ -11,6 +11,7 @@ from cellcache.model.radio import RadioLinks
 from cellcache.policies.station_layout import (
     BACKHAUL_BYTE_TIME,
     CACHE,
+    EXPIRING,
     LARGEST_GAIN,
     LEARNS_BETA,
     NUMBER_COUNT,
@@ -80,6 +81,11 @@ class Station:
     def records(self) -> Records:
         """Seven numbers for each of a bounded number of files."""
         return Records(self._memory, self._memory.base + RECORDS)
+
+    @property
+    def _expiring(self) -> Ranking:
+        """If stale copies are freed: the cached files by their expiry; see `expiry.py`."""
+        return Ranking(Index(self._memory, self._memory.base + EXPIRING))
 
     @property
     def backhaul_byte_time(self) -> float:

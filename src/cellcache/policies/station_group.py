@@ -13,8 +13,9 @@ import numpy as np
 
 from cellcache.errors import InputError
 from cellcache.jit.arrays import Flags, Ints
-from cellcache.model.requests import Requests
+from cellcache.model.requests import Requests, is_cacheable
 from cellcache.policies.definition import Parameter, Policy
+from cellcache.policies.expiry import StaleRules
 from cellcache.policies.request_loop import Findings
 from cellcache.policies.saved_state import SavedStates
 from cellcache.state.cache import Capacity
@@ -40,7 +41,7 @@ class Tuning(NamedTuple):
     largest_gain: float  # 1 / beta.
     learns_beta: bool  # Whether a station raises `largest_gain` when it meets a larger one.
     first_expiry: float | None = None  # When the prefetched copies go stale, or None if no copy ever does.
-    renews: bool = False  # Whether a stale copy is replaced at once.
+    stale: StaleRules = StaleRules()
     backhaul_byte_time: float = 0.0  # See `Station.backhaul_byte_time`.
 
     @property
@@ -87,11 +88,17 @@ class StationGroup(ABC):
 
     def serve(self, requests: Requests) -> Findings:
         """Serve requests for good. All their neighbours must be hosted here."""
-        findings = self._no_findings(requests.length)
-        fault = self._serve(requests, findings)
+        heard = requests.cacheable
+        findings = self._no_findings(heard.length)
+        fault = self._serve(heard, findings)
         if fault:
             raise InputError(fault.message)
-        return findings
+        if requests.marks is None or heard.length == requests.length:
+            return findings
+        all_findings = self._no_findings(requests.length)
+        for all_masks, masks in zip(all_findings, findings, strict=True):
+            all_masks[is_cacheable(requests.marks)] = masks
+        return all_findings
 
     def report(self, asked: Asked) -> Report:
         uses = self._uses()

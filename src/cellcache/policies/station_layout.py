@@ -1,9 +1,9 @@
 """Where things lie among a station's own words, as offsets from its base. `state/memory.py` draws the whole array.
 
     | allocation and journal | ID | LARGEST_GAIN | LEARNS_BETA | BACKHAUL_BYTE_TIME | ...
-    ... | CACHE | VIRTUAL | TABLE | RANKING | RECORDS | QUEUES | NUMBERS |
+    ... | CACHE | VIRTUAL | TABLE | RANKING | RECORDS | QUEUES | EXPIRING | NUMBERS |
 
-Those from `CACHE` to `QUEUES` are the heads of structures, each of which is drawn in its own file in `state/`.
+Those from `CACHE` to `EXPIRING` are the heads of structures, each of which is drawn in its own file in `state/`.
 Checkpoints do not depend on this layout.
 """
 
@@ -26,5 +26,6 @@ TABLE = VIRTUAL + CACHE_WORDS
 RANKING = TABLE + TABLE_WORDS
 RECORDS = RANKING + RANKING_WORDS
 QUEUES = RECORDS + RECORDS_WORDS
-NUMBERS = QUEUES + QUEUES_WORDS  # The policy's own floats.
+EXPIRING = QUEUES + QUEUES_WORDS
+NUMBERS = EXPIRING + RANKING_WORDS  # The policy's own floats.
 STATION_WORDS = NUMBERS + NUMBER_COUNT

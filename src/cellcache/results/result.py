@@ -133,6 +133,11 @@ class Result(ResultRecord):
     fill_fetches: int | None = None
     fill_bytes: int | None = None
     delayed_hits: int | None = None
+    immediate_hits: int | None = None
+    origin_bytes: int | None = None
+    uncacheable_requests: int | None = None
+    revalidations: int | None = None
+    logged_hit_ratio: float | None = None
     uncovered_requests: int = 0
     settled_after: int | None = None
     converged_after: int | None = None

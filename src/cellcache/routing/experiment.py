@@ -77,6 +77,10 @@ def prepare_routing(scenario: Scenario) -> RoutingExperiment:
     if scenario.association or scenario.outages or scenario.traffic.warmup:
         raise InputError(f"policy.name: {scenario.policy.name} takes no warm-up, outage or association. Drop it.")
     setting = set_up(scenario, whole_catalogue=True)
+    if len(setting.catalogue.uncacheable):
+        setting.notes.append(
+            "a routing run caches even the requests that the trace calls uncacheable, so hits are overstated."
+        )
     small_cells = setting.deployment
     room = _room_of_stations(setting, keys)
     if keys.hosts and keys.hosts > len(room):

@@ -16,7 +16,7 @@ from cellcache.readers.traces.options import DECLARATIONS
 from cellcache.scenarios.key_values import format_size_law
 from cellcache.scenarios.migrations import LATER_PARAMETERS
 from cellcache.scenarios.policy_keys import policy_source
-from cellcache.scenarios.schema import DEFAULT_ACTIVITY, DEFAULT_SIZE, LAYOUTS, WAYPOINT, Scenario
+from cellcache.scenarios.schema import DEFAULT_ACTIVITY, DEFAULT_SIZE, LAYOUTS, SERVING_KEYS, WAYPOINT, Scenario
 from cellcache.traffic import recording, shot_noise
 
 _Condition = Callable[[Scenario], bool]
@@ -69,6 +69,10 @@ def _has_trace(scenario: Scenario) -> bool:
     return bool(scenario.traffic.trace)
 
 
+def _has_expiry(scenario: Scenario) -> bool:
+    return scenario.traffic.ttl is not None
+
+
 def _is_zipf_caching(scenario: Scenario) -> bool:
     """In a routing run, [routing] says how many Zipf requests there are, and when."""
     return scenario.traffic.is_zipf and not scenario.is_routing
@@ -80,7 +84,7 @@ def _has_schedule(scenario: Scenario) -> bool:
 
 
 def _reads_logs(scenario: Scenario) -> bool:
-    """Whether it has a trace that is no recording. A recording takes none of the options for reading, but `chunk`."""
+    """Whether it has a trace that is no recording. A recording takes only the `SERVING_KEYS` for reading."""
     trace = scenario.traffic.trace
     if not isinstance(trace, str):
         return trace is not None
@@ -95,7 +99,7 @@ def _reads_logs(scenario: Scenario) -> bool:
 def _cases_of_trace_options() -> dict[str, list[Default | Meaning]]:
     cases: dict[str, list[Default | Meaning]] = {}
     for declared in DECLARATIONS:
-        when = _has_trace if declared.name == "chunk" else _reads_logs
+        when = _has_trace if declared.name in SERVING_KEYS else _reads_logs
         if declared.option.if_absent:
             cases[f"traffic.{declared.name}"] = [Meaning(declared.option.if_absent, when)]
         else:
@@ -151,6 +155,8 @@ _CASES: dict[str, list[Default | Meaning]] = {
     "traffic.arrivals": [Default("even", _has_schedule)],
     "traffic.peak": [Default(1.0, _has_schedule)],
     "traffic.ttl": [Meaning("copies never expire")],
+    "traffic.stale": [Default("drop", _has_expiry)],
+    "traffic.grace": [Default(0, _has_expiry)],
     **_cases_of_trace_options(),
     "policy.beta": [Default("exact", _is_zipf), Default("online")],
     "policy.virtual_capacity": [Meaning("the same as network.capacity")],

@@ -20,13 +20,13 @@ from cellcache.readers.traces.trace import Trace
 from cellcache.scenarios.document import WHOLE, Document, check_document
 from cellcache.scenarios.paths import anchor_paths
 from cellcache.scenarios.policy_keys import check_policy
-from cellcache.scenarios.schema import SCHEDULE_KEYS, SYNTHETIC_KEYS, WAYPOINT, Scenario, Traffic
+from cellcache.scenarios.schema import SCHEDULE_KEYS, SERVING_KEYS, SYNTHETIC_KEYS, WAYPOINT, Scenario, Traffic
 from cellcache.scenarios.writing import drop_marked_defaults
 
 BUNDLED = Path(__file__).parent / "bundled"
 
 # A live run replaces [traffic] but for these keys, which describe the caches and not who asks.
-_KEPT_WHEN_LIVE = ("ttl", "chunk")
+_KEPT_WHEN_LIVE = ("ttl", "stale", "grace", *SERVING_KEYS)
 # Setting one of these keys drops the keys that it would contradict.
 _CONTRADICTS = {
     "network.radius": ["network.density"],

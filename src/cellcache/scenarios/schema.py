@@ -40,6 +40,8 @@ ROUTERS = ("network-aware", "multi-hop", "non-cooperative", "network-aware-fast"
 SYNTHETIC_KEYS = ("synthetic", "files", "zipf", "days", "lifetimes")
 SCHEDULE_KEYS = ("rate", "arrivals", "peak")
 READING_KEYS = tuple(declared.name for declared in DECLARATIONS)
+# A served run takes these of the keys for reading too, so a recording's scenario may have them.
+SERVING_KEYS = ("chunk", "query_keys", "ignore_query_keys")
 
 # A station file can have these values too.
 RADIUS = measured(LENGTH, 0.001, 10**9)
@@ -156,6 +158,8 @@ class _RequestKeys(Section):
     arrivals: Annotated[str | None, Codec(choice("even", "poisson"))] = None
     peak: Annotated[float | None, Codec(real(1, 2))] = None
     ttl: Annotated[float | str | None, Codec(key_values.ttl, key_values.format_ttl)] = None
+    stale: Annotated[str | None, Codec(choice("drop", "free", "revalidate"))] = None
+    grace: Annotated[float | None, measured(DURATION, 0, 10**12)] = None
     warmup: Annotated[int, Codec(whole(0, MAX_REQUESTS))] = 0
 
 
@@ -195,6 +199,10 @@ class Traffic(_ReadingKeys, _RequestKeys):  # type: ignore[misc]
         )
 
     @property
+    def revalidates(self) -> bool:
+        return self.stale == "revalidate"
+
+    @property
     def is_shot_noise(self) -> bool:
         return self.synthetic == "shot-noise"
 
@@ -219,6 +227,8 @@ class Traffic(_ReadingKeys, _RequestKeys):  # type: ignore[misc]
         has_own_times = self.rate is None and not self.is_zipf
         if has_own_times and (self.arrivals or self.peak):
             raise ValueError("arrivals and peak shape traffic.rate, and this traffic has times of its own. Drop them.")
+        if self.query_keys and self.ignore_query_keys:
+            raise ValueError("query_keys and ignore_query_keys both say which arguments name an object. Keep one.")
         if self.log_format and (self.format or self.fields or self.delimiter):
             raise ValueError("log_format describes the whole line. Drop format, fields and delimiter.")
         if self.is_shot_noise and (self.rate is not None or self.requests == MAX_REQUESTS):
@@ -336,6 +346,8 @@ class Scenario(Section):
                 "traffic.by_place": bool(traffic.by_place),
                 "delay.model": self.delay.model == "loaded",
                 "traffic.ttl": traffic.ttl is not None,
+                "traffic.stale": traffic.stale not in (None, "drop"),
+                "traffic.grace": bool(traffic.grace),
                 "traffic.arrivals": bool(traffic.arrivals),
                 "traffic.peak": bool(traffic.peak),
             }

@@ -29,7 +29,7 @@ from cellcache.cluster.pipe_messages import Notice
 from cellcache.delays.choosing import answerer_for
 from cellcache.experiment.preparing import Experiment
 from cellcache.jit.arrays import Ints
-from cellcache.model.requests import Requests
+from cellcache.model.requests import Mark, Requests
 from cellcache.serving.asks import Ask, BadAsk, Sender, UeFinder, read_ask
 from cellcache.serving.gateway.messages import GATEWAY, GATEWAY_ASKS, Timing, decode
 from cellcache.serving.intake import UE_AGENTS_FILE, Intake
@@ -43,7 +43,6 @@ _ENDING = "the run is ending."
 # An answered request still needs a second round for its commit. That waits so many seconds for a next request to share
 # it, which also leaves the cores to the answer.
 _LINGER = 0.004
-_NO_TTL = math.nan
 
 
 class _WaitingAsk(NamedTuple):
@@ -196,7 +195,9 @@ class AskShell(RecordedShell):
             unix_time = max(self._earliest_time, at + self._unix_offset)
             self._earliest_time = unix_time
             self._tickets.give_number(ticket, number, made=unix_time - self._unix_offset)
-            rows.append((unix_time, ask.file, ask.size, ask.ue, ask.x, ask.y, _NO_TTL, ask.key))
+            marks = 0 if ask.ttl is None else Mark.OWN_LIFETIME
+            ttl = math.nan if ask.ttl is None else ask.ttl
+            rows.append((unix_time, ask.file, ask.size, ask.ue, marks, ask.x, ask.y, ttl, ask.key))
         records = np.array(rows, RECORD)
         self._recorder.append(records)
         if not self._started:

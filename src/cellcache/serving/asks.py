@@ -43,6 +43,7 @@ class Ask(NamedTuple):
     x: float = math.nan
     y: float = math.nan
     at: float = math.inf  # When the gateway would have the request made, by the host's monotonic clock.
+    ttl: float | None = None  # What the origin states, in the terms of `traffic/cache_control.py`.
 
 
 class Sender(NamedTuple):

@@ -30,7 +30,7 @@ from cellcache.results.storing.folder import RunFolder
 from cellcache.run_kinds import CachingRun
 from cellcache.scenarios.key_values import FROM_TRACE
 from cellcache.scenarios.loading import load_scenario
-from cellcache.scenarios.schema import READING_KEYS, ROUTERS, SCHEDULE_KEYS, Scenario, Traffic
+from cellcache.scenarios.schema import READING_KEYS, ROUTERS, SCHEDULE_KEYS, SERVING_KEYS, Scenario, Traffic
 from cellcache.serving.ask_shell import AskShell
 from cellcache.serving.asks import UeFinder
 from cellcache.serving.intake import LAUNCHERS_FILE
@@ -57,7 +57,7 @@ class Feeder(Protocol):
 
 def check_for_asks(traffic: Traffic) -> None:
     """Refuse the keys of [traffic] that mean nothing when clients make the requests."""
-    candidates = [key for key in (*READING_KEYS, *SCHEDULE_KEYS, "size") if key != "chunk"]
+    candidates = [key for key in (*READING_KEYS, *SCHEDULE_KEYS, "size") if key not in SERVING_KEYS]
     useless = [key for key in candidates if getattr(traffic, key) is not None]
     if traffic.ttl == FROM_TRACE:
         useless.append("ttl")
@@ -123,7 +123,7 @@ class _LiveRoles(CachingRoles):
         record["ttl"] = 1
         recording = recording_of(experiment.scenario.traffic, is_live=True)
         assert recording
-        arrivals = arrivals_of(recording.log_of(record), np.zeros(1))
+        arrivals = arrivals_of(recording.log_of(record), np.zeros(1), revalidates=experiment.revalidates)
         requests = Playback(experiment.workload).requests_of(arrivals, np.zeros(1, np.int64))
 
         answerer = answerer_for(experiment)
@@ -178,7 +178,7 @@ def _new(scenario: Scenario, folder: Path, run_id: str, options: ClusterOptions)
     recording = RecordingFile(folder.absolute() / NAME)
     topics = Topics.fresh(run_id)
     # These keys do their work before requests are recorded, and must not be applied to the recording again.
-    cleared = {key: None for key in (*READING_KEYS, "size") if key != "chunk"}
+    cleared = {key: None for key in (*READING_KEYS, "size") if key not in SERVING_KEYS}
     experiment = _prepared(_with_traffic(scenario, trace=str(recording.path), **cleared), options)
     # The stored scenario names the recording by a relative path, so that the folder can be moved.
     stored = RunFolder.claim(folder, _with_traffic(experiment.scenario, trace=NAME))

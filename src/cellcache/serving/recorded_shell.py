@@ -34,6 +34,7 @@ class RecordedShell(UeShell):
         recording = recording_of(experiment.scenario.traffic, is_live=True)
         assert recording
         self._recording = recording
+        self._revalidates = experiment.revalidates
         self._supplied = epoch.served  # How many requests the agent has been given, in all epochs.
         self._most_requests = experiment.workload.limit or MAX_REQUESTS
         # Records have Unix times, and the times of requests count from the first record's.
@@ -65,7 +66,7 @@ class RecordedShell(UeShell):
             self._first_record_time = float(log.times[0])
         numbers = np.arange(self._supplied, self._supplied + len(records))
         self._supplied += len(records)
-        arrivals = arrivals_of(log, log.times - self._first_record_time)
+        arrivals = arrivals_of(log, log.times - self._first_record_time, revalidates=self._revalidates)
         return self._playback.requests_of(arrivals, numbers)
 
     async def _feed(self) -> None:

@@ -9,6 +9,7 @@ closes the queue into a ring, so that neither end and no empty queue is a specia
     RING --AFTER--> front --AFTER--> ... --AFTER--> rear --AFTER--> RING        and back by BEFORE
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -152,6 +153,15 @@ class Cache:
         """Whether it holds a copy that has not expired by this time. Only a cache whose copies expire can tell."""
         entry = self._index.find(file)
         return entry != 0 and time < self._index.memory.read_float(entry + _EXPIRY)
+
+    def _expiry_of(self, file: int) -> float:
+        """When its copy goes stale. It is infinite if there is no copy."""
+        entry = self._index.find(file)
+        return self._index.memory.read_float(entry + _EXPIRY) if entry else math.inf
+
+    def _renew(self, file: int, until: float) -> None:
+        """Let the copy of a file that it holds go stale at this time instead."""
+        self._index.memory.write_float(self._index.find(file) + _EXPIRY, until)
 
     def _expire_at(self, time: float) -> None:
         """Set when the copies inserted from now on go stale. It is set for each request, so it needs no journal."""

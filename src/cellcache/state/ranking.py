@@ -89,6 +89,10 @@ class Ranking:
         """Take the file out, if it is ranked."""
         _remove(self, file)
 
+    def _any_file(self, which: int) -> int:
+        """One of the ranked files, of which there must be some. Which one depends on the heap's shape."""
+        return self._index.memory.words[self._entry_at(which % self.count) + KEY]
+
     def _entry_at(self, position: int) -> int:
         words = self._index.memory.words
         heap = words[self._index.head + _HEAP]

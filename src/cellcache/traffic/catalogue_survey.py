@@ -10,6 +10,7 @@ import numpy as np
 
 from cellcache.jit.arrays import Floats, Ints
 from cellcache.model.catalogue import zipf_popularity
+from cellcache.model.requests import is_cacheable
 from cellcache.traffic.folding_by_key import FoldedColumns
 from cellcache.traffic.source import Arrivals, Remarks, Source
 from cellcache.traffic.zipf import ZipfTraffic
@@ -31,6 +32,8 @@ class Survey:
     # The times of the first `_SAMPLE` requests, so they are the same however far the survey went.
     first_times: Floats = field(default_factory=lambda: np.empty(0))
     names_askers: bool = False  # Whether any of these requests comes with its client, its UE or its place.
+    uncacheable: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # The indices of such files.
+    has_lifetimes: bool = False  # Whether any of these requests gives its copy a time to live.
 
     @classmethod
     def of_nothing(cls, requests: int | None) -> "Survey":
@@ -49,12 +52,13 @@ def survey(source: Source, limit: int | None, *, whole: bool, warmup: int = 0) -
     """Look at the first `limit` requests if `whole`, and otherwise at a sample that reaches past the warm-up."""
     if isinstance(source, ZipfTraffic):
         return _survey_from_law(source, limit)
-    sizes_and_counts = FoldedColumns(np.maximum, np.add)
+    by_file = FoldedColumns(np.maximum, np.add, np.bitwise_or)
     remarks = Remarks()
     first_times = [np.empty(0)]
     seen = 0
     complete = True
     names_askers = False
+    has_lifetimes = False
     for batch in source.batches(remarks):
         if seen == limit:
             break
@@ -62,12 +66,16 @@ def survey(source: Source, limit: int | None, *, whole: bool, warmup: int = 0) -
             complete = False
             break
         arrivals = batch if limit is None else batch.select(slice(limit - seen))
-        sizes_and_counts.add(arrivals.files, arrivals.sizes, np.ones(len(arrivals.files), np.int64))
+        ones = np.ones(len(arrivals.files), np.int64)
+        by_file.add(
+            arrivals.files, arrivals.sizes, ones, np.zeros_like(ones) if arrivals.marks is None else arrivals.marks
+        )
+        has_lifetimes = has_lifetimes or (arrivals.ttls is not None and bool((arrivals.ttls < np.inf).any()))
         if seen < _SAMPLE:
             first_times.append(arrivals.times[: _SAMPLE - seen])
         names_askers = names_askers or _names_askers(arrivals)
         seen += len(arrivals.files)
-    files, sizes, counts = sizes_and_counts.folded()
+    files, sizes, counts, marks = by_file.folded()
     return Survey(
         files=files,
         sizes=sizes,
@@ -78,6 +86,8 @@ def survey(source: Source, limit: int | None, *, whole: bool, warmup: int = 0) -
         start=remarks.start,
         first_times=np.concatenate(first_times),
         names_askers=names_askers,
+        uncacheable=np.flatnonzero(~is_cacheable(marks)),
+        has_lifetimes=has_lifetimes,
     )
 
 

@@ -3,15 +3,19 @@
 The file is a header and then a record for each request. All are 64 bytes long, and numbers are little-endian.
 
     header   | MAGIC, 16 bytes | VERSION, 1 byte | 15 random bytes | 32 zeros |
-    record   | time | id | size | ue | x | y | ttl | ask |
+    record   | time | id | size | ue, marks | x | y | ttl | ask |
+
+The UE and the marks have four bytes each. In version 1 the UE had all eight, and there were no marks.
 
 The file only grows, and has one writer. Part of a record at its end is a write that was cut short, and no request.
 """
 
+import math
 import os
 import secrets
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -19,18 +23,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cellcache.errors import ClusterError, InputError
-from cellcache.model.requests import BATCH, MAX_FILE_BYTES
+from cellcache.model.requests import BATCH, MAX_FILE_BYTES, Mark
 from cellcache.traffic.source import Log, Remarks
 
 NAME = "requests.recording"  # In the run's folder.
 MAGIC = b"cellcache-record"
-VERSION = 1
+VERSION = 2
+_FIRST_VERSION = 1
 RECORD = np.dtype(
     [
         ("time", "<f8"),
         ("id", "<i8"),
         ("size", "<i8"),
-        ("ue", "<i8"),
+        ("ue", "<i4"),
+        ("marks", "<i4"),  # The bits of `Mark`.
         ("x", "<f8"),  # The place is NaN if the request named none.
         ("y", "<f8"),
         ("ttl", "<f8"),  # It is NaN if the request had none.
@@ -40,6 +46,7 @@ RECORD = np.dtype(
 ANY_UE = -1  # The request named no UE, so one is drawn for it.
 _HEADER_BYTES = RECORD.itemsize
 _RANDOM_BYTES = 15
+_NO_TIME_AT_ALL = -1e-300  # It is not 0, and yet changes no time to which it is added, but 0.
 
 Records = NDArray[Any]
 
@@ -58,7 +65,7 @@ def header_of(path: Path) -> bytes | None:
 
 def check_header(header: bytes, label: str) -> None:
     """Refuse a header that starts with `MAGIC`, but is cut short or of another version."""
-    if len(header) < _HEADER_BYTES or header[len(MAGIC)] != VERSION:
+    if len(header) < _HEADER_BYTES or header[len(MAGIC)] not in (_FIRST_VERSION, VERSION):
         raise InputError(f"{label}: this recording is damaged, or newer than version {VERSION}. Upgrade cellcache.")
 
 
@@ -71,7 +78,14 @@ class RecordingFile:
     """A recording, which can be read while it is being written, and replayed like any trace."""
 
     path: Path
-    reads_ttl: bool = False
+    reads_ttl: bool = False  # Whether every record's own time to live counts. Otherwise only one from the origin does,
+    usual_ttl: float = math.inf  # and the other requests have this one.
+
+    @cached_property
+    def has_marks(self) -> bool:
+        """It is False for a file of the first version, which a resumed run goes on writing."""
+        header = header_of(self.path)
+        return header is None or header[len(MAGIC)] != _FIRST_VERSION
 
     def create(self) -> None:
         header = MAGIC + bytes([VERSION]) + secrets.token_bytes(_RANDOM_BYTES)
@@ -103,14 +117,20 @@ class RecordingFile:
 
     def log_of(self, records: Records) -> Log:
         """The records as columns. Each is a copy, because kernels need their arrays to be contiguous."""
+        marks = records["marks"].astype(np.int64) if self.has_marks else np.zeros(len(records), np.int64)
+        has_own_ttl = self.reads_ttl | (marks & Mark.OWN_LIFETIME != 0)
+        ttls = np.where(has_own_ttl, records["ttl"], self.usual_ttl)
+        # A 0 from the scenario, or in the first version, means a copy that expires at once, and not an uncacheable one.
+        expires_at_once = (ttls == 0) & ~(has_own_ttl & self.has_marks)
         return Log(
             times=records["time"].copy(),
             ids=records["id"].copy(),
             sizes=records["size"].copy(),
-            ttls=records["ttl"].copy() if self.reads_ttl else None,
+            ttls=np.where(expires_at_once, _NO_TIME_AT_ALL, ttls),
             xs=records["x"].copy(),
             ys=records["y"].copy(),
-            ues=records["ue"].copy(),
+            ues=records["ue"].astype(np.int64),
+            marks=marks,
         )
 
 
@@ -120,12 +140,15 @@ class Recorder:
     def __init__(self, recording: RecordingFile) -> None:
         self.length = recording.length
         self._path = recording.path
+        self._has_marks = recording.has_marks
         self._file = recording.path.open("r+b", buffering=0)
         self._file.truncate(_offset_of(self.length))
         self._file.seek(0, os.SEEK_END)
 
     def append(self, records: Records) -> None:
         """Once this returns, the records survive the end of this process."""
+        if not self._has_marks:
+            records["marks"] = np.where(records["ue"] < 0, -1, 0)  # These are then the upper bytes of the UE.
         unwritten = memoryview(records.tobytes())
         try:
             while unwritten:

@@ -9,7 +9,9 @@ from cellcache.jit.arrays import Floats, Ints
 from cellcache.jit.kernels import kernel
 from cellcache.model.catalogue import SizeLaw
 from cellcache.model.draws import branch, mix
+from cellcache.model.requests import Mark, is_cacheable
 from cellcache.traffic.arrival_times import Clock, Schedule
+from cellcache.traffic.cache_control import ALWAYS_STALE, UNCACHEABLE
 from cellcache.traffic.source import Arrivals, Log, Logs, Remarks
 
 _ONE_A_SECOND = Schedule(seed=0)
@@ -24,12 +26,27 @@ def file_keys(ids: Ints, sizes: Ints) -> Ints:
     return files
 
 
-def arrivals_of(log: Log, times: Floats) -> Arrivals:
-    """The log's requests, made at these times."""
+def marks_of(log: Log, *, revalidates: bool) -> Ints | None:
+    """The log's marks, with those requests marked as uncacheable whose copies could never be used."""
+    if log.ttls is None:
+        return log.marks
+    is_of_no_use = log.ttls == UNCACHEABLE
+    if not revalidates:
+        is_of_no_use |= log.ttls == ALWAYS_STALE
+    marks: Ints = np.where(is_of_no_use, Mark.UNCACHEABLE.value, 0)
+    return marks if log.marks is None else marks | log.marks
+
+
+def arrivals_of(log: Log, times: Floats, *, revalidates: bool = False) -> Arrivals:
+    """The log's requests, made at these times. `revalidates` says whether the caches do."""
     assert log.sizes is not None
+    files = file_keys(log.ids, log.sizes)
+    marks = marks_of(log, revalidates=revalidates)
+    if marks is not None:  # An object can be cacheable at one time and not at another. Planners need two files for it.
+        files = np.where(is_cacheable(marks), files, ~files)
     return Arrivals(
         times=times,
-        files=file_keys(log.ids, log.sizes),
+        files=files,
         sizes=log.sizes,
         clients=log.clients,
         progress=log.progress,
@@ -40,6 +57,7 @@ def arrivals_of(log: Log, times: Floats) -> Arrivals:
         latitudes=log.latitudes,
         stations=log.stations,
         ues=log.ues,
+        marks=marks,
     )
 
 
@@ -62,6 +80,7 @@ class Replay:
 
     trace: Logs  # It must have sizes.
     schedule: Schedule | None = None  # It replaces the trace's own times.
+    revalidates: bool = False
 
     def batches(self, remarks: Remarks) -> Iterator[Arrivals]:
         clock = Clock(self.schedule or _ONE_A_SECOND)
@@ -74,4 +93,4 @@ class Replay:
                     remarks.start = log.times[0]
                 times = log.times - remarks.start
             count += len(times)
-            yield arrivals_of(log, times)
+            yield arrivals_of(log, times, revalidates=self.revalidates)

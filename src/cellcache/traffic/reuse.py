@@ -9,8 +9,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cellcache.errors import InputError
 from cellcache.jit.arrays import Floats, Ints
 from cellcache.jit.kernels import kernel
+from cellcache.model.requests import is_cacheable
 from cellcache.traffic.folding_by_key import next_rows
 from cellcache.traffic.source import Remarks, Source
 
@@ -52,6 +54,10 @@ def _stack_distances(following: Ints, sizes: Ints) -> Floats:
 def rooms_for_hits(source: Source, limit: int | None, shares: Sequence[float]) -> list[int]:
     """The bytes with which one LRU cache gets these shares of all possible hits, in the first few million requests."""
     files, sizes = _first_requests(source, min(limit or _MOST_REQUESTS, _MOST_REQUESTS))
+    if not len(files):
+        raise InputError(
+            "the trace calls all its requests uncacheable, so no cache can have a hit. Check `trace info`."
+        )
     distances = _stack_distances(next_rows(files), sizes)
     of_repeats = distances[~np.isnan(distances)]
     needs = of_repeats if len(of_repeats) else sizes  # If no request repeats, room for one file is as good as any.
@@ -60,13 +66,14 @@ def rooms_for_hits(source: Source, limit: int | None, shares: Sequence[float]) -
 
 
 def _first_requests(source: Source, most: int) -> tuple[Ints, Ints]:
-    """Their files and their sizes."""
+    """The files and the sizes of the cacheable ones."""
     files = []
     sizes = []
     count = 0
     for arrivals in source.batches(Remarks()):
-        files.append(arrivals.files)
-        sizes.append(arrivals.sizes)
+        is_kept = slice(None) if arrivals.marks is None else is_cacheable(arrivals.marks)
+        files.append(arrivals.files[is_kept])
+        sizes.append(arrivals.sizes[is_kept])
         count += len(arrivals.files)
         if count >= most:
             break

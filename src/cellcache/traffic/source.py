@@ -52,7 +52,7 @@ class Log(NamedTuple):
     # If a request can be for a part of its object, these are that part's first byte and its length:
     firsts: Ints | None = None
     lengths: Ints | None = None
-    ttls: Floats | None = None
+    ttls: Floats | None = None  # `cache_control.py` names the two that mean more than a time.
     # A trace can say where a request is made in metres, in degrees, or by the hash of a station's name:
     xs: Floats | None = None
     ys: Floats | None = None
@@ -61,6 +61,7 @@ class Log(NamedTuple):
     stations: Ints | None = None
     # Only a recording has this. A request with no UE has a negative one. One with no place has NaN in `xs` and `ys`.
     ues: Ints | None = None
+    marks: Ints | None = None  # The bits of `Mark`.
 
     @classmethod
     def joined(cls, logs: Sequence["Log"]) -> "Log":
@@ -101,6 +102,7 @@ class Arrivals(NamedTuple):
     latitudes: Floats | None = None
     stations: Ints | None = None
     ues: Ints | None = None
+    marks: Ints | None = None
     made: Floats | None = None  # Finer times for the loaded model; see `whole_seconds.py`.
 
     @classmethod

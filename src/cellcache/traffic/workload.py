@@ -156,6 +156,7 @@ class Playback:
             zones=zones,
             ttls=ttls,
             made=arrivals.made,
+            marks=arrivals.marks,
             next_asked=None if workload.next_asked is None else workload.next_asked[numbers],
         )
 

@@ -9,17 +9,17 @@ from cellcache.jit.arrays import Floats, Ints
 from cellcache.jit.instructions import int_pointer
 from cellcache.jit.kernels import bare_kernel
 from cellcache.model.coverage import read_holders
-from cellcache.model.radio import NOBODY, Radio, deliver, request_links
-from cellcache.model.requests import Requests
+from cellcache.model.radio import NOBODY, REVALIDATORS, Radio, deliver, deliver_with_stale_copies, request_links
+from cellcache.model.requests import Committed, Requests
 
 
 class IdleAnswerer:
     """The `Answerer` of the papers' model. Nothing is ever under way in it."""
 
-    needs_insertions = False
     next_event = math.inf
 
-    def __init__(self, radio: Radio, answered: int) -> None:
+    def __init__(self, radio: Radio, answered: int, *, revalidates: bool) -> None:
+        self.needs_insertions = revalidates  # They tell a stale copy from a fresh one.
         self._radio = radio
         self._answered = answered
 
@@ -27,16 +27,20 @@ class IdleAnswerer:
         return []
 
     def take(self, requests: Requests, holders: Ints, inserted: Ints | None) -> list[Answer]:
+        if self.needs_insertions and inserted is None:
+            return []
         if not requests.length or requests.numbers[-1] < self._answered:
             return []
-        if repeated := self._answered - int(requests.numbers[0]):
-            requests = requests.select(slice(repeated, None))
-            holders = holders[repeated:]
+        batch = Committed.of(
+            requests, holders, holders if inserted is None else inserted, revalidates=self.needs_insertions
+        )
+        batch = batch.select(slice(self._answered - int(requests.numbers[0]), None))  # The first may be answered.
+        requests = batch.requests
         starts = np.empty(requests.length)
         delays = np.empty(requests.length)
-        _find_times(self._radio, requests.for_kernels, holders, starts, delays)
+        _find_times(self._radio, requests.for_kernels, batch.holders, batch.stored, starts, delays)
         self._answered += requests.length
-        stations = self._radio.coverage.holding_stations(requests.zones, holders)
+        stations = self._radio.coverage.holding_stations(requests.zones, batch.holders)
         return list(map(Answer, requests.numbers.tolist(), stations, starts.tolist(), delays.tolist()))
 
     def pass_time(self, until: float) -> list[Answer]:
@@ -44,7 +48,9 @@ class IdleAnswerer:
 
 
 @bare_kernel
-def _find_times(radio: Radio, requests: Requests, holders: Ints, starts: Floats, delays: Floats) -> None:
+def _find_times(
+    radio: Radio, requests: Requests, holders: Ints, stored: Ints | None, starts: Floats, delays: Floats
+) -> None:
     """Fill in when each request's transmission starts, and when it ends."""
     width = holders.shape[1]
     for row in range(len(holders)):
@@ -56,6 +62,11 @@ def _find_times(radio: Radio, requests: Requests, holders: Ints, starts: Floats,
         delays[row] = math.nan
         if links.count:
             later = request_links(radio, number, zone, size, True) if radio.channel.fast else links
-            delays[row], helper = deliver(links, later, read_holders(int_pointer(holders, row * width), width))
+            fresh = read_holders(int_pointer(holders, row * width), width)
+            delays[row], helper = deliver(links, later, fresh)
+            if stored is not None:
+                copies = read_holders(int_pointer(stored, row * width), width)
+                if copies.count > fresh.count:
+                    delays[row], helper = deliver_with_stale_copies(links, later, radio.channel.latency, fresh, copies)
             if helper != NOBODY:
-                starts[row] = links.backhaul
+                starts[row] = radio.channel.latency if helper == REVALIDATORS else links.backhaul

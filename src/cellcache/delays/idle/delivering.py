@@ -18,7 +18,7 @@ from cellcache.jit.structs import FloatPointer, IntPointer, struct
 from cellcache.metrics.quantiles import record_delay
 from cellcache.metrics.spans import Spans, TotalsRow, span_start, span_totals
 from cellcache.model.coverage import Coverage, Holders, read_holders
-from cellcache.model.radio import NOBODY, Radio, deliver, equal_links, request_links
+from cellcache.model.radio import NOBODY, Radio, deliver, deliver_with_stale_copies, equal_links, request_links
 from cellcache.model.requests import BATCH, Committed
 
 _PREFETCH_AHEAD = 8  # Requests.
@@ -28,7 +28,7 @@ class Workspace(NamedTuple):
     """What the passes hand to each other. The first three have an entry for each request of a batch."""
 
     delays: Floats
-    helpers: Ints  # The rank among the UE's neighbours of the one that fetches for it, or `NOBODY`.
+    helpers: Ints  # The rank among the UE's neighbours of the one that fetches for it, `NOBODY` or `REVALIDATORS`.
     # That neighbour's index in the coverage, and then its station. It is `NOBODY` only if the UE is uncovered: where no
     # helper fetches it is the nearest neighbour, to whose counters 0 is then added.
     fetchers: Ints
@@ -57,11 +57,17 @@ class _Span:
 
 @scalar_kernel
 def deliver_batch(
-    radio: Radio, batch: Committed, spans: Spans, counters: DelayCounters, station_bytes: Floats, workspace: Workspace
+    radio: Radio,
+    batch: Committed,
+    stored: Ints | None,
+    spans: Spans,
+    counters: DelayCounters,
+    station_bytes: Floats,
+    workspace: Workspace,
 ) -> None:
-    """Add each span's delays and fetches to its totals."""
+    """Add each span's delays and fetches to its totals. `stored` is the batch's."""
     nobody = Holders(int_pointer(workspace.nobody, 0), 0)
-    has_few_equal_links = 0 < len(radio.equal_snr_table) <= 64
+    has_few_equal_links = 0 < len(radio.equal_snr_table) <= 64 and stored is None
     for index in range(len(spans.ends)):
         span = _Span(
             span_start(spans, index),
@@ -78,7 +84,7 @@ def deliver_batch(
         if has_few_equal_links:
             _find_delays_over_equal_links(radio, batch.holders, span, nobody)
         else:
-            _find_delays(radio, batch, span, nobody)
+            _find_delays(radio, batch, stored, span, nobody)
         for row in range(span.first, span.end):
             if span.fetchers[row] != NOBODY:
                 span.fetchers[row] = span.zone_stations[span.fetchers[row]]
@@ -86,7 +92,7 @@ def deliver_batch(
 
 
 @inline
-def _find_delays(radio: Radio, batch: Committed, span: _Span, nobody: Holders) -> None:
+def _find_delays(radio: Radio, batch: Committed, stored: Ints | None, span: _Span, nobody: Holders) -> None:
     """Fill in the workspace, and add up the delays with the caches and without them."""
     width = batch.holders.shape[1]
     delay_sum = span.totals.delay
@@ -104,6 +110,10 @@ def _find_delays(radio: Radio, batch: Committed, span: _Span, nobody: Holders) -
         delay = no_cache_delay
         if holders.count > 0:
             delay, helper = deliver(links, later, holders)
+        if stored is not None:  # Numba compiles this only for a run that revalidates.
+            copies = read_holders(int_pointer(stored, row * width), width)
+            if copies.count > holders.count:
+                delay, helper = deliver_with_stale_copies(links, later, radio.channel.latency, holders, copies)
         delay_sum += delay
         no_cache_sum += no_cache_delay
         span.delays[row] = delay
@@ -142,6 +152,7 @@ def _count_fetches(span: _Span, inserted: Ints, counters: DelayCounters, station
     """Count the helpers' fetches and the fills, and put the delays in the histogram."""
     station_fetches = int_pointer(counters.station_fetches, 0)
     width = inserted.shape[1]
+    immediate_hits = 0
     all_fetches = 0
     all_bytes = 0
     for row in range(span.first, span.end):
@@ -149,13 +160,15 @@ def _count_fetches(span: _Span, inserted: Ints, counters: DelayCounters, station
         if fetcher == NOBODY:
             continue
         record_delay(counters.histogram, span.delays[row])
-        fetches = 0 if span.helpers[row] == NOBODY else 1
+        immediate_hits += 1 if span.helpers[row] == NOBODY else 0
+        fetches = 0 if span.helpers[row] < 0 else 1
         fetched_bytes = fetches * span.sizes[row]
         all_fetches += fetches
         all_bytes += fetched_bytes
         station_fetches[fetcher] += fetches
         station_bytes[fetcher] += fetched_bytes
         _count_fills(span, row, int_pointer(inserted, row * width), width, station_bytes)
+    span.totals.immediate_hits += immediate_hits
     span.totals.backhaul_fetches += all_fetches
     span.totals.backhaul_bytes += all_bytes
 

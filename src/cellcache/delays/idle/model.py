@@ -35,13 +35,18 @@ class IdleModel:
         self._radio_histograms = RadioHistograms.restored(saved) if radio.channel.is_shared else None
 
     def add(self, batch: Committed, spans: Spans) -> int:
-        deliver_batch(self._radio, batch.for_kernels, spans, self._counters, self._station_bytes, self._workspace)
+        deliver_batch(
+            self._radio, batch.for_kernels, batch.stored, spans, self._counters, self._station_bytes, self._workspace
+        )
         if self._radio_histograms:
             self._add_sinrs(batch, self._radio_histograms)
         return batch.length
 
     def _add_sinrs(self, batch: Committed, histograms: RadioHistograms) -> None:
         sinrs = np.empty(batch.length)
+        if batch.stored is not None:  # A UE that has waited for anything is sent the revalidated copies too.
+            has_waited = self._workspace.helpers[: batch.length, None] != NOBODY
+            batch = batch._replace(holders=np.where(has_waited, batch.stored, batch.holders))
         fill_sinrs(self._radio, batch.for_kernels, self._workspace, sinrs)
         covered = np.flatnonzero(self._workspace.fetchers[: batch.length] != NOBODY)
         histograms.add(sinrs[covered], batch.requests.sizes[covered], self._workspace.delays[covered])

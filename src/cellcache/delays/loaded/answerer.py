@@ -20,9 +20,10 @@ class LoadedAnswerer:
 
     needs_insertions = True
 
-    def __init__(self, radio: Radio, link_list: LinkList, saved: SavedArrays | None) -> None:
+    def __init__(self, radio: Radio, link_list: LinkList, saved: SavedArrays | None, *, revalidates: bool) -> None:
         """`saved` is the state of the collector's `LoadedModel`."""
         self._coverage = radio.coverage
+        self._revalidates = revalidates
         self._network = LoadedNetwork(radio, link_list, part_of(saved, REAL_NETWORK), notes_starts=True)
         # Both by request number, for those under way.
         self._holders: dict[int, list[int]] = {}
@@ -39,14 +40,15 @@ class LoadedAnswerer:
     def take(self, requests: Requests, holders: Ints, inserted: Ints | None) -> list[Answer]:
         if inserted is None or not requests.length:
             return []
+        batch = Committed.of(requests, holders, inserted, revalidates=self._revalidates)
         uncovered = []
-        holding = self._coverage.holding_stations(requests.zones, holders)
+        holding = self._coverage.holding_stations(requests.zones, batch.holders)
         for number, stations in zip(requests.numbers.tolist(), holding, strict=True):
             if stations is None:
                 uncovered.append(Answer(number, holders=None, start=0.0, delay=math.nan))
             else:
                 self._holders[number] = stations
-        stepped = self._network.step(Committed(requests, holders, inserted))
+        stepped = self._network.step(batch)
         return uncovered + self._news(stepped.log)
 
     def pass_time(self, until: float) -> list[Answer]:

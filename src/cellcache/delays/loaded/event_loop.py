@@ -1,7 +1,7 @@
 """The loaded model's kernel: one loop over two kinds of event, in the order of their times.
 
-- **A request is made.** Neighbours that insert the file start to fetch it. The UE's transmission starts at once from
-  the holders, or waits for a helper's fetch.
+- **A request is made.** Neighbours that insert the file start to fetch it, and those with a stale copy to revalidate
+  that, which is a fetch of no bytes. The UE's transmission starts at once from the holders, or waits for a helper's fetch.
 - **A transfer reaches the end of a link.** A transmission is then over, and its request has a delay. A fetch goes on to
   the next link of its route, and after the last one, the transmissions that waited for it start.
 
@@ -22,8 +22,9 @@ from cellcache.delays.loaded.shared_channel import air as shared_air
 from cellcache.delays.loaded.shared_channel import senders as shared_senders
 from cellcache.delays.loaded.shared_channel.hearing import Hearing, HearingArrays, open_hearing, words_on_air
 from cellcache.delays.loaded.state import NONE, Network, NetworkArrays, Transmission, open_network
+from cellcache.jit.arrays import Ints
 from cellcache.jit.instructions import int_pointer
-from cellcache.jit.kernels import bare_kernel, inline
+from cellcache.jit.kernels import bare_kernel, inline, maybe_inline
 from cellcache.jit.structs import IntPointer
 from cellcache.metrics.spans import TotalsRow
 from cellcache.model.coverage import Holders, read_holders, set_holder
@@ -37,6 +38,7 @@ class Step(NamedTuple):
     """What one call of the event loop is to do."""
 
     batch: Committed  # The requests to make. Their times never fall.
+    stored: Ints  # The batch's, or if copies are not revalidated, its holders.
     interval: int  # Of the time series, in which they all count.
     until: float  # The moment up to which time passes after the last of them.
 
@@ -100,11 +102,11 @@ def _end_first(network: Network, hearing: Hearing | None, link: int, log: EventL
 
 @inline
 def _choose_helper(
-    network: Network, hearing: Hearing | None, links: RadioLinks, slot: int, file: int, inserting: Holders
+    network: Network, hearing: Hearing | None, radio: Radio, links: RadioLinks, slot: int, file: int, inserting: Holders
 ) -> tuple[int, bool]:
     if hearing is not None:
         return shared_senders.choose_helper(network, hearing, links, network.transmission(slot), file, inserting)
-    return senders.choose_helper(network, links, network.transmission(slot), file, inserting)
+    return senders.choose_helper(network, links, network.transmission(slot), file, inserting, radio.channel.latency)
 
 
 @inline
@@ -151,17 +153,24 @@ def _make_request(network: Network, hearing: Hearing | None, radio: Radio, step:
     _copy_mask(int_pointer(step.batch.holders, row * width), transmission.senders, width, links.count)
 
     inserting = read_holders(int_pointer(step.batch.inserted, row * width), width)
-    helper, is_delayed_hit = _choose_helper(network, hearing, links, slot, file, inserting)
+    stored = read_holders(int_pointer(step.stored, row * width), width)
+    holders = read_holders(int_pointer(step.batch.holders, row * width), width)
+    has_stale_copies = stored.count > holders.count
+    if has_stale_copies:
+        _start_revalidations(network, transmission.zone, file, holders, stored)
+    helper, is_under_way = _choose_helper(network, hearing, radio, links, slot, file, inserting)
     fills = _start_fills(network, links, transmission, file, inserting) if inserting.count else 0
 
     totals = TotalsRow(int_pointer(log.totals, 0), 0)
     if helper == NOBODY:
+        totals.immediate_hits += 1
         _start_transmission(network, hearing, links, slot, log)
     else:
         station = network.neighbour(transmission.zone, helper)
         fetch = find_fetch(network, station, file)
-        if is_delayed_hit:
-            totals.delayed_hits += 1
+        if is_under_way:
+            is_revalidation = stored.has(helper) and not holders.has(helper)
+            totals.delayed_hits += 0 if is_revalidation else 1
         else:
             totals.backhaul_fetches += 1
             totals.backhaul_bytes += links.size
@@ -171,9 +180,28 @@ def _make_request(network: Network, hearing: Hearing | None, radio: Radio, step:
             else:
                 fills -= 1  # The helper inserts the file, and its one fetch counts as the UE's.
         set_holder(transmission.senders, helper, True)
+        if has_stale_copies:
+            _add_revalidators(network, transmission, holders, stored)
         wait_for_fetch(network, fetch, slot)
     totals.fill_fetches += fills
     totals.fill_bytes += fills * links.size
+
+
+@maybe_inline
+def _start_revalidations(network: Network, zone: int, file: int, holders: Holders, stored: Holders) -> None:
+    for rank in range(network.neighbour_count(zone)):
+        if stored.has(rank) and not holders.has(rank):
+            station = network.neighbour(zone, rank)
+            if find_fetch(network, station, file) == NONE:
+                start_fetch(network, station, file, 0)
+
+
+@maybe_inline
+def _add_revalidators(network: Network, transmission: Transmission, holders: Holders, stored: Holders) -> None:
+    """A transmission that waits finds the stale copies revalidated too, so their stations become its candidates."""
+    for rank in range(network.neighbour_count(transmission.zone)):
+        if stored.has(rank) and not holders.has(rank):
+            set_holder(transmission.senders, rank, True)
 
 
 @inline

@@ -137,7 +137,7 @@ class LoadedModel:
         requests = batch.requests
         times = requests.times if requests.made is None else requests.made
         times = np.maximum.accumulate(np.maximum(times, self._now))
-        return batch._replace(requests=requests.for_kernels._replace(times=times))
+        return batch._replace(requests=requests._replace(times=times))
 
     def _make(self, batch: Committed, interval: int, totals: Ints) -> int:
         """Make one interval's requests, with a pause at each period's end. Returns how many the network took."""

@@ -16,7 +16,7 @@ from cellcache.delays.loaded.schedule import new_schedule
 from cellcache.delays.loaded.state import Header, Link, NetworkArrays
 from cellcache.jit.arrays import Floats, Ints
 from cellcache.model.radio import Radio
-from cellcache.model.requests import Committed, Requests
+from cellcache.model.requests import Committed, Requests, is_cacheable
 
 _FIRST_BUCKETS = 1024
 _FIRST_TRANSFER_WORDS = 1024
@@ -106,9 +106,10 @@ class LoadedNetwork:
         room = self.under_way + batch.length
         is_shared = self._radio.channel.is_shared
         log = EventLog.empty(room, stations, totals, notes_starts=self._notes_starts, notes_sinrs=is_shared)
-        rest = batch.for_kernels
+        rest = batch._replace(requests=_with_unshared_files(batch.requests))
         while True:
-            made = self._run_events(Step(rest, interval, until), log)
+            stored = rest.holders if rest.stored is None else rest.stored
+            made = self._run_events(Step(rest.for_kernels, stored, interval, until), log)
             if made == rest.length or self.is_full:
                 return Stepped(batch.length - rest.length + made, log.trimmed())
             rest = rest.select(slice(made, None))
@@ -133,6 +134,15 @@ class LoadedNetwork:
         if buckets > len(old.buckets):
             self._arrays = self._arrays._replace(buckets=np.zeros(buckets, np.int64))
             rehash(self._arrays, old.buckets, self._radio.coverage)
+
+
+def _with_unshared_files(requests: Requests) -> Requests:
+    """Give each uncacheable request a file of its own, so that it waits for no other request's fetch."""
+    if requests.marks is None:
+        return requests
+    return requests._replace(
+        files=np.where(is_cacheable(requests.marks), requests.files, requests.files ^ requests.numbers)
+    )
 
 
 def _idle(link_list: LinkList) -> NetworkArrays:

@@ -18,7 +18,7 @@ _MORE_THAN_ANY_LOAD = 1 << 62
 
 @inline
 def choose_helper(
-    network: Network, links: RadioLinks, transmission: Transmission, file: int, inserting: Holders
+    network: Network, links: RadioLinks, transmission: Transmission, file: int, inserting: Holders, latency: float
 ) -> tuple[int, bool]:
     """Returns the helper's rank or `NOBODY`, and whether it is fetching the file for an earlier request already.
 
@@ -29,6 +29,7 @@ def choose_helper(
     # Of the neighbours that are fetching the file, the one that began first.
     earliest = NOBODY
     earliest_began = math.inf
+    is_revalidation = False
     # Of those that lack it, the one with the best SNR. Of equals, one that will fetch it anyway is better.
     best = NOBODY
     best_snr = 0.0
@@ -41,6 +42,7 @@ def choose_helper(
             if network.fetch(fetch).began < earliest_began:
                 earliest = rank
                 earliest_began = network.fetch(fetch).began
+                is_revalidation = network.fetch(fetch).size == 0
         elif Holders(transmission.senders, 0).has(rank):
             holders += 1
             holders_snr += snr
@@ -52,7 +54,8 @@ def choose_helper(
     helper = best if earliest == NOBODY else earliest
     if helper != NOBODY and holders:
         # The UE knows nothing of the load, so it compares the delays of an idle network.
-        delay_with_helper = links.backhaul + links.air_time(holders + 1, holders_snr + links.snrs[helper])
+        wait = latency if is_revalidation else links.backhaul
+        delay_with_helper = wait + links.air_time(holders + 1, holders_snr + links.snrs[helper])
         if links.air_time(holders, holders_snr) <= delay_with_helper:
             helper = NOBODY
     return helper, earliest != NOBODY

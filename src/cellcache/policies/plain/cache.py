@@ -1,5 +1,6 @@
 """`station.cache` and `station.virtual` for a plain Python policy. They act as `cellcache.state.cache.Cache` does."""
 
+import math
 import operator
 from collections import OrderedDict
 from itertools import islice
@@ -96,6 +97,17 @@ class Cache:
             self._room += self.cost(self._sizes.pop(file))
             if self._expiries:
                 del self._expiries[file]
+
+    def _holds_fresh(self, file: int, time: float) -> bool:
+        return self._expiries is not None and file in self._sizes and time < self._expiries[file]
+
+    def _expiry_of(self, file: int) -> float:
+        assert self._expiries is not None
+        return self._expiries.get(file, math.inf)
+
+    def _renew(self, file: int, until: float) -> None:
+        assert self._expiries is not None
+        self._expiries[file] = until
 
     def _expire_at(self, time: float) -> None:
         self._next_expiry = time

@@ -22,7 +22,7 @@ from cellcache.model.radio import Radio
 from cellcache.model.requests import MAX_REQUESTS, Requests
 from cellcache.model.topology import MAX_NEIGHBOURS
 from cellcache.policies.definition import Policy
-from cellcache.policies.expiry import drop_if_stale, unqueue_if_stale
+from cellcache.policies.expiry import counts_as_held, free_stale_copies, note_expiry, settle_copy
 from cellcache.policies.plain.cache import cache_contents, cache_use
 from cellcache.policies.plain.faults import explain_fault
 from cellcache.policies.plain.formulas import Formulas
@@ -139,21 +139,22 @@ class PlainGroup(StationGroup):
         fault = None
         zones = self._zones
         reacting = self._reacting
+        stale = self._tuning.stale
         for number, time, file, size, zone, ttl, next_asked, heard in self._rows(requests, heard_holders):
             here = zones.get(zone) or self._meet_zone(zone)
             holders = heard & here.others_bits
             for _, bit, hosted in here.links:
                 cache: Any = hosted.station.cache
-                if file in cache._sizes and (ttl is None or time < cache._expiries[file]):
+                if file in cache._sizes and (ttl is None or counts_as_held(cache, file, time, stale)):
                     holders |= bit
 
             inserted = 0
             deciding = here.links if number <= last_to_decide else ()
             for rank, bit, hosted in deciding:
-                station = hosted.station
+                station: Any = hosted.station
                 station._request_number = number
                 held = holders & bit != 0
-                request = Request()
+                request: Any = Request()
                 request.number = number
                 request.time = time
                 request.file = file
@@ -163,18 +164,20 @@ class PlainGroup(StationGroup):
                 request.next_asked = next_asked
                 request._holders = holders
                 request._zone = here.zone
-                if ttl is not None:
-                    if rank >= reacting:
-                        unqueue_if_stale(station, request)  # type: ignore[arg-type]
-                    drop_if_stale(station, request, ttl, False)  # type: ignore[arg-type]
-                if rank >= reacting:
-                    continue
+                has_policy = rank < reacting
+                if stale.frees:
+                    free_stale_copies(station, request, stale.grace)
+                if ttl is not None and settle_copy(station, request, ttl, stale, has_policy):
+                    inserted |= bit
                 try:
-                    hosted.react(station, request)
+                    if has_policy:
+                        hosted.react(station, request)
                 except (Exception, SystemExit) as error:
                     fault = Fault(number, explain_fault(error, self._policy, f"at request {number:,}"))
                     last_to_decide = -1  # The rest are only looked up.
                     break
+                if stale.frees:
+                    note_expiry(station, file)
                 if not held and file in station.cache._sizes:
                     inserted |= bit
             all_holders.append(holders)

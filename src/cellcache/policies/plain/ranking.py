@@ -44,6 +44,10 @@ class Ranking:
     def lowest_priority(self) -> float:
         return self.priority(self.lowest)
 
+    def _any_file(self, which: int) -> int:
+        """The file of any entry of the heap, which may be a dead one."""
+        return self._heap[which % len(self._heap)][_FILE]
+
     def above(self, file: int) -> int:
         """Pop all entries up to the file's own, see which is on top then, and push the live ones back."""
         if file not in self._live:

@@ -23,6 +23,7 @@ class Station:
     __slots__ = (
         "_drawn_for",
         "_draws_made",
+        "_expiring",
         "_formulas",
         "_largest_gain",
         "_learns_beta",
@@ -44,6 +45,7 @@ class Station:
         self.virtual = Cache(spec.virtual_capacity)
         self.table = Table()
         self.ranking = Ranking()
+        self._expiring = Ranking()
         self.queues = Queues()
         self.records = Records()
         self.backhaul_byte_time = tuning.backhaul_byte_time

@@ -29,5 +29,6 @@ Beside that way:
     migrations.py   the simpler rules under which a run of the first release resumes
     frames.py       a data frame as a trace
     summary.py      the figures of `cellcache trace info`
+    limits.py       those of them that say what no cache could do better than
     writers.py      the forms that `cellcache trace convert` writes
 """

@@ -29,6 +29,7 @@ class Rules(NamedTuple):
     checks_values: bool  # Without this, columns get their roles by their names alone.
     can_decline_date: bool  # `--columns time=` keeps a `date` column from being read as the time.
     reads_sent_beside_size: bool  # Outside an HTTP log too, a row can have both a size and the bytes sent.
+    reads_verdicts: bool  # Squid's result code says whether a request hit, or could be cached.
     # Rows:
     infers_time_forms: bool  # Packed dates, Windows file times, day numbers, and the order of day and month.
     infers_digit_grouping: bool

@@ -6,17 +6,21 @@ The opening notes come from the first rows alone. The others are kept up as rows
 
 import math
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 
+from cellcache.errors import printable
 from cellcache.jit.arrays import Flags, Floats, Ints
 from cellcache.jit.kernels import kernel
+from cellcache.model.requests import Mark
 from cellcache.readers.traces.columns.values import ENOUGH_TO_REPEAT
 from cellcache.readers.traces.options import TraceOptions
 from cellcache.readers.traces.rows.entries import Entries
 from cellcache.readers.traces.rows.ranges import Parts
 from cellcache.readers.traces.rows.statuses import PARTIAL
-from cellcache.readers.traces.rows.urls import url_ids
+from cellcache.readers.traces.rows.urls import as_bytes, object_names, url_names
+from cellcache.traffic.queries import keys_that_make_unique
 from cellcache.traffic.source import Remarks
 
 # These two are factors by which the sizes of the requests exceed the bytes that were sent.
@@ -34,17 +38,37 @@ def opening_notes(entries: Entries, rows: Ints, options: TraceOptions) -> list[s
     notes = []
     requests = len(rows)
     objects = len(np.unique(entries.ids[rows]))
-    if objects == requests and requests >= ENOUGH_TO_REPEAT and entries.counts is None:
+    has_urls = "id" not in entries.columns
+    uses_query = options.keep_query or options.chooses_query_keys
+    unique_keys = _unique_keys(entries, rows, options) if has_urls else []
+    listed = ",".join(printable(key) for key in unique_keys)
+    all_ignored = ",".join([*options.ignore_query_keys, listed])
+    if uses_query and unique_keys:
+        fix = "Take it out of --query-keys" if options.query_keys else f"Pass --ignore-query-keys {all_ignored}"
+        notes.append(
+            f"the query's {listed} makes most requests unique, so they cannot hit. {fix} if it picks no content."
+        )
+    elif objects == requests and requests >= ENOUGH_TO_REPEAT and entries.counts is None:
         fix = "Drop --keep-query if queries hold tokens." if options.keep_query else "Check its column, in --columns."
         notes.append(f"no object is named twice in the first {requests:,} requests. {fix}")
-    if "id" not in entries.columns and not options.keep_query:
-        whole_urls = len(np.unique(url_ids(entries.columns, keep_query=True)[rows]))
+    if has_urls and not uses_query:
+        whole_urls = len(np.unique(url_names(entries.columns, keep_query=True).ids()[rows]))
         if whole_urls > 2 * objects:
-            notes.append(
-                f"{whole_urls:,} URLs at the start of the trace are {objects:,} without their queries. "
-                "If a query picks the content, pass --keep-query."
-            )
+            fix = "If a query picks the content, pass --keep-query."
+            if unique_keys:
+                fix += f" Its {listed} makes most requests unique; to keep all but that, pass --ignore-query-keys {listed}."
+            notes.append(f"{whole_urls:,} URLs at the start of the trace are {objects:,} without their queries. {fix}")
+    elif uses_query and not has_urls and options.chooses_query_keys:
+        notes.append("objects are named by their ids, so the choice of query keys is not used.")
     return notes
+
+
+def _unique_keys(entries: Entries, rows: Ints, options: TraceOptions) -> list[str]:
+    """The arguments that make most of these rows unique, among those that are kept, or would be by --keep-query."""
+    names = object_names(entries.columns, replace(options, keep_query=True))
+    is_wanted = np.zeros(len(entries.ids), bool)
+    is_wanted[rows] = True
+    return keys_that_make_unique(as_bytes(names.select(is_wanted)))
 
 
 class RowNotes:
@@ -69,8 +93,12 @@ class RowNotes:
                 "overstated. Log with `strip_query_terms off`, and pass --keep-query.",
             )
         if "ttls" in entries.extras:
-            self._count("lasting", kept & np.isinf(entries.extras["ttls"]))
+            self._count("lasting", kept & (entries.extras["ttls"] == np.inf))
             self._note_if_common("lasting", "give no time to live, so their copies never expire.")
+        if "cache_status" in entries.columns:
+            self._count("unjudged", kept & (entries.extras["marks"] & Mark.HAS_VERDICT == 0))
+            if self._rows_of_topic["unjudged"] < self._rows:  # With no verdict at all, there is no logged hit ratio.
+                self._note_if_common("unjudged", "have no cache status that is known, and count as no logged hits.")
         if sizes is None:
             return
         self._count_ranges(entries, kept, sizes)

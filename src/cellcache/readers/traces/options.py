@@ -192,6 +192,24 @@ class TraceKeys:
         bool,
         Option(help="A URL's query is part of the object's name.", codec=Codec(values.switch)),
     ] = False
+    query_keys: Annotated[
+        tuple[str, ...],
+        Option(
+            help="Only these arguments of the query are part of the name: id,page.",
+            codec=Codec(table_values.names),
+            if_absent="no choice among the query's arguments",
+            gather=",".join,
+        ),
+    ] = ()
+    ignore_query_keys: Annotated[
+        tuple[str, ...],
+        Option(
+            help="All arguments of the query but these are part of the name: token.",
+            codec=Codec(table_values.names),
+            if_absent="no choice among the query's arguments",
+            gather=",".join,
+        ),
+    ] = ()
     by_client: Annotated[
         bool,
         Option(help="Give all of a client's requests to one UE.", codec=Codec(values.switch)),
@@ -218,6 +236,10 @@ class TraceOptions(TraceKeys):
     # A run of format 1 must resume on the requests that it began with: files in name order, the first release's
     # column names with no look at their values, and no request of an unknown size outside an HTTP log.
     format_1_rules: bool = False
+
+    @property
+    def chooses_query_keys(self) -> bool:
+        return bool(self.query_keys or self.ignore_query_keys)
 
 
 class Declaration(NamedTuple):

@@ -75,6 +75,11 @@ class Reader:
         self._interpreters = {}
         self._first = None
 
+    @property
+    def layouts(self) -> list[Layout]:
+        """Those of the dialects that it has met so far."""
+        return [interpreter.layout for interpreter in self._interpreters.values()]
+
     def knows(self, dialect: Dialect) -> bool:
         """Whether this dialect's layout has been worked out."""
         return dialect in self._interpreters

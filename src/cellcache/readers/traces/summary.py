@@ -8,6 +8,7 @@ from pydantic import BaseModel
 
 from cellcache.files.units import SIZE
 from cellcache.jit.arrays import Ints
+from cellcache.readers.traces.limits import Limits
 from cellcache.readers.traces.trace import Trace
 from cellcache.traffic.chunks import cut_up
 from cellcache.traffic.folding_by_key import FoldedColumns
@@ -39,6 +40,12 @@ class Summary(BaseModel):
     duration_s: float | None
     zipf: float | None
     suggested_capacity: str
+    # No cache could hit on these three kinds of request, which leave the best hit ratio.
+    first_requests: int
+    uncacheable_requests: int
+    expired_requests: int
+    best_hit_ratio: float
+    logged_hit_ratio: float | None
     skipped: dict[str, int]
     notes: list[str]
 
@@ -48,6 +55,7 @@ class _Census:
 
     def __init__(self) -> None:
         self.objects = FoldedColumns(np.maximum, np.maximum, np.add)  # Each object's id, its size, and its requests.
+        self.limits = Limits()
         self.requests = 0
         self.bytes = 0
         self._earliest = math.inf
@@ -56,7 +64,9 @@ class _Census:
     def add(self, log: Log) -> None:
         ones = np.ones(len(log.ids), np.int64)
         sizes = ones if log.sizes is None else log.sizes
-        self.objects.add(file_keys(log.ids, sizes), log.ids, sizes, ones)
+        objects = file_keys(log.ids, sizes)
+        self.objects.add(objects, log.ids, sizes, ones)
+        self.limits.add(log, objects)
         self.requests += len(log.ids)
         self.bytes += _exact_sum(sizes)
         if log.times is not None:
@@ -73,6 +83,8 @@ def summarise(trace: Trace, progress: Callable[[int, int], None]) -> Summary:
     """Read a whole trace. `progress` is told the requests so far, and an estimate of how many there are in all."""
     census = _Census()
     remarks = Remarks()
+    remarks.add(*trace.layout.notes)  # One of them says how to have a run use the lifetimes, which are read here.
+    trace = trace.with_lifetimes()
     for log in cut_up(trace, trace.options.chunk).logs(remarks):
         census.add(log)
         progress(census.requests, round(census.requests / (log.progress or 1)))
@@ -80,7 +92,8 @@ def summarise(trace: Trace, progress: Callable[[int, int], None]) -> Summary:
     _, ids, sizes, counts = census.objects.folded()
     layout = trace.layout
     capacity = _room_for_half_the_repeats(sizes, counts)
-    notes = list(remarks.notes.values())
+    limits = census.limits
+    notes = [*remarks.notes.values(), *limits.notes()]
     if not trace.has_sizes:
         notes.append(f"the trace has no sizes, so a replay takes traffic.size. {layout.size_advice}".strip())
     return Summary(
@@ -99,6 +112,11 @@ def summarise(trace: Trace, progress: Callable[[int, int], None]) -> Summary:
         duration_s=census.duration,
         zipf=_fit_zipf(counts),
         suggested_capacity=SIZE.format(capacity) if trace.has_sizes else f"{capacity} files",
+        first_requests=limits.first_requests,
+        uncacheable_requests=limits.uncacheable,
+        expired_requests=limits.expired,
+        best_hit_ratio=limits.best_hit_ratio,
+        logged_hit_ratio=limits.logged_hit_ratio,
         skipped=dict(remarks.skipped),
         notes=notes,
     )

@@ -6,7 +6,7 @@ A `Pass` is one reading from the start, with its own progress and its own count 
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -33,6 +33,7 @@ from cellcache.traffic.source import Log, Remarks
 
 _SMALL_FILES = 1 << 18  # Bytes, as stored. Up to this, files are read whole and together, as one stream of a merge.
 _PARTS_ONLY = "some objects were only ever sent in parts, so they may be larger than the parts show."
+_LATE_VERDICTS = "only later files say what was cacheable or a hit, and that is not used. Read those by themselves."
 _UNTIMED = "the files have no times, so they are read in name order."
 _WHOLE_ONLY = "the trace has no ranges and no bytes sent, so each row asks for all of its object's chunks."
 
@@ -58,6 +59,10 @@ class Trace:
             raise self._no_requests(Counter())
         return layout
 
+    def with_lifetimes(self) -> "Trace":
+        """The trace, set to read its times to live if it has any."""
+        return replace(self, options=replace(self.options, reads_ttl=True)) if self.layout.has_ttl else self
+
     @property
     def has_sizes(self) -> bool:
         return self.reads_sizes and self.layout.has_sizes
@@ -72,6 +77,15 @@ class Trace:
     @cached_property
     def first_times(self) -> FirstTimes:
         return find_first_times(self.reader)
+
+    @cached_property
+    def has_marks(self) -> bool:
+        """Whether any file has a column of verdicts. A followed log has no files yet, and may come to have one."""
+        if not self.reader.files:
+            return True
+        if not self.layout.has_verdicts and len(self.reader.files) > 1 and "time" in self.layout.names:
+            _ = self.first_times  # Finding these meets every file's layout.
+        return any(layout.has_verdicts for layout in self.reader.layouts)
 
     @cached_property
     def best_sizes(self) -> BestSizes:
@@ -132,6 +146,7 @@ class Pass:
         self._trace = trace
         self._options = trace.options
         self._remarks = remarks
+        self._has_marks = trace.has_marks  # Logs are joined, so all or none of them have marks.
         self._row_notes = RowNotes(trace.options, remarks)
         self.skipping = Skipping(remarks.skipped, trace.options.max_unreadable)
         self.progress = Progress(total=sum(file.size for file in trace.reader.files))
@@ -222,6 +237,11 @@ class Pass:
         self._row_notes.see(entries, self.skipping.kept, sizes, parts)
 
         log = Log(times=entries.times, ids=entries.ids, sizes=sizes, clients=entries.clients, **entries.extras)
+        if not self._has_marks and log.marks is not None:
+            self._remarks.add(_LATE_VERDICTS)
+            log = log._replace(marks=None)
+        elif self._has_marks and log.marks is None:
+            log = log._replace(marks=np.zeros(len(log.ids), np.int64))
         if parts and logs_have_parts:
             return log._replace(firsts=parts.firsts, lengths=parts.lengths)
         return log

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from cellcache.errors import InputError, suggestion
 from cellcache.files.compression import COMPRESSED_SUFFIXES, compressing
 from cellcache.files.writing import atomic_file
-from cellcache.model.requests import BATCH
+from cellcache.model.requests import BATCH, Mark, is_cacheable
 from cellcache.readers.traces.formats import parquet
 from cellcache.readers.traces.formats.binary import RECORDS
 from cellcache.traffic.folding_by_key import next_rows
@@ -33,6 +33,10 @@ _FORM_OF_SUFFIX = {
 _PLAIN_COLUMNS = {"time", "id", "size", "client"}
 _ROW_GROUP = 4 * BATCH
 _NO_NEXT_ACCESS = -1
+_NO_VERDICT = -1
+_LOSES_UNCACHEABLE = (
+    "this form cannot say which requests are uncacheable, so a replay of it would cache them. Use compact."
+)
 
 
 class Written(NamedTuple):
@@ -54,6 +58,8 @@ def write_trace(
     def logs() -> Iterator[Log]:
         nonlocal requests
         for log in trace.logs(remarks):
+            if form != "compact" and log.marks is not None and not is_cacheable(log.marks).all():
+                remarks.add(_LOSES_UNCACHEABLE)
             yield log if form == "compact" else _for_other_tools(log, requests)
             requests += len(log.ids)
             progress(requests, round(requests / (log.progress or 1)))
@@ -97,7 +103,7 @@ def _table(log: Log) -> Any:
     """The requests as an Arrow table, whose columns have names that give them their roles when it is read again."""
     import pyarrow as pa
 
-    columns = {
+    columns: dict[str, Any] = {
         "time": log.times,
         "id": log.ids.view(np.uint64),
         "size": log.sizes,
@@ -111,6 +117,11 @@ def _table(log: Log) -> Any:
         "lat": log.latitudes,
         "station": log.stations,
     }
+    if log.marks is not None:
+        has_verdict = log.marks & Mark.HAS_VERDICT != 0
+        is_hit = log.marks & Mark.LOGGED_HIT != 0
+        columns["cacheable"] = is_cacheable(log.marks).astype(np.int8)
+        columns["cache_status"] = np.where(has_verdict, is_hit, _NO_VERDICT).astype(np.int8)
     return pa.table({name: column for name, column in columns.items() if column is not None})
 
 
@@ -119,8 +130,7 @@ def _write_compact(logs: Iterator[Log], file: BinaryIO, synthetic: bool) -> None
 
     tables = map(_table, logs)
     first = next(tables)
-    is_plain = set(first.column_names) <= _PLAIN_COLUMNS  # Then earlier releases can read the file too.
-    metadata = {parquet.COMPACT_KEY: parquet.PLAIN_VERSION if is_plain else parquet.FULL_VERSION}
+    metadata = {parquet.COMPACT_KEY: _lowest_version_for(set(first.column_names))}
     if synthetic:
         metadata[parquet.SYNTHETIC_KEY] = b"1"
     schema = first.schema.with_metadata(metadata)
@@ -129,6 +139,13 @@ def _write_compact(logs: Iterator[Log], file: BinaryIO, synthetic: bool) -> None
     ) as writer:
         for group in parquet.in_row_groups(chain([first], tables), least_rows=_ROW_GROUP):
             writer.write_table(group)
+
+
+def _lowest_version_for(columns: set[str]) -> bytes:
+    """Earlier releases can then read the file if it has nothing that they would get wrong."""
+    if columns <= _PLAIN_COLUMNS:
+        return parquet.PLAIN_VERSION
+    return parquet.MARKED_VERSION if columns & {"cacheable", "ttl"} else parquet.FULL_VERSION
 
 
 def _write_csv(logs: Iterator[Log], file: BinaryIO) -> None:

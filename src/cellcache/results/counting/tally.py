@@ -23,6 +23,7 @@ from cellcache.policies.station_group import Report
 from cellcache.results.counting.closing_warnings import closing_warnings
 from cellcache.results.counting.digest import Digest
 from cellcache.results.counting.hits import HitCounters, count_hits, settle_zones
+from cellcache.results.counting.http_counts import count_http
 from cellcache.results.counting.occupancy import Occupancy
 from cellcache.results.counting.reports import LatestReports
 from cellcache.results.outcome import Outcome
@@ -42,6 +43,7 @@ class Tally:
         warmup = experiment.scenario.traffic.warmup
         self._experiment = experiment
         self._coverage = experiment.radio.coverage
+        self._is_zone_covered = self._coverage.neighbour_counts > 0
         self._names = experiment.station_names
         self._capacities = np.array([spec.capacity for spec in experiment.stations], np.int64)
         self._mobility = experiment.workload.mobility and experiment.workload.mobility.start()
@@ -110,7 +112,7 @@ class Tally:
     def add(self, requests: Requests, holders: Ints, inserted: Ints) -> None:
         """Count the next requests, as far as the delay model can take them."""
         self._digest.add(holders)
-        rest = Committed(requests, holders, inserted)
+        rest = Committed.of(requests, holders, inserted, revalidates=self._experiment.revalidates)
         most_at_once = _most_at_once(rest)
         while rest.length and not self.failure:
             counted = self._count_some(rest, most_at_once)
@@ -128,6 +130,7 @@ class Tally:
             batch = batch.select(slice(taken))
             spans = spans.up_to(taken)
         count_hits(self._coverage, batch.for_kernels, spans, self._hit_counters)
+        count_http(self._is_zone_covered, batch, spans)
         self._series.extend(spans, batch.requests.times)
         return taken
 

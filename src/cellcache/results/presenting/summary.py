@@ -14,15 +14,20 @@ if TYPE_CHECKING:
 
 Line = tuple[str, str]  # A label and a text.
 
+_NOTABLE_GAP = 0.02  # Between the model's hit ratio and the log's.
+_WHY_LOWER = "the log may begin with a warm cache, be a sample, or come from a cache with more room or another policy"
+_WHY_HIGHER = "the log may be of many servers, or of a cache that has less room or lets copies expire"
+
 
 def summary_lines(result: "Result") -> list[Line]:
     return [
         *_opening_lines(result),
         *_delay_lines(result),
         *_lines_from_the_table(result),
+        *_http_lines(result),
         *_traffic_lines(result),
         *(_routing_lines(result.routing) if result.routing else ()),
-        *(_load_lines(result.load, result.delayed_hits) if result.load else ()),
+        *(_load_lines(result, result.load) if result.load else ()),
         *_radio_lines(result),
         *_closing_lines(result),
     ]
@@ -61,6 +66,21 @@ def _lines_from_the_table(result: "Result") -> Iterator[Line]:
             yield metric.label, metric.in_words(value)
 
 
+def _http_lines(result: "Result") -> Iterator[Line]:
+    """What the log itself records, and the requests that HTTP's rules kept from being hits."""
+    if result.logged_hit_ratio is not None and result.hit_ratio is not None:
+        yield _line(
+            "logged_hit_ratio", f"{percent(result.logged_hit_ratio)}, against the model's {percent(result.hit_ratio)}"
+        )
+        if result.hit_ratio < result.logged_hit_ratio - _NOTABLE_GAP:
+            yield "Why lower", _WHY_LOWER
+        elif result.hit_ratio > result.logged_hit_ratio + _NOTABLE_GAP:
+            yield "Why higher", _WHY_HIGHER
+    for metric in ("uncacheable_requests", "revalidations"):
+        if count := getattr(result, metric):
+            yield _line(metric, f"{count:,} requests, {percent(count / result.requests)}")
+
+
 def _traffic_lines(result: "Result") -> Iterator[Line]:
     yield _line("backhaul_bytes", f"{size(result.backhaul_bytes)} in {result.backhaul_fetches:,} fetches")
     if result.fill_fetches:
@@ -78,9 +98,11 @@ def _routing_lines(routing: "RoutingFigures") -> Iterator[Line]:
     yield "Solver's gap", percent(routing.gap)
 
 
-def _load_lines(load: LoadFigures, delayed_hits: int | None) -> Iterator[Line]:
+def _load_lines(result: "Result", load: LoadFigures) -> Iterator[Line]:
     periods = _measured_periods(load)
-    yield _line("delayed_hits", f"{delayed_hits:,} requests waited for an earlier one's fetch")
+    if result.immediate_hits is not None:
+        yield _line("immediate_hits", f"{result.immediate_hits:,} of the {result.hits:,} hits waited for no fetch")
+    yield _line("delayed_hits", f"{result.delayed_hits:,} requests waited for an earlier one's fetch")
     for metric in ("backhaul_utilisation", "air_utilisation"):
         utilisation_of = attrgetter(metric)
         text = f"{percent(utilisation_of(load))} of the time"

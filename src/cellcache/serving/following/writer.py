@@ -73,6 +73,7 @@ class Writer:
         records["size"] = log.sizes
         records["ue"] = ANY_UE if log.clients is None else self._experiment.workload.askers(log.ids, times, log.clients)
         records["ttl"] = np.nan if log.ttls is None else log.ttls
+        records["marks"] = 0 if log.marks is None else log.marks
         if self._places:
             places = self._places(arrivals_of(log, times))
             records["x"] = places[:, 0]

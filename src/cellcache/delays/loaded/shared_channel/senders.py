@@ -107,7 +107,8 @@ def _cheapest_helper(
             continue
         station = network.neighbour(outlook.zone, rank)
         fetch = find_fetch(network, station, file)
-        fetch_cost = prices.fetch_cost(network, station, links.size, fetch != NONE or inserting.has(rank))
+        size = links.size if fetch == NONE else network.fetch(fetch).size  # A revalidation has no bytes.
+        fetch_cost = prices.fetch_cost(network, station, size, fetch != NONE or inserting.has(rank))
         if fetch != NONE:
             fetch_cost = max(fetch_cost - (network.header.now - network.fetch(fetch).began), 0.0)
         cost = fetch_cost + _cost_alone(network, links, outlook, rank)

@@ -11,15 +11,23 @@ from cellcache.readers.traces.columns.advice import likeliest
 from cellcache.readers.traces.columns.guess import Guess
 from cellcache.readers.traces.columns.host_check import check_host
 from cellcache.readers.traces.columns.layout import Layout, where_key
-from cellcache.readers.traces.columns.names import OPTIONAL_ROLES, PLACE_ROLES, USUAL_NAMES, names_by_role
+from cellcache.readers.traces.columns.names import (
+    LIFETIME_ROLES,
+    OPTIONAL_ROLES,
+    PLACE_ROLES,
+    USUAL_NAMES,
+    names_by_role,
+)
 from cellcache.readers.traces.columns.time_id_size import check_time_id_size
 from cellcache.readers.traces.columns.values import Holds, Values
 from cellcache.readers.traces.formats.dialect import Dialect
 from cellcache.readers.traces.migrations import rules_for
 from cellcache.readers.traces.options import TraceOptions
+from cellcache.readers.traces.rows.verdicts import is_yes_or_no, marks_of_status
 
 _NAMES_SHOWN = 40  # A message lists no more columns.
 _REQUEST_LINE = re.compile(r"[A-Z]+ +\S.*")
+_RESULT_CODE = re.compile(r"[A-Z_]+/")
 _RANGE = re.compile(r".*\d-|.*-\d")
 # If several columns have a name of one of these roles, an empty one yields to one that has values.
 _EMPTY_LAST = ("sent", "host", "client", "range", "length")
@@ -53,7 +61,7 @@ def assign_roles(dialect: Dialect, values: list[Values], options: TraceOptions, 
         comma_is_decimal=dialect.comma_is_decimal,
         size_advice=_size_advice(guess),
         empty_roles=frozenset(role for role in indexes if role in OPTIONAL_ROLES and _is_empty(guess, role)),
-        has_ttl=_has_ttl(guess),
+        has_ttl=bool(_lifetime_roles(guess)),
     )
 
 
@@ -81,6 +89,7 @@ def _assign_by_names_and_values(guess: Guess) -> None:
     unused.find_object(guess)
     _settle_object(guess)
     unused.find_filters(guess)
+    _find_cache_status(guess)
     _settle_time(guess)
     _settle_sizes(guess)
     checks.check_time(guess)
@@ -106,11 +115,21 @@ def _fits(role: str, values: Values) -> bool:
         return values.share(_REQUEST_LINE.fullmatch) > 0.5
     if role == "operation":
         return values.share_of_operations > 0.2
+    if role == "cacheable":
+        return values.holds == Holds.NOTHING or values.share(is_yes_or_no) > 0.5
+    if role == "cache_status":
+        return values.holds == Holds.NOTHING or values.share(marks_of_status) > 0.5
     if role == "range":
         return values.holds == Holds.NOTHING or values.share(_RANGE.match) > 0.5
     if role in ("range_start", "range_end", "length", "header_bytes"):
         return values.holds == Holds.NOTHING or values.is_numeric
     return True
+
+
+def _find_cache_status(guess: Guess) -> None:
+    """Squid and Traffic Server write the cache status and the HTTP status as one field, such as `TCP_MISS/200`."""
+    if guess.is_open("cache_status") and guess.has("status") and guess["status"].share(_RESULT_CODE.match) > 0.5:
+        guess.indexes["cache_status"] = guess.indexes["status"]
 
 
 def _settle_object(guess: Guess) -> None:
@@ -208,7 +227,7 @@ def _unread_roles(guess: Guess) -> set[str]:
     if not guess.options.by_client:
         unread.add("client")
     if not guess.options.reads_ttl:
-        unread.add("ttl")
+        unread.update(LIFETIME_ROLES)
     if guess.has("id"):
         unread.update(["host", "query"])
     return unread
@@ -226,15 +245,17 @@ def _place_roles(guess: Guess) -> tuple[str, ...]:
 
 def _require_or_mention_ttl(guess: Guess) -> None:
     if guess.options.reads_ttl:
-        if not guess.has("ttl"):
-            raise guess.refusal('traffic.ttl is "trace", but no column has it', "Name one with --columns ttl=NAME")
-    elif _has_ttl(guess):
-        column = guess.describe(guess.indexes["ttl"])
+        if not guess.first_role(*LIFETIME_ROLES):
+            fix = "Name one with --columns ttl=NAME or cache_control=NAME"
+            raise guess.refusal('traffic.ttl is "trace", but no column has it', fix)
+    elif roles := _lifetime_roles(guess):
+        column = guess.describe(guess.indexes[roles[0]])
         guess.notes.append(f'{column} is not used. To let copies expire by it, set traffic.ttl = "trace".')
 
 
-def _has_ttl(guess: Guess) -> bool:
-    return guess.has("ttl") and not _is_empty(guess, "ttl")
+def _lifetime_roles(guess: Guess) -> list[str]:
+    """Those that have a column with values."""
+    return [role for role in LIFETIME_ROLES if guess.has(role) and not _is_empty(guess, role)]
 
 
 def _is_empty(guess: Guess, role: str) -> bool:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from cellcache.files.header import name_and_unit
+from cellcache.readers.traces.columns.names import VERDICT_ROLES
 
 OBJECT_ROLES = ("id", "url", "request")  # Of those that a trace has, the first names the object.
 
@@ -32,6 +33,10 @@ class Layout:
     @property
     def has_sizes(self) -> bool:
         return self._has_any("size", "sent", "length")
+
+    @property
+    def has_verdicts(self) -> bool:
+        return self._has_any(*VERDICT_ROLES)
 
     @property
     def tells_parts(self) -> bool:

@@ -35,6 +35,11 @@ _COMMON_NAMES = {
     "midgress": "midgress",
     "count": "",  # Only the user can give a column this role.
     "ttl": "maxagesec ttl maxage",
+    "cache_control": "senthttpcachecontrol upstreamhttpcachecontrol responsecachecontrol respheaderscachecontrol "
+    "cachecontrol",
+    "cacheable": "cacheable iscacheable",
+    "cache_status": "cachestatus xedgeresulttype cachecachestatus upstreamcachestatus varnishhandling varnishhitmiss "
+    "senthttpxcache xcache cfcachestatus cacheresult crc responsestate httprequestcachehit cachehit",
     "x": "x easting",
     "y": "y northing",
     "lon": "lon longitude lng long clientlongitude",
@@ -100,8 +105,11 @@ MAKERS = {
 }
 _ROLES_THAT_SHOW_THE_MAKER = ("url", "request", "status")
 
+LIFETIME_ROLES = ("ttl", "cache_control")
+VERDICT_ROLES = ("cacheable", "cache_status")
+CACHING_ROLES = (*LIFETIME_ROLES, *VERDICT_ROLES)
 # Rows need no value in these roles, and a row that ends before them is whole.
-OPTIONAL_ROLES = ("length", "header_bytes", "range", "range_start", "range_end", "midgress", "ttl")
+OPTIONAL_ROLES = ("length", "header_bytes", "range", "range_start", "range_end", "midgress", *CACHING_ROLES)
 # Each of these groups of roles can say where a request is made.
 PLACE_ROLES = (("lon", "lat"), ("x", "y"), ("station",))
 

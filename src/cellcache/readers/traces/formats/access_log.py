@@ -38,7 +38,7 @@ PATTERNS = {
     "squid": (
         r"^(?P<time>\d+[.,]\d+)\s+-?\d+\s+"
         r"(?P<client>\S+)\s+"
-        r"\w+/(?P<status>\d{3})\s+"
+        r"(?P<cache_status>\w+)/(?P<status>\d{3})\s+"
         r"(?P<sent>\d+)\s+"
         r"(?P<method>\S+)\s+"
         r"(?P<url>\S+)"
@@ -69,7 +69,7 @@ _ENDINGS = (
 class AccessLog(Dialect):
     """Lines that a pattern takes apart."""
 
-    pattern: str  # It has a named group for each column, in order.
+    pattern: str  # It has a named group for each column: in order, or if the roles are fixed, by name.
 
     @property
     def comma_is_decimal(self) -> bool:
@@ -90,7 +90,7 @@ class AccessLog(Dialect):
         is_row = pc.match_substring_regex(lines, "^[^#]").to_numpy(zero_copy_only=False)
         if not is_row.any():
             return
-        all_groups = _NAMED_GROUP.findall(self.pattern)
+        all_groups = self.names if self.has_fixed_roles else _NAMED_GROUP.findall(self.pattern)
         groups = {key: all_groups[index] for key, index in indexes.items()}
         matches = pc.extract_regex(lines.filter(is_row), self._capturing_only(set(groups.values())))
         columns: dict[str, Column] = {
@@ -121,4 +121,8 @@ def access_log_dialect(format: str, first: Block, options: TraceOptions) -> Acce
                 break
         if re.match(_STARTS_WITH_BARE_SITE, first.text):
             pattern = pattern.replace(_SITE_WITH_PORT, _SITE_WITH_OPTIONAL_PORT)
-    return AccessLog(format, tuple(_NAMED_GROUP.findall(pattern)), pattern, has_fixed_roles=True)
+    # --where can give a column by its number, so the one that earlier releases lacked comes last.
+    names = sorted(_NAMED_GROUP.findall(pattern), key=lambda name: name == "cache_status")
+    if not rules_for(options).reads_verdicts:
+        names = [name for name in names if name != "cache_status"]
+    return AccessLog(format, tuple(names), pattern, has_fixed_roles=True)

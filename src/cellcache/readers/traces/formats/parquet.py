@@ -21,6 +21,7 @@ COMPACT_KEY = b"cellcache.trace"
 SYNTHETIC_KEY = b"cellcache.synthetic"
 PLAIN_VERSION = b"1"  # It has no more than times, ids, sizes and clients.
 FULL_VERSION = b"2"  # It can also have ranges, places and times to live.
+MARKED_VERSION = b"3"  # It can also say which requests were uncacheable, and which were hits.
 
 _TICKS_PER_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
 _ROLES_OF_NAMES = ("id", "client", "station")
@@ -66,7 +67,7 @@ def read_parquet(content: Content) -> DataWithDialects:
         metadata = file.schema_arrow.metadata or {}
         names = tuple(file.schema_arrow.names)
     with file:
-        if metadata.get(COMPACT_KEY, PLAIN_VERSION) not in (PLAIN_VERSION, FULL_VERSION):
+        if metadata.get(COMPACT_KEY, PLAIN_VERSION) not in (PLAIN_VERSION, FULL_VERSION, MARKED_VERSION):
             raise InputError(f"{content.label}: a newer cellcache wrote this trace. Upgrade cellcache.")
         format = "compact" if COMPACT_KEY in metadata else "parquet"
         notes = ("this trace is synthetic.",) if SYNTHETIC_KEY in metadata else ()

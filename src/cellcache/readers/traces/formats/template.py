@@ -133,6 +133,8 @@ def _nginx_name(letter: str, argument: str | None) -> str:
         return "time_part" if is_fraction_or_offset else "timestamp"
     if argument and letter in _HEADER_PREFIX_OF_LETTER:
         return _HEADER_PREFIX_OF_LETTER[letter] + re.sub(r"\W", "_", argument.lower())
+    if argument and letter == "x":  # Such as varnishncsa's %{Varnish:handling}x.
+        return re.sub(r"\W", "_", argument.lower())
     return _VARIABLE_OF_LETTER.get(letter, _NAMELESS)
 
 

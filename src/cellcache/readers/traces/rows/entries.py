@@ -18,7 +18,7 @@ class Entries(NamedTuple):
     counts: Ints | None  # How many requests each row stands for.
     only_size: Flags  # The rows that are no requests, but tell their object's size.
     columns: Mapping[str, Column]  # The fields as they were written, by role.
-    extras: dict[str, Any]  # Places and times to live, under the names that `Log` has for them.
+    extras: dict[str, Any]  # Places, times to live and marks, under the names that `Log` has for them.
 
     # The rest are filled in only if sizes are read. A number of bytes is `UNKNOWN` in a row that does not give it.
     sizes: Ints | None = None  # The object's own size.

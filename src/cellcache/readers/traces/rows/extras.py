@@ -1,4 +1,4 @@
-"""Reads the columns that only some runs use: where a request is made, and its object's time to live."""
+"""Reads the columns that only some runs use: where a request is made, its time to live, and the log's verdicts."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -10,6 +10,8 @@ from cellcache.files.units import DURATION
 from cellcache.jit.arrays import Floats
 from cellcache.readers.traces.columns.layout import Layout
 from cellcache.readers.traces.rows.skipping import Skipping
+from cellcache.readers.traces.rows.verdicts import read_cache_control, read_cache_statuses, read_cacheable
+from cellcache.traffic.cache_control import ALWAYS_STALE
 
 
 class _Axis(NamedTuple):
@@ -38,6 +40,16 @@ def read_extras(columns: Mapping[str, Column], layout: Layout, skipping: Skippin
         extras["stations"] = columns["station"].ids()
     if "ttl" in columns:
         extras["ttls"] = _times_to_live(columns["ttl"], layout.unit("ttl"), is_key_value_store="operation" in columns)
+    if "cache_control" in columns:
+        by_header = read_cache_control(columns["cache_control"])
+        # A column of its own has the lifetime that the cache really used.
+        extras["ttls"] = (
+            np.where(columns["ttl"].missing(), by_header, extras["ttls"]) if "ttl" in columns else by_header
+        )
+    if "cache_status" in columns:
+        extras["marks"] = read_cache_statuses(columns["cache_status"])
+    if "cacheable" in columns:
+        extras["marks"] = extras.get("marks", 0) | read_cacheable(columns["cacheable"])
     return extras
 
 
@@ -57,4 +69,4 @@ def _times_to_live(column: Column, unit: str | None, *, is_key_value_store: bool
     ttls = column.numbers() * float(DURATION.units.get(unit or "s", 1))
     # Key-value stores write 0 for no expiry, and HTTP for no caching.
     expires = ttls > 0 if is_key_value_store else ttls >= 0
-    return np.where(expires, ttls, np.inf)
+    return np.where(expires | (ttls == ALWAYS_STALE), ttls, np.inf)  # Only the compact form has the latter.

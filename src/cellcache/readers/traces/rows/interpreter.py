@@ -22,7 +22,7 @@ from cellcache.readers.traces.rows.filtering import filter_rows
 from cellcache.readers.traces.rows.numbers import ColumnNumbers, WholeColumn
 from cellcache.readers.traces.rows.skipping import Skipping
 from cellcache.readers.traces.rows.times import TimeReader
-from cellcache.readers.traces.rows.urls import split_request_lines, url_ids
+from cellcache.readers.traces.rows.urls import object_names, split_request_lines
 
 _MOST_REPEATS = 10**7  # The most requests that one row can stand for.
 _ROUNDED_ID = re.compile(r"\d[.,]\d{1,5}E\+\d\d")  # A spreadsheet saves a long number as 1.23457E+17.
@@ -77,7 +77,7 @@ class Interpreter:
     def _read_ids(self, columns: Mapping[str, Column], skipping: Skipping) -> Ints:
         names = columns["id"] if "id" in columns else columns["url"]
         skipping.unreadable(names.missing(), "it names no object")
-        return names.ids() if "id" in columns else url_ids(columns, self._options.keep_query)
+        return names.ids() if "id" in columns else object_names(columns, self._options).ids()
 
     def _read_times(self, columns: Mapping[str, Column], skipping: Skipping, whole_column: WholeColumn) -> Floats:
         numbers = self._numbers.read(columns["time"], "time", skipping, whole_column)

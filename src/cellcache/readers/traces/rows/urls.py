@@ -18,6 +18,8 @@ from cellcache.jit.arrays import Bytes, Ints
 from cellcache.jit.instructions import MATCH_BYTES, matching_bytes, trailing_zeros
 from cellcache.jit.kernels import inline, scalar_kernel
 from cellcache.jit.text import copy_text, expect_field
+from cellcache.readers.traces.options import TraceOptions
+from cellcache.traffic.queries import QueryKeys
 
 _REQUEST_LINE = r"^(?P<method>\S*)\s*(?P<url>.*?)(?:\s+HTTP/[\d.]+)?$"
 
@@ -50,8 +52,26 @@ def split_request_lines(columns: Mapping[str, Column]) -> dict[str, Column]:
     return {**added, **columns}
 
 
-def url_ids(columns: Mapping[str, Column], keep_query: bool) -> Ints:
-    """The id of each row's object, from its `url`, and its `host` and `query` if the trace has those."""
+def object_names(columns: Mapping[str, Column], options: TraceOptions) -> TextColumn:
+    """The name of each row's object, with as much of its query as the options keep."""
+    if not options.chooses_query_keys:
+        return url_names(columns, options.keep_query)
+    import pyarrow as pa
+
+    keys = QueryKeys.of(options.query_keys, options.ignore_query_keys)
+    names = [keys.applied_to(name) for name in as_bytes(url_names(columns, keep_query=True))]
+    return TextColumn.from_arrow(pa.array(names, pa.large_binary()))
+
+
+def as_bytes(column: TextColumn) -> list[bytes]:
+    import pyarrow as pa
+
+    fields: list[bytes] = column.to_arrow().view(pa.large_binary()).to_pylist()
+    return fields
+
+
+def url_names(columns: Mapping[str, Column], keep_query: bool) -> TextColumn:
+    """From each row's `url`, and its `host` and `query` if the trace has those."""
     column = as_text(columns["url"])
     urls = _Texts(column.text, column.starts, column.ends)
     all_empty = _Texts(urls.text, urls.starts, urls.starts)
@@ -65,7 +85,7 @@ def url_ids(columns: Mapping[str, Column], keep_query: bool) -> Ints:
     bounds = np.zeros(rows + 1, np.int64)
     _write_names(urls, hosts, queries, keep_query, names, bounds)
     names.flags.writeable = False  # Other text is read-only too, so the same compiled code then reads this.
-    return TextColumn(names, bounds[:-1], bounds[1:], np.zeros(rows, np.int64)).ids()
+    return TextColumn(names, bounds[:-1], bounds[1:], np.zeros(rows, np.int64))
 
 
 def _texts_of(column: Column) -> _Texts:
