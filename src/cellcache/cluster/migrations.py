@@ -10,6 +10,7 @@ from cellcache.experiment.corrections import (
     falls_back_to_macro_cell,
     has_other_placement,
     has_other_times,
+    has_uncacheable,
 )
 from cellcache.results.storing.folder import Identity
 from cellcache.scenarios.schema import Scenario

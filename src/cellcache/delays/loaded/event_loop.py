@@ -1,7 +1,8 @@
 """The loaded model's kernel: one loop over two kinds of event, in the order of their times.
 
 - **A request is made.** Neighbours that insert the file start to fetch it, and those with a stale copy to revalidate
-  that, which is a fetch of no bytes. The UE's transmission starts at once from the holders, or waits for a helper's fetch.
+  that, which is a fetch of no bytes. The UE's transmission starts at once from the holders, or waits for a helper's
+  fetch.
 - **A transfer reaches the end of a link.** A transmission is then over, and its request has a delay. A fetch goes on to
   the next link of its route, and after the last one, the transmissions that waited for it start.
 

@@ -83,14 +83,15 @@ class Limits:
         warm_hits = int((self._firsts.folded()[1] & 1).sum())
         if warm_hits > _NOTABLE_SHARE * self.requests:
             notes.append(
-                f"the log calls {warm_hits:,} first requests hits, which is {warm_hits / self.requests:.1%} of all. So it "
-                "begins with a warm cache, or is a sample. A model starts empty: set traffic.warmup, and use all rows."
+                f"the log calls {warm_hits:,} first requests hits, which is {warm_hits / self.requests:.1%} of all. "
+                "So it begins with a warm cache, or is a sample. "
+                "A model starts empty: set traffic.warmup, and use all rows."
             )
         missed = self.best_hit_ratio - (self._logged_hits - warm_hits) / self.requests
         if missed > _NOTABLE_SHARE:
             notes.append(
-                f"the log's cache missed {missed:.1%} of the requests that an endless one would hit. So it was full, or "
-                "the log is of many servers. To model one server, keep its rows with --where."
+                f"the log's cache missed {missed:.1%} of the requests that an endless one would hit. "
+                "So it was full, or the log is of many servers. To model one server, keep its rows with --where."
             )
         return notes
 

@@ -56,7 +56,8 @@ def opening_notes(entries: Entries, rows: Ints, options: TraceOptions) -> list[s
         if whole_urls > 2 * objects:
             fix = "If a query picks the content, pass --keep-query."
             if unique_keys:
-                fix += f" Its {listed} makes most requests unique; to keep all but that, pass --ignore-query-keys {listed}."
+                fix += f" Its {listed} makes most requests unique; "
+                fix += f"to keep all but that, pass --ignore-query-keys {listed}."
             notes.append(f"{whole_urls:,} URLs at the start of the trace are {objects:,} without their queries. {fix}")
     elif uses_query and not has_urls and options.chooses_query_keys:
         notes.append("objects are named by their ids, so the choice of query keys is not used.")
