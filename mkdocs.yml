@@ -38,6 +38,7 @@ nav:
   - Guides:
       - guides/akamai.md
       - guides/own-logs.md
+      - guides/matching.md
       - guides/own-stations.md
       - guides/comparing.md
       - guides/capacity.md
@@ -66,6 +67,7 @@ nav:
   - What is modelled:
       - reference/model.md
       - reference/load.md
+      - reference/http.md
       - reference/places.md
       - reference/interference.md
       - reference/policies.md

@@ -54,7 +54,7 @@ def test_figures_match_a_second_implementation(scenario):
         shares = [busy[link, station.id] / served[-1].time for link in ("air", "backhaul")]
         assert [station.air_utilisation, station.backhaul_utilisation] == pytest.approx(shares, abs=1e-8)
     for each in served:
-        each.holders = each.inserters = set()
+        each.holders = each.inserters = each.revalidators = set()
     if result.no_cache_delay_s is not None:
         assert result.no_cache_delay_s == pytest.approx(np.mean(naive_load.serve(experiment.radio.channel, served)[0]))
 

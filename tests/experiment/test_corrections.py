@@ -22,6 +22,8 @@ def scenario_of(trace, policy, keys):
     rows = "time,object,size,client\n" + "".join(f"{n // 9},f{n % 7},10,c{n % 3}\n" for n in range(90))
     Path("whole.csv").write_text(rows)
     Path("stray.csv").write_text(rows + "9.5,f0,10,c0\n")
+    Path("private.csv").write_text("time,object,size,cacheable\n0,a,10,0\n1,b,10,1\n")
+    Path("public.csv").write_text("time,object,size,cacheable\n0,a,10,1\n1,b,10,1\n")
     Path("m.csv").write_text("time,ue,x,y\n0,a,0,0\n")
     return load_scenario(trace=trace, policy=policy, overrides=keys)
 
@@ -32,6 +34,7 @@ def scenario_of(trace, policy, keys):
         ("stray.csv", "lru-all", LOADED, None, True),
         ("whole.csv", "greedy-ad", BY_CLIENT, None, True),
         ("whole.csv", "greedy-ad", {}, "bound", True),
+        ("private.csv", "lru-all", {}, None, True),
         (None, "iga", {"network.capacity": ["3 files", "1 B"] * 5}, None, True),
         (None, "lru-all", ASSOCIATION | OUTAGE, None, True),
         (None, "greedy-ad", {"network.mobility": "m.csv"}, None, True),
@@ -56,6 +59,8 @@ def test_which_sweep_points_run_again(trace, policy, keys, planner, runs_again, 
         ("whole.csv", "lru-all", LOADED | {"traffic.requests": 50}, None),
         ("whole.csv", "greedy-ad", BY_CLIENT, "other demand"),
         (None, "lru-all", ASSOCIATION | OUTAGE, "uncovered"),
+        ("private.csv", "lru-all", {}, "uncacheable"),
+        ("public.csv", "lru-all", {}, None),
         ("whole.csv", "lru-all", LOADED, None),
         ("whole.csv", "greedy-ad", {}, None),
     ],

@@ -19,6 +19,8 @@ CHOSEN = [
     (3, ["load", "limit"]),
     (4, ["warm-up", "mixed units", "sizes"]),
 ]
+# These change what a station hears of, or the meaning of its answer.
+CHOSEN += [(5, ["uncacheable", "warm-up", "places"]), (6, ["revalidation", "uncacheable", "load"])]
 CASES = [pytest.param(each, id="+".join(each[1])) for each in CHOSEN]
 CASES += [pytest.param((seed, None), id=str(seed), marks=pytest.mark.long) for seed in range(100, 400)]
 

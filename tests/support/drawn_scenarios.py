@@ -37,6 +37,10 @@ def outage(random, cache):
     return {"outages": [{"station": random.randrange(4), "start": start, "end": start + 250, "cache": cache}]}
 
 
+def stale_copies(stale, grace):
+    return {"traffic.ttl": "10 s", "traffic.stale": stale, "traffic.grace": grace}
+
+
 def tracks(random):
     """All UEs start at one station, and then scatter."""
     lines = ["time,ue,x,y"]
@@ -60,6 +64,10 @@ FEATURES = {
     "outage": Feature(lambda random: outage(random, "keep"), clashes=("lost cache",)),
     "lost cache": Feature(lambda random: outage(random, "lose"), is_predicted=False),
     "expiry": Feature(lambda random: {"traffic.ttl": "20 s"}, is_predicted=False),
+    "grace": Feature(lambda random: stale_copies("drop", "10 s"), is_predicted=False),
+    "freeing": Feature(lambda random: stale_copies("free", random.choice([0, "5 s"])), is_predicted=False),
+    "revalidation": Feature(lambda random: stale_copies("revalidate", random.choice([0, "5 s"])), is_predicted=False),
+    "uncacheable": Feature(lambda random: {"traffic.columns": {"cacheable": "may_keep"}}),
     "load": Feature(lambda random: {"delay.model": "loaded"}, is_predicted=False, is_bounded=False),
     "unequal SNRs": Feature(lambda random: {"radio.snr": random.sample([3, 8, 12, 20], 4)}, is_bounded=False),
     "path loss": Feature(lambda random: {"radio.path_loss": 3}, is_bounded=False),
@@ -113,13 +121,14 @@ def write_trace(random):
         places = random.sample(STATIONS, 1) if part == 0 else spots
         favourite = random.randrange(30)
         stray = random.choice([0, random.randrange(350)])
-        lines = ["time,object,size,client,x,y"]
+        lines = ["time,object,size,client,x,y,may_keep"]
         for row in range(350):
             time += random.expovariate(7)
             stamp = f"{time:.3f}" if resolution == "fine" or (resolution == "stray" and row == stray) else int(time)
             client = random.randrange(8)
             x, y = places[client % len(places)]
             file = (favourite + 3 * client + int(random.expovariate(0.5))) % 30  # Clients have tastes of their own.
-            lines.append(f"{stamp},/file{file},{FILE_BYTES},client{client},{x},{y}")
+            may_keep = int((file + part) % 5 > 0)
+            lines.append(f"{stamp},/file{file},{FILE_BYTES},client{client},{x},{y},{may_keep}")
         Path("trace", f"{part}.csv").write_text("\n".join(lines) + "\n")
         time += 2

@@ -114,7 +114,7 @@ class Queue(OrderedDict):
 class Station:
     def __init__(self, spec, tuning):
         self.id, self.cache, self.virtual = spec.id, Queue(spec.capacity), Queue(spec.virtual_capacity)
-        self.counts, self.priorities, self.inflation, self.inserted_at = Counter(), {}, 0, {}
+        self.counts, self.priorities, self.inflation, self.expiries = Counter(), {}, 0, {}
         self.largest, self.online = tuning.largest_gain, tuning.learns_beta
 
     def drop(self, file):
@@ -210,27 +210,63 @@ def draw_snrs(experiment, purpose, number, means):
     return {b: g + offsets[b] if channel.spread_is_linear else g * 10 ** (offsets[b] / 10) for b, g in means.items()}
 
 
-def serve(experiment, requests):
-    """What became of each request, and the final caches from the front."""
+def settle_copies(neighbours, file, time, ttl, traffic):
+    """Deal with expired copies, by docs/reference/http.md. Returns the stations that revalidate theirs."""
+    grace = traffic.grace or 0
+    revalidators = set()
+    for station in neighbours:
+        if traffic.stale == "free":
+            for over in [each for each in station.cache if station.expiries[each] <= time - grace]:
+                station.drop(over)
+        if file not in station.cache or time < station.expiries[file]:
+            continue
+        is_stale = station.expiries[file] <= time - grace
+        if is_stale and traffic.stale != "revalidate":
+            station.drop(file)
+            continue
+        station.expiries[file] = time + ttl
+        if is_stale:
+            revalidators.add(station.id)
+    return revalidators
+
+
+def delivery_with_revalidation(channel, size, snrs, holders, revalidators):
+    """The quickest of three ways, and who fetched: now, after one round trip, or after a helper's fetch."""
+    stored = holders | revalidators
+    ways = [(radio(channel, size, [snrs[b] for b in holders]), None)]
+    ways.append((channel.latency + radio(channel, size, [snrs[b] for b in stored]), None))
+    if helper := max(([b] for b in snrs if b not in stored), key=lambda one: snrs[one[0]], default=None):
+        air = radio(channel, size, [snrs[b] for b in [*stored, *helper]])
+        ways.append((channel.latency + 8 * size / channel.rate + air, helper[0]))
+    return min(ways, key=lambda way: way[0])
+
+
+def serve(experiment, requests, ttls=None):
+    """What became of each request, and the final caches from the front.
+
+    `ttls` has a time to live for each request, which is 0 if it is uncacheable.
+    """
     channel, seed, links_of = experiment.radio.channel, experiment.scenario.seed, links_by_zone(experiment)
     stations = [Station(spec, experiment.tuning) for spec in experiment.stations]
     method = experiment.policy.name.replace("-", "_").replace("2", "two_")
     served = []
-    ttl = experiment.scenario.traffic.ttl
+    traffic = experiment.scenario.traffic
     for number, time, file, size, zone in zip(*(column.tolist() for column in requests[:5]), strict=True):
         means, interferers = links_of(zone, number)
         outside = sum(interferers.values())
         snrs = draw_snrs(experiment, SNR, number, means)
         later = draw_snrs(experiment, SNR_AFTER_FETCH, number, means) if channel.fast else None
-        for b in snrs:
-            if ttl is not None and file in stations[b].cache and time >= stations[b].inserted_at[file] + ttl:
-                stations[b].drop(file)
-        holders = {b for b in snrs if file in stations[b].cache}
+        ttl = ttls[number] if ttls else math.inf if traffic.ttl is None else traffic.ttl
+        hearers = [] if ttls and ttl == 0 else list(snrs)
+        revalidators = settle_copies([stations[b] for b in hearers], file, time, ttl, traffic)
+        holders = {b for b in hearers if file in stations[b].cache}
         mask = sum(1 << place for place, b in enumerate(snrs) if b in holders)
         delay, fetcher = delivery(channel, size, snrs, holders, later, outside)
+        if revalidators:
+            delay, fetcher = delivery_with_revalidation(channel, size, snrs, holders - revalidators, revalidators)
         drawn = list(snrs)[int(draw(seed, SHARED, number, 0) * len(snrs))] if snrs else None
         context = SimpleNamespace(holders=holders, nearest=next(iter(snrs), None), drawn=drawn)
-        for b in snrs:
+        for b in hearers:
             coins = (draw(seed, PRIVATE, number, (b << 32) + k) for k in itertools.count())
             react = getattr(stations[b], method)
             react(
@@ -241,11 +277,14 @@ def serve(experiment, requests):
                 context,
                 *experiment.tuning.parameters,
             )
-        inserters = {b for b in snrs if file in stations[b].cache} - holders
+        inserters = {b for b in hearers if file in stations[b].cache} - holders
         for b in inserters:
-            stations[b].inserted_at[file] = time
+            stations[b].expiries[file] = time + ttl
+        holders -= revalidators
+        if not hearers:
+            file = ("shared with no other request", number)
         asked = {"time": time, "file": file, "size": size, "snrs": snrs, "later_snrs": later or snrs}
-        asked["interferers"] = interferers
+        asked |= {"interferers": interferers, "revalidators": revalidators}
         served.append(
             SimpleNamespace(**asked, holders=holders, mask=mask, inserters=inserters, delay=delay, fetcher=fetcher)
         )

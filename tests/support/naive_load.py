@@ -50,38 +50,44 @@ def serve(channel, requests):
     env, fetches, delays, counts = simpy.Environment(), {}, {}, Counter()
     links, busy = SharedLinks(env), Counter()
 
-    def fetch(station, request):
+    def fetch(station, request, size):
         yield env.timeout(channel.latency)
-        if channel.rate < math.inf:
+        if size and channel.rate < math.inf:
             yield links.use([("backhaul", station)], 8 * request.size / channel.rate)
         del fetches[station, request.file]
 
-    def start_fetch(station, request):
-        fetches[station, request.file] = SimpleNamespace(began=env.now, done=env.process(fetch(station, request)))
-        counts["all fetches"] += 1
+    def start_fetch(station, request, size):
+        done = env.process(fetch(station, request, size))
+        fetches[station, request.file] = SimpleNamespace(began=env.now, size=size, done=done)
+        counts["all fetches"] += size > 0
 
     def ask(number, request):
         yield env.timeout(request.time)
         snrs, size = request.snrs, request.size
+        for station in request.revalidators:
+            if (station, request.file) not in fetches:
+                start_fetch(station, request, 0)
         earlier = [station for station in snrs if (station, request.file) in fetches]
         ready = [station for station in snrs if station in request.holders and station not in earlier]
         for station in request.inserters - set(earlier):
-            start_fetch(station, request)
+            start_fetch(station, request, size)
         others = [station for station in snrs if station not in ready]
         helper = min(earlier, key=lambda station: fetches[station, request.file].began, default=None)
         if helper is None:
             helper = max(others, key=lambda station: (snrs[station], station in request.inserters), default=None)
         candidates = ready
         if helper is not None:
-            helped = (
-                channel.latency + 8 * size / channel.rate + radio(channel, size, [snrs[b] for b in [*ready, helper]])
-            )
+            fetched = fetches[helper, request.file].size if earlier else size
+            air = radio(channel, size, [snrs[b] for b in [*ready, helper]])
+            helped = channel.latency + 8 * fetched / channel.rate + air
             if helped < radio(channel, size, [snrs[b] for b in ready]):
                 if (helper, request.file) not in fetches:
-                    start_fetch(helper, request)
-                counts["delayed hits" if earlier else "helper fetches"] += 1
+                    start_fetch(helper, request, size)
+                if helper not in request.revalidators:
+                    counts["delayed hits" if earlier else "helper fetches"] += 1
+                counts["waits"] += 1
                 yield fetches[helper, request.file].done
-                candidates, snrs = [b for b in snrs if b in ready or b == helper], request.later_snrs
+                candidates, snrs = [b for b in snrs if b in {*ready, helper, *request.revalidators}], request.later_snrs
         senders = [station for station in candidates if not links.sharers(("air", station))]
         senders = senders or [min(candidates, key=lambda station: (links.sharers(("air", station)), -snrs[station]))]
         yield links.use([("air", station) for station in senders], radio(channel, size, [snrs[b] for b in senders]))

@@ -68,16 +68,16 @@ class Network:
         transfer = SimpleNamespace(links=links, left=left, then=then, senders=senders, heard=heard, limits=[])
         self.transfers.append(transfer)
 
-    def fetch(self, station, request):
+    def fetch(self, station, request, size):
         def arrive(_):
             for waiter in self.fetches.pop((station, request.file)).waiters:
                 waiter()
 
         def cross(_):
-            self.begin([("backhaul", station)], 8 * request.size, arrive)
+            self.begin([("backhaul", station)], 8 * size, arrive)
 
-        self.fetches[station, request.file] = SimpleNamespace(began=self.now, waiters=[])
-        self.counts["all fetches"] += 1
+        self.fetches[station, request.file] = SimpleNamespace(began=self.now, size=size, waiters=[])
+        self.counts["all fetches"] += size > 0
         self.begin([], self.channel.latency, cross if self.channel.rate < math.inf else arrive)
 
     def sending_cost(self, request, snrs, senders):
@@ -98,7 +98,7 @@ class Network:
     def fetch_cost(self, request, station):
         link, under_way = ("backhaul", station), self.fetches.get((station, request.file))
         price = self.sharers(link) + 1 if under_way or station in request.inserters else self.price(link)
-        cost = self.channel.latency + 8 * request.size / self.channel.rate * price
+        cost = self.channel.latency + 8 * (under_way or request).size / self.channel.rate * price
         return max(cost - (self.now - under_way.began), 0) if under_way else cost
 
     def send(self, request, snrs, candidates):
@@ -116,6 +116,9 @@ class Network:
         for b in snrs:
             self.note(("air", b))
             self.note(("backhaul", b))
+        for b in request.revalidators:
+            if (b, request.file) not in self.fetches:
+                self.fetch(b, request, 0)
         earlier = {b for b in snrs if (b, request.file) in self.fetches}
         ready = request.holders - earlier
         fetch_costs = {b: self.fetch_cost(request, b) for b in snrs if b not in ready}
@@ -126,13 +129,14 @@ class Network:
                 helper = None
         for b in snrs:
             if b not in earlier and (b in request.inserters or b == helper):
-                self.fetch(b, request)
+                self.fetch(b, request, request.size)
         if helper is None:
             self.send(request, snrs, ready)
         else:
-            self.counts["delayed hits" if helper in earlier else "helper fetches"] += 1
+            if helper not in request.revalidators:
+                self.counts["delayed hits" if helper in earlier else "helper fetches"] += 1
             waiters = self.fetches[helper, request.file].waiters
-            waiters.append(lambda: self.send(request, request.later_snrs, ready | {helper}))
+            waiters.append(lambda: self.send(request, request.later_snrs, ready | {helper} | request.revalidators))
 
 
 def serve(channel, requests):
