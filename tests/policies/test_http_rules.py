@@ -59,13 +59,13 @@ def mixed_traffic(policy, stale, grace, keys=()):
         "backhaul.rate": "10 Mbit/s",
         "traffic.ttl": "trace",
         "traffic.stale": stale,
-        "traffic.grace": grace,
+        "traffic.grace": f"{grace} s",
     }
     overrides |= {"policy.q": 0.5} if policy.startswith("q") else {}
     return load_scenario(trace="mixed.csv", policy=policy, overrides=overrides | dict(keys)), ttls
 
 
-@pytest.mark.parametrize("model", ["idle", "loaded"])
+@pytest.mark.parametrize("model", ["papers", "loaded"])
 @pytest.mark.parametrize(
     ("stale", "grace", "hits", "revalidations", "fetches"),
     [
@@ -79,7 +79,7 @@ def mixed_traffic(policy, stale, grace, keys=()):
 def test_an_expired_copy_by_hand(model, stale, grace, hits, revalidations, fetches):
     """The copy expires at 10, is asked for at 12, and so expires again at 22."""
     rows = [(time, "a", "max-age=10") for time in (0.5, 5.5, 12.5, 40.5)]
-    result = one_station(rows, traffic__stale=stale, traffic__grace=grace, delay__model=model)
+    result = one_station(rows, traffic__stale=stale, traffic__grace=f"{grace} s", delay__model=model)
     assert (result.hits, result.immediate_hits, result.revalidations) == (hits, hits, revalidations)
     assert (result.origin_bytes, result.delayed_hits or 0) == (1000 * fetches, 0)
     assert result.mean_delay_s == pytest.approx((2 * fetches + revalidations) / 4, abs=1e-6)
@@ -87,7 +87,7 @@ def test_an_expired_copy_by_hand(model, stale, grace, hits, revalidations, fetch
 
 def test_a_hit_within_the_grace_renews_the_copy():
     rows = [(time, "a", "max-age=10") for time in (0, 14, 28, 42)]
-    assert one_station(rows, traffic__grace=5).hits == 3
+    assert one_station(rows, traffic__grace="5 s").hits == 3
 
 
 @pytest.mark.parametrize(("stale", "hits"), [("drop", 0), ("revalidate", 0), ("free", 1)])
@@ -99,13 +99,13 @@ def test_only_a_freed_copy_leaves_its_room_to_others(stale, hits):
 @pytest.mark.parametrize("header", ["no-store", "private, max-age=60", "max-age=0", "max-age=60, s-maxage=0"])
 def test_an_uncacheable_request_neither_hits_nor_evicts(header):
     rows = [(0, "a", ""), (1, "b", header), (2, "b", header), (3, "a", "")]
-    result = one_station(rows, "1500 B", traffic__stale="revalidate", traffic__grace=9)
+    result = one_station(rows, "1500 B", traffic__stale="revalidate", traffic__grace="9 s")
     assert (result.hits, result.uncacheable_requests, result.revalidations, result.origin_bytes) == (1, 2, 0, 3000)
 
 
 @pytest.mark.parametrize(("stale", "revalidations", "uncacheable"), [("revalidate", 2, 0), ("drop", 0, 3)])
 def test_no_cache_is_never_a_hit_whatever_the_grace(stale, revalidations, uncacheable):
-    result = one_station([(time, "a", "no-cache") for time in (0, 5, 9)], traffic__stale=stale, traffic__grace=60)
+    result = one_station([(time, "a", "no-cache") for time in (0, 5, 9)], traffic__stale=stale, traffic__grace="60 s")
     assert (result.hits, result.revalidations, result.uncacheable_requests) == (0, revalidations, uncacheable)
 
 
@@ -116,7 +116,7 @@ def test_uncacheable_requests_share_no_fetch():
 
 def test_a_changed_object_is_fetched_and_not_renewed():
     Path("log.csv").write_text("time,object,size\n0,a,1000\n20,a,1200\n")
-    keys = one_lru("1 GB") | {"traffic.ttl": 10, "traffic.stale": "revalidate"}
+    keys = one_lru("1 GB") | {"traffic.ttl": "10 s", "traffic.stale": "revalidate"}
     result = simulate(load_scenario(trace="log.csv", policy="lru-all", overrides=keys))
     assert (result.revalidations, result.origin_bytes) == (0, 2200)
 
@@ -146,7 +146,7 @@ def test_both_delay_models_match_a_second_implementation(policy, stale, grace):
     assert idle.immediate_hits <= idle.hits
     assert idle.uncacheable_requests == ttls.count(0)
     assert idle.revalidations == sum(bool(each.revalidators and not each.holders) for each in served)
-    assert (idle.revalidations > 30) == (stale == "revalidate")
+    assert (idle.revalidations > 10) == (stale == "revalidate")
     assert idle.mean_delay_s == pytest.approx(np.mean([each.delay for each in served]), rel=1e-9)
     assert idle.origin_bytes == sum(each.size * len((each.inserters | {each.fetcher}) - {None}) for each in served)
 

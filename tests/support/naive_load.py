@@ -64,8 +64,8 @@ def serve(channel, requests):
     def ask(number, request):
         yield env.timeout(request.time)
         snrs, size = request.snrs, request.size
-        for station in request.revalidators:
-            if (station, request.file) not in fetches:
+        for station in snrs:
+            if station in request.revalidators and (station, request.file) not in fetches:
                 start_fetch(station, request, 0)
         earlier = [station for station in snrs if (station, request.file) in fetches]
         ready = [station for station in snrs if station in request.holders and station not in earlier]

@@ -116,8 +116,8 @@ class Network:
         for b in snrs:
             self.note(("air", b))
             self.note(("backhaul", b))
-        for b in request.revalidators:
-            if (b, request.file) not in self.fetches:
+        for b in snrs:
+            if b in request.revalidators and (b, request.file) not in self.fetches:
                 self.fetch(b, request, 0)
         earlier = {b for b in snrs if (b, request.file) in self.fetches}
         ready = request.holders - earlier
