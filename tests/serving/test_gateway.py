@@ -117,7 +117,7 @@ async def test_bodies_arrive_unchanged_and_the_rest_passes_through(origin):
         assert (await curl(live.url, "-H", "X-Cellcache-UE: 9")).status == 400
         result = stopped(live)
     assert (result["requests"], result["requested_bytes"]) == (6, 3_000_000 + len(PACKED) + 300_000)
-    assert result["skipped"] == {"not a GET": 3, "not answered 200 or 206": 1, "a bad X-Cellcache-UE header": 1}
+    assert result["skipped"] == {"not a GET": 3, "not answered 200, 206 or 304": 1, "a bad X-Cellcache-UE header": 1}
 
 
 async def test_long_headers_pass_and_a_slow_body_of_unknown_length_is_warned_of(origin):

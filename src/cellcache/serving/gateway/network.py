@@ -76,6 +76,12 @@ class Transfer:
         while time.monotonic() < self.start:
             await self.wait(self.start)
 
+    async def wait_for_end(self) -> None:
+        while not self.is_certain:
+            await self.wait(math.inf)
+        while time.monotonic() < self.end:
+            await self.wait(self.end)
+
 
 class EmulatedNetwork:
     """The gateway's connection to the UE agent, with the transfers that are under way."""
@@ -90,9 +96,9 @@ class EmulatedNetwork:
         await asyncio.gather(self._connection.run(self._resend), self._resend_regularly())
 
     @contextmanager
-    def transfer(self, file: int, size: int, ue: int, at: float) -> Iterator[Transfer]:
+    def transfer(self, file: int, size: int, ue: int, at: float, ttl: float | None) -> Iterator[Transfer]:
         """Ask for a file as if at that time. The transfer is kept up to date until the block ends."""
-        ask = Ask(secrets.randbits(63), file, size, ue, at=at)
+        ask = Ask(secrets.randbits(63), file, size, ue, at=at, ttl=ttl)
         transfer = Transfer(ask)
         self._transfers[ask.key] = transfer
         self._connection.send(self._asks_topic, encode(ask))

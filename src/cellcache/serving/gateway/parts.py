@@ -9,6 +9,8 @@ touches, even though it sends only some of the first and the last:
 
 Without chunks, the whole object is one file. A body of unknown length is gathered a piece at a time, and each piece is
 a file, because a size must be known before a file can be asked for.
+
+A 304 has one part, of which no byte is sent: the whole object, or the chunk in which the request's range starts.
 """
 
 import asyncio
@@ -26,6 +28,7 @@ from cellcache.model.requests import MAX_FILE_BYTES
 from cellcache.serving.asks import name_hash
 
 NO_USABLE_SIZE = "an empty body, or one of over 100 TB"
+_RANGE = re.compile(r"(?i)bytes *= *(?:(?P<first>\d{1,18})-|-(?P<from_end>\d{1,18}))")
 _CONTENT_RANGE = re.compile(r"(?i)bytes +(?P<first>\d{1,18})-(?P<last>\d{1,18})/(?P<total>\d{1,18}|\*)")
 # A piece of a body of unknown length ends at so many bytes, or after so many seconds, so that no stream is held up.
 _MOST_GATHERED = 16_000_000
@@ -42,6 +45,7 @@ class Part(NamedTuple):
     length: int  # How many of its bytes are sent.
     read: _Read
     is_cut_by_time: bool = False  # Whether it ends only because gathering it took too long.
+    object_size: int | None = None  # The size from which `part_not_sent` finds the same files, if this part shows it.
 
 
 class _Span(NamedTuple):
@@ -56,8 +60,10 @@ def reason_to_skip(response: ClientResponse) -> str | None:
     """Why a response makes no request of the model, if it makes none."""
     if response.method != "GET":
         return "not a GET"
+    if response.status == HTTPStatus.NOT_MODIFIED:
+        return None
     if response.status not in (HTTPStatus.OK, HTTPStatus.PARTIAL_CONTENT):
-        return "not answered 200 or 206"
+        return "not answered 200, 206 or 304"
     span = _span_of(response)
     if response.status == HTTPStatus.PARTIAL_CONTENT and not span:
         return "several ranges in one response"
@@ -96,7 +102,26 @@ async def parts_of(response: ClientResponse, name: str, chunk: int | None) -> As
             return
         file = name_hash(name, index) if index else name_hash(name)
         is_cut_by_time = size < most and not response.content.at_eof()
-        yield Part(file, size, length=size, read=_reader_of_piece(piece), is_cut_by_time=is_cut_by_time)
+        # A 304 is a request for one file, so the first piece will do for it if that is a whole chunk or the whole body.
+        stands_for_object = index == 0 and (size == chunk or response.content.at_eof())
+        yield Part(
+            file,
+            size,
+            length=size,
+            read=_reader_of_piece(piece),
+            is_cut_by_time=is_cut_by_time,
+            object_size=size if stands_for_object else None,
+        )
+
+
+def part_not_sent(name: str, size: int, asked_range: str, chunk: int | None) -> Part:
+    """The part of a 304 for an object of this name and size. `asked_range` is the request's `Range`, or is empty."""
+    first = 0
+    if match := _RANGE.match(asked_range):
+        first = int(match["first"]) if match["first"] else size - int(match["from_end"])
+    one_byte = _Span(min(max(first, 0), size - 1), length=1, total=size)
+    (part,) = _parts_of_span(one_byte, name, chunk, _reader_of_piece(bytearray()))
+    return part._replace(length=0)
 
 
 def _parts_of_span(span: _Span, name: str, chunk: int | None, read: _Read) -> Iterator[Part]:
@@ -110,6 +135,7 @@ def _parts_of_span(span: _Span, name: str, chunk: int | None, read: _Read) -> It
             size=min(file_size, span.total - start),
             length=min(start + file_size, end) - max(start, span.first),
             read=read,
+            object_size=span.total,
         )
 
 

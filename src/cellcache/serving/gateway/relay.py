@@ -1,7 +1,8 @@
 """Passes each request to the origin, and its response back at the times that the emulated network gives.
 
 The headers go when the first part's transmission starts. Each part's bytes then follow at an even rate, and its last
-one goes when its transfer ends. The next part is asked for at that moment.
+one goes when its transfer ends. The next part is asked for at that moment. A 304 has only headers, which go
+when its transfer ends.
 """
 
 import time
@@ -16,8 +17,11 @@ from yarl import URL
 from cellcache.experiment.preparing import Experiment
 from cellcache.serving.asks import BadAsk, UeFinder
 from cellcache.serving.gateway.account import Account
+from cellcache.serving.gateway.keys import CacheKeys
 from cellcache.serving.gateway.network import EmulatedNetwork, Transfer, Undeliverable
-from cellcache.serving.gateway.parts import NO_USABLE_SIZE, Part, parts_of, reason_to_skip
+from cellcache.serving.gateway.objects import Objects, Wanted
+from cellcache.serving.gateway.parts import NO_USABLE_SIZE, Part, part_not_sent, parts_of, reason_to_skip
+from cellcache.serving.gateway.rules import Headers, Lifetime, invalidates
 
 _UE_HEADER = "X-Cellcache-UE"
 # These headers are about one connection, so a proxy does not pass them on.
@@ -39,6 +43,7 @@ _MOST_BYTES_A_WRITE = 1 << 18
 _SECONDS_BETWEEN_WRITES = 0.02
 
 _ORIGIN_FAILED = "the origin failed"
+_NO_KNOWN_SIZE = "answered 304, and no earlier response gives its object's size"
 _CUT_SHORT = "some of the gateway's responses were cut short, but count as the whole requests they were."
 _WHOLE_OBJECTS = "the gateway met ranges, and modelled each as a request for the whole object. Set traffic.chunk."
 _CUT_BY_TIME = (
@@ -52,6 +57,7 @@ class _Exchange(NamedTuple):
 
     request: web.BaseRequest
     response: web.StreamResponse
+    wanted: Wanted
     ue: int
     arrived: float  # By the monotonic clock.
 
@@ -66,7 +72,10 @@ class Relay:
         self._session = session
         self._network = network
         self._account = account
-        self._chunk = experiment.scenario.traffic.chunk
+        traffic = experiment.scenario.traffic
+        self._chunk = traffic.chunk
+        self._keys = CacheKeys(traffic.query_keys or (), traffic.ignore_query_keys or ())
+        self._objects = Objects(experiment.tuning.stale)
         self._ues = UeFinder(experiment.workload)
         self._ues.of_client("")  # This loads its compiled code, for which the first client would have to wait.
 
@@ -81,7 +90,9 @@ class Relay:
         if request.headers.get("Expect", "").lower() == "100-continue" and request.transport:
             request.transport.write(b"HTTP/1.1 100 Continue\r\n\r\n")
 
-        exchange = _Exchange(request, web.StreamResponse(), ue, arrived)
+        key = self._keys.of(request.rel_url.raw_path_qs)
+        wanted = Wanted(key, self._account.generations.of(key), Headers(request.headers.items()))
+        exchange = _Exchange(request, web.StreamResponse(), wanted, ue, arrived)
         try:
             await self._relay(exchange)
         except ConnectionResetError:  # Either end may have hung up. A client that has left needs no answer.
@@ -120,6 +131,9 @@ class Relay:
             data=request.content if request.body_exists else None,
             allow_redirects=False,
         ) as from_origin:
+            if invalidates(request.method, from_origin.status):
+                self._account.generations.advance(exchange.wanted.key)
+                await self._account.save()  # Once the client knows of its write, no crash may undo the invalidation.
             exchange.response.set_status(from_origin.status, from_origin.reason)
             exchange.response.headers.extend(_end_to_end(from_origin.headers))
             await self._pass_on(from_origin, exchange)
@@ -127,12 +141,19 @@ class Relay:
     async def _pass_on(self, from_origin: ClientResponse, exchange: _Exchange) -> None:
         response = exchange.response
         reason = reason_to_skip(from_origin)
-        modelled = 0.0 if reason else await self._send_parts(from_origin, exchange)
+        if reason:
+            modelled = 0.0
+        elif from_origin.status == HTTPStatus.NOT_MODIFIED:
+            modelled = await self._send_not_modified(from_origin, exchange)
+            reason = _NO_KNOWN_SIZE
+        else:
+            modelled = await self._send_parts(from_origin, exchange)
+            reason = NO_USABLE_SIZE  # A body has no parts if its length was unknown, and it turned out to be empty.
         if response.prepared:
+            self._account.queries.see(exchange.wanted.key)
             self._account.add_response(took=time.monotonic() - exchange.arrived, modelled=modelled)
         else:
-            # With no other reason, the body had no parts: its length was unknown, and it turned out to be empty.
-            self._account.skipped[reason or NO_USABLE_SIZE] += 1
+            self._account.skipped[reason] += 1  # Nothing was sent, so the model had no request.
             await _send_headers(exchange, "cellcache; fwd=miss; detail=skipped")
         # Whatever the model does not carry passes through at once.
         async for data in from_origin.content.iter_chunked(_MOST_BYTES_A_WRITE):
@@ -143,19 +164,36 @@ class Relay:
         """Send the body at the modelled times. Returns the sum of its parts' modelled delays."""
         modelled = 0.0
         ask_at = exchange.arrived
-        name = exchange.request.rel_url.raw_path_qs
-        async with aclosing(parts_of(from_origin, name, self._chunk)) as parts:
+        found = self._objects.of_full_response(exchange.wanted, Headers(from_origin.headers.items()))
+        lifetime = found.lifetime
+        async with aclosing(parts_of(from_origin, found.name, self._chunk)) as parts:
             async for part in parts:
                 self._note_inexact(part)
-                with self._network.transfer(part.file, part.size, exchange.ue, ask_at) as transfer:
+                if part.object_size and not exchange.response.prepared:
+                    self._objects.remember(exchange.wanted, found, part.object_size)
+                with self._network.transfer(part.file, part.size, exchange.ue, ask_at, lifetime.ttl) as transfer:
                     await transfer.wait_for_start()
                     if not exchange.response.prepared:
-                        await _send_headers(exchange, _cache_status(transfer))
+                        await _send_headers(exchange, _cache_status(transfer, lifetime))
                     await _send_part(part, transfer, exchange.response)
                 modelled += transfer.end - transfer.made
                 # The gateway's own small lags do not add up, but a client that paused does not get the lost time back.
                 ask_at = max(transfer.end, time.monotonic() - _SECONDS_BETWEEN_WRITES)
         return modelled
+
+    async def _send_not_modified(self, from_origin: ClientResponse, exchange: _Exchange) -> float:
+        """Send a 304 at its modelled delay, and return that. Nothing is sent if its object's size is not known."""
+        wanted = exchange.wanted
+        found = self._objects.of_not_modified(wanted, Headers(from_origin.headers.items()))
+        if found is None or found.size is None:
+            return 0.0
+        self._objects.remember(wanted, found, found.size)
+        part = part_not_sent(found.name, found.size, wanted.headers.first("range"), self._chunk)
+        lifetime = found.lifetime
+        with self._network.transfer(part.file, part.size, exchange.ue, exchange.arrived, lifetime.ttl) as transfer:
+            await transfer.wait_for_end()
+        await _send_headers(exchange, _cache_status(transfer, lifetime))
+        return transfer.end - transfer.made
 
     def _note_inexact(self, part: Part) -> None:
         if part.length < part.size and not self._chunk:
@@ -187,8 +225,10 @@ def _end_to_end(headers: Mapping[str, str]) -> list[tuple[str, str]]:
     return [(name, value) for name, value in headers.items() if name.lower() not in dropped]
 
 
-def _cache_status(transfer: Transfer) -> str:
+def _cache_status(transfer: Transfer, lifetime: Lifetime) -> str:
     status = "cellcache; hit" if transfer.is_hit else "cellcache; fwd=miss"
+    if lifetime.why_uncacheable:
+        status += f"; detail={lifetime.why_uncacheable}"
     if transfer.is_certain:
         status += f"; delay-ms={1000 * (transfer.end - transfer.made):.3f}"
     return status

@@ -16,7 +16,6 @@ from cellcache.experiment.preparing import Experiment
 from cellcache.serving.gateway.account import Account
 from cellcache.serving.gateway.network import EmulatedNetwork
 from cellcache.serving.gateway.relay import Relay
-from cellcache.serving.intake import Intake
 
 _USUAL_PORT = 8080
 _ANY_FREE_PORT = 0
@@ -61,7 +60,7 @@ class Gateway:
 
     async def _serve(self, experiment: Experiment, wiring: Wiring, intake: Path) -> None:
         network = EmulatedNetwork(wiring)
-        account = Account(Intake.load(intake))
+        account = Account(intake)
         async with _session_for_origin() as session:
             runner = _runner_for(Relay(self._origin, session, network, experiment, account))
             connection = asyncio.create_task(network.run())  # It ends only if it fails.
@@ -72,11 +71,12 @@ class Gateway:
                     is_closing = await asyncio.to_thread(self._closing.wait, _SECONDS_BETWEEN_REPORTS)
                     if is_closing:
                         break
-                    account.intake().save_if_changed(intake)
+                    await account.save()
             finally:
                 await runner.cleanup()
-                failure = f"the gateway failed: {connection.exception()}" if connection.done() else None
-                account.intake(failure).save_if_changed(intake)
+                if connection.done():
+                    account.failure = f"the gateway failed: {connection.exception()}"
+                await account.save()
                 self.has_ended = True
 
 
