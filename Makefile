@@ -4,7 +4,7 @@ BIN := .venv/bin
 AT_LOWEST := tests/jit tests/planning tests/routing tests/readers/test_trace_formats.py tests/readers/test_trace_order.py \
 	tests/cli tests/cluster/test_cluster.py tests/serving/test_gateway.py tests/studies/test_library.py tests/studies/test_sweeps.py
 
-.PHONY: run test test-quick test-long install lint docs schedules soak fuzz real-setups ns3 lowest bench release-set
+.PHONY: run test test-quick test-long install lint docs schedules soak fuzz real-setups ns3 real-caches lowest bench release-set
 
 run: install
 	$(BIN)/cellcache run $(or $(ARGS),downtown)
@@ -48,6 +48,11 @@ real-setups: .venv/.installed-dev
 ns3: install
 	apt-get install -y -qq --no-install-recommends libns3-dev
 	$(BIN)/python benchmarks/ns3/compare.py
+
+# As root on Debian, unless Varnish and nginx are installed already.
+real-caches: install
+	sh benchmarks/real_caches/install.sh
+	$(BIN)/python benchmarks/real_caches/compare.py $(ARGS)
 
 lowest:
 	$(PYTHON) -m venv --clear .venv/lowest

@@ -37,6 +37,7 @@ nav:
   - Tutorial: tutorial.md
   - Guides:
       - guides/akamai.md
+      - guides/matching.md
       - guides/own-logs.md
       - guides/own-stations.md
       - guides/comparing.md

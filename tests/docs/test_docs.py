@@ -79,6 +79,11 @@ def test_the_akamai_guide_runs():
     assert all(name in outputs[-1] for name in ("gain2", "gdsf-all", "qlru-hs (q=0.1)", "2lru-dd"))
 
 
+def test_the_matching_guide_gives_the_hit_ratios_that_it_shows():
+    Path("tests").symlink_to(ROOT / "tests")
+    assert len(follow("guides/matching.md")) == 3
+
+
 @pytest.mark.parametrize("guide", ["comparing", "learned-policy", "own-logs", "own-policy", "own-stations"])
 def test_a_guide_runs(guide):
     assert follow(f"guides/{guide}.md")
