@@ -43,7 +43,8 @@ def _quantiles_in_words(quantiles: Mapping[str, float | None]) -> str:
 
 def _opening_lines(result: "Result") -> Iterator[Line]:
     yield "State", result.state if result.state == "done" else f"{result.state}: these figures are partial"
-    yield "Policy", f"{result.policy} on {len(result.stations):,} stations, density {result.density:.2f}"
+    stations = "one station" if len(result.stations) == 1 else f"{len(result.stations):,} stations"
+    yield "Policy", f"{result.policy} on {stations}, density {result.density:.2f}"
     warmup = f" after a warm-up of {result.warmup:,}" if result.warmup else ""
     yield _line("requests", f"{result.requests:,}{warmup}")
 

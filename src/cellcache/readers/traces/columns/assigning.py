@@ -250,7 +250,7 @@ def _require_or_mention_ttl(guess: Guess) -> None:
             raise guess.refusal('traffic.ttl is "trace", but no column has it', fix)
     elif roles := _lifetime_roles(guess):
         column = guess.describe(guess.indexes[roles[0]])
-        guess.notes.append(f'{column} is not used. To let copies expire by it, set traffic.ttl = "trace".')
+        guess.notes.append(f'{column} is not used by runs. To let copies expire by it, set traffic.ttl = "trace".')
 
 
 def _lifetime_roles(guess: Guess) -> list[str]:
