@@ -85,6 +85,11 @@ def test_an_expired_copy_by_hand(model, stale, grace, hits, revalidations, fetch
     assert result.mean_delay_s == pytest.approx((2 * fetches + revalidations) / 4, abs=1e-6)
 
 
+def test_the_digest_tells_a_revalidation_from_a_hit():
+    rows = [[(0, "a", header), (5, "a", header)] for header in ("max-age=1", "max-age=9")]
+    assert len({one_station(each, traffic__stale="revalidate").digest for each in rows}) == 2
+
+
 def test_a_hit_within_the_grace_renews_the_copy():
     rows = [(time, "a", "max-age=10") for time in (0, 14, 28, 42)]
     assert one_station(rows, traffic__grace="5 s").hits == 3

@@ -73,7 +73,8 @@ def test_the_real_video_sample(data):
     path = data("traces/akamai_datastream2.json.gz")
     chunked = info(None, path, chunk="1MB")
     assert (chunked.requests, chunked.objects, chunked.bytes) == (8279, 286, 8_205_866_666)
-    assert ["'maxAgeSec' is not used" in note for note in chunked.notes] == [True]
+    assert ["'maxAgeSec' is not used" in note for note in chunked.notes] == [True, False, False]
+    assert "warm cache" in chunked.notes[1] and "many servers" in chunked.notes[2]
     assert any("6.5 times" in each and "--chunk" in each for each in simulate(load_scenario(trace=path)).warnings)
     scenario = load_scenario(trace=path, overrides={"traffic.chunk": "1MB", "network.capacity": "10%"})
     emulated = run(scenario)

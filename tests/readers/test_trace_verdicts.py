@@ -4,13 +4,16 @@ import json
 import math
 from pathlib import Path
 
+import numpy as np
 import pyarrow.parquet as pq
 import pytest
 from helpers import cli, figures
 from trace_samples import info, notes
 
 from cellcache import InputError, load_scenario, simulate
+from cellcache.model.requests import Mark
 from cellcache.traffic.cache_control import ALWAYS_STALE, directives_of, time_to_live
+from cellcache.traffic.recording import RECORD, Recorder, RecordingFile
 
 ONE_STATION = {"network.stations": [[0, 0]], "network.ues": [[0, 0]], "network.capacity": "1 GB"}
 NGINX = '$msec $host "$request" $status $body_bytes_sent $upstream_cache_status'
@@ -176,6 +179,30 @@ def test_files_with_and_without_verdicts_are_read_together():
     Path("logs/2.csv").write_text("time,object,size,cacheable\n3,a,5,0\n4,a,5,1\n")
     result = simulated("logs")
     assert (result.hits, result.uncacheable_requests) == (2, 1)
+
+
+def test_lifetimes_that_only_the_first_file_has_are_inspected_and_converted():
+    Path("logs").mkdir()
+    Path("logs/1.csv").write_text("time,object,size,ttl\n1,a,5,1\n")
+    Path("logs/2.csv").write_text("time,object,size\n3,a,5\n9,a,5\n")
+    assert info(None, "logs").expired_requests == 1
+    assert cli("trace", "convert", "logs", "logs.parquet").returncode == 0
+    assert simulated("logs.parquet", ttl="trace").hits == 1
+
+
+def test_a_recording_keeps_its_marks_however_it_is_read():
+    logged_hit = Mark.HAS_VERDICT | Mark.LOGGED_HIT
+    rows = [(1, math.nan, 0), (1, math.nan, logged_hit), (2, 0, Mark.OWN_LIFETIME), (2, 0, Mark.OWN_LIFETIME)]
+    rows += [(3, math.nan, Mark.UNCACHEABLE)] * 2
+    recording = RecordingFile(Path("a.recording"))
+    recording.create()
+    records = [(time, file, 5, -1, marks, math.nan, math.nan, ttl, 0) for time, (file, ttl, marks) in enumerate(rows)]
+    Recorder(recording).append(np.array(records, RECORD))
+    assert cli("trace", "convert", "a.recording", "a.parquet").returncode == 0
+    for trace in ("a.recording", "*.recording", "a.parquet"):
+        result = simulated(trace)
+        assert (result.hits, result.uncacheable_requests, result.logged_hit_ratio) == (1, 4, 1 / 6), trace
+    assert info(None, "a.recording").uncacheable_requests == 4
 
 
 QUERIES = "url,size\n" + "".join(f"/v?token={n}&id={n % 4}&page={n % 2 + n % 3},5\n" for n in range(48))

@@ -31,7 +31,7 @@ from cellcache.policies.finding import PolicySource
 from cellcache.policies.hosting import host_stations
 from cellcache.policies.station_group import StationSpec, Tuning
 from cellcache.scenarios.policy_keys import policy_settings, policy_source
-from cellcache.scenarios.schema import Scenario, Traffic
+from cellcache.scenarios.schema import Scenario
 from cellcache.state.cache import Capacity
 from cellcache.traffic.catalogue_survey import Survey
 from cellcache.traffic.workload import Workload
@@ -225,24 +225,28 @@ def _tuning(setting: Setting, choice: _Choice, caches: _Caches) -> Tuning:
         largest_gain=_inverse_beta(choice, radio, setting.catalogue),
         learns_beta=choice.beta == "online",
         first_expiry=setting.default_ttl,
-        stale=_stale_rules(setting.scenario.traffic, caches.has_plan)
-        if setting.default_ttl is not None
-        else StaleRules(),
+        stale=_stale_rules(setting, caches.has_plan),
         backhaul_byte_time=8 / radio.channel.rate if is_loaded else 0.0,
     )
 
 
-def _stale_rules(traffic: Traffic, has_plan: bool) -> StaleRules:
-    """A plan's room is for its own files alone, so there is nothing to free it for."""
+def _stale_rules(setting: Setting, has_plan: bool) -> StaleRules:
+    if setting.default_ttl is None:
+        return StaleRules()
+    traffic = setting.scenario.traffic
+    # A plan's room is for its own files alone, so there is nothing to free it for.
     frees = traffic.stale == "free" and not has_plan
     return StaleRules(traffic.grace or 0.0, traffic.revalidates, frees, refetches=has_plan)
 
 
 def _unused_stale_warnings(setting: Setting) -> list[str]:
     traffic = setting.scenario.traffic
-    if setting.default_ttl is None and (traffic.stale not in (None, "drop") or traffic.grace):
-        return ['traffic.stale and traffic.grace are not used, since no copy expires. Set traffic.ttl, or "trace".']
-    return []
+    has_rules = traffic.stale not in (None, "drop") or traffic.grace
+    if not has_rules or traffic.ttl is not None:
+        return []
+    if setting.is_recording:
+        return ["with no traffic.ttl, traffic.stale and traffic.grace apply only to lifetimes that a gateway is told."]
+    return ['traffic.stale and traffic.grace are not used, since no copy expires. Set traffic.ttl, or "trace".']
 
 
 def _inverse_beta(choice: _Choice, radio: Radio, catalogue: Survey) -> float:

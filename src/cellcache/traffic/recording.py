@@ -46,7 +46,7 @@ RECORD = np.dtype(
 ANY_UE = -1  # The request named no UE, so one is drawn for it.
 _HEADER_BYTES = RECORD.itemsize
 _RANDOM_BYTES = 15
-_NO_TIME_AT_ALL = -1e-300  # It is not 0, and yet changes no time to which it is added, but 0.
+_NO_TIME_AT_ALL = -1e-300  # A time to live that acts as 0 does, but is not taken for `UNCACHEABLE`.
 
 Records = NDArray[Any]
 
@@ -113,15 +113,20 @@ class RecordingFile:
         if not is_sound.all():
             raise InputError(f"{self.path}, record {first + is_sound.argmin() + 1}: it is damaged. Copy it again.")
         if self.reads_ttl and np.isnan(records["ttl"]).any():
-            raise InputError(f'{self.path}: it has no times to live. Give traffic.ttl a time, such as "10 min".')
+            raise InputError(
+                f'{self.path}: some requests have no time to live. Give traffic.ttl a time, such as "10 min", or drop '
+                "it. A lifetime that an origin stated counts either way."
+            )
 
     def log_of(self, records: Records) -> Log:
         """The records as columns. Each is a copy, because kernels need their arrays to be contiguous."""
         marks = records["marks"].astype(np.int64) if self.has_marks else np.zeros(len(records), np.int64)
         has_own_ttl = self.reads_ttl | (marks & Mark.OWN_LIFETIME != 0)
         ttls = np.where(has_own_ttl, records["ttl"], self.usual_ttl)
-        # A 0 from the scenario, or in the first version, means a copy that expires at once, and not an uncacheable one.
-        expires_at_once = (ttls == 0) & ~(has_own_ttl & self.has_marks)
+        # A record's own 0 means uncacheable. The scenario's 0, and any in a file of the first version, instead mean a
+        # copy that is stored and expires at once.
+        zero_is_uncacheable = has_own_ttl if self.has_marks else np.zeros(len(records), bool)
+        expires_at_once = (ttls == 0) & ~zero_is_uncacheable
         return Log(
             times=records["time"].copy(),
             ids=records["id"].copy(),

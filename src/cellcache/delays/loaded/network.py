@@ -137,7 +137,10 @@ class LoadedNetwork:
 
 
 def _with_unshared_files(requests: Requests) -> Requests:
-    """Give each uncacheable request a file of its own, so that it waits for no other request's fetch."""
+    """Give each uncacheable request a file of its own, so that it waits for no other request's fetch.
+
+    Until here, all uncacheable requests for one object have the same file; see `arrivals_of`.
+    """
     if requests.marks is None:
         return requests
     return requests._replace(

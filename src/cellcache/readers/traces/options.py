@@ -229,9 +229,10 @@ class TraceKeys:
 
 @dataclass(frozen=True)
 class TraceOptions(TraceKeys):
-    """All that a reader is told: the user's options, and three that follow from the rest of the run."""
+    """All that a reader is told: the user's options, and four that follow from the rest of the run."""
 
     reads_ttl: bool = False
+    may_lack_ttl: bool = False  # Whether a file with no times to live is then read too, as one whose copies last.
     is_read_whole: bool = field(default=False, compare=False)  # Whether no limit on the requests ends a pass.
     # A run of format 1 must resume on the requests that it began with: files in name order, the first release's
     # column names with no look at their values, and no request of an unknown size outside an HTTP log.

@@ -61,7 +61,9 @@ class Trace:
 
     def with_lifetimes(self) -> "Trace":
         """The trace, set to read its times to live if it has any."""
-        return replace(self, options=replace(self.options, reads_ttl=True)) if self.layout.has_ttl else self
+        if not self.layout.has_ttl:
+            return self
+        return replace(self, options=replace(self.options, reads_ttl=True, may_lack_ttl=True))
 
     @property
     def has_sizes(self) -> bool:
@@ -237,6 +239,8 @@ class Pass:
         self._row_notes.see(entries, self.skipping.kept, sizes, parts)
 
         log = Log(times=entries.times, ids=entries.ids, sizes=sizes, clients=entries.clients, **entries.extras)
+        if self._options.reads_ttl and log.ttls is None:
+            log = log._replace(ttls=np.full(len(log.ids), np.inf))
         if not self._has_marks and log.marks is not None:
             self._remarks.add(_LATE_VERDICTS)
             log = log._replace(marks=None)

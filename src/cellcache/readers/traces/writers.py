@@ -14,9 +14,10 @@ from numpy.typing import NDArray
 from cellcache.errors import InputError, suggestion
 from cellcache.files.compression import COMPRESSED_SUFFIXES, compressing
 from cellcache.files.writing import atomic_file
-from cellcache.model.requests import BATCH, Mark, is_cacheable
+from cellcache.model.requests import BATCH, is_cacheable
 from cellcache.readers.traces.formats import parquet
 from cellcache.readers.traces.formats.binary import RECORDS
+from cellcache.readers.traces.rows.verdicts import verdict_columns
 from cellcache.traffic.folding_by_key import next_rows
 from cellcache.traffic.source import Log, Logs, Remarks
 
@@ -33,7 +34,6 @@ _FORM_OF_SUFFIX = {
 _PLAIN_COLUMNS = {"time", "id", "size", "client"}
 _ROW_GROUP = 4 * BATCH
 _NO_NEXT_ACCESS = -1
-_NO_VERDICT = -1
 _LOSES_UNCACHEABLE = (
     "this form cannot say which requests are uncacheable, so a replay of it would cache them. Use compact."
 )
@@ -118,10 +118,7 @@ def _table(log: Log) -> Any:
         "station": log.stations,
     }
     if log.marks is not None:
-        has_verdict = log.marks & Mark.HAS_VERDICT != 0
-        is_hit = log.marks & Mark.LOGGED_HIT != 0
-        columns["cacheable"] = is_cacheable(log.marks).astype(np.int8)
-        columns["cache_status"] = np.where(has_verdict, is_hit, _NO_VERDICT).astype(np.int8)
+        columns |= verdict_columns(log.marks)
     return pa.table({name: column for name, column in columns.items() if column is not None})
 
 

@@ -110,9 +110,9 @@ class Tally:
         return self._hit_counters.station_requests.copy()
 
     def add(self, requests: Requests, holders: Ints, inserted: Ints) -> None:
-        """Count the next requests, as far as the delay model can take them."""
-        self._digest.add(holders)
+        """Count the next requests, as far as the delay model can take them. The two masks are the stations' own."""
         rest = Committed.of(requests, holders, inserted, revalidates=self._experiment.revalidates)
+        self._digest.add(rest.holders if rest.stored is None else np.hstack([rest.holders, rest.stored]))
         most_at_once = _most_at_once(rest)
         while rest.length and not self.failure:
             counted = self._count_some(rest, most_at_once)

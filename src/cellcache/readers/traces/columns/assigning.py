@@ -245,7 +245,7 @@ def _place_roles(guess: Guess) -> tuple[str, ...]:
 
 def _require_or_mention_ttl(guess: Guess) -> None:
     if guess.options.reads_ttl:
-        if not guess.first_role(*LIFETIME_ROLES):
+        if not guess.first_role(*LIFETIME_ROLES) and not guess.options.may_lack_ttl:
             fix = "Name one with --columns ttl=NAME or cache_control=NAME"
             raise guess.refusal('traffic.ttl is "trace", but no column has it', fix)
     elif roles := _lifetime_roles(guess):

@@ -19,7 +19,9 @@ from cellcache.files.columns import Column, NumberColumn
 from cellcache.files.compression import Content
 from cellcache.model.requests import BATCH
 from cellcache.readers.traces.formats.dialect import DataWithDialects, Dialect, Fields
+from cellcache.readers.traces.rows.verdicts import verdict_columns
 from cellcache.traffic import recording
+from cellcache.traffic.replay import marks_of
 
 _COMMON = [("time", "<u4"), ("id", "<u8"), ("size", "<u4")]
 RECORDS = {
@@ -98,7 +100,16 @@ def read_recording(content: Content) -> DataWithDialects:
     recording.check_header(content.head(), content.label)
     if content.compression != "none":
         raise InputError(f"{content.label}: a recording is read as it was written. Unpack it.")
-    dialect = Records("recording", ("time", "id", "size"), has_fixed_roles=True, notes=(_RECORDING_NOTE,))
     file = recording.RecordingFile(content.path)
+    names = ("time", "id", "size", "ttl", "cacheable", "cache_status") if file.has_marks else ("time", "id", "size")
+    dialect = Records("recording", names, has_fixed_roles=True, notes=(_RECORDING_NOTE,))
     for first in range(0, file.length, BATCH):
-        yield dialect, _Batch(first, file.read(first))
+        yield dialect, _Batch(first, _as_in_compact_form(file, file.read(first)))
+
+
+def _as_in_compact_form(file: recording.RecordingFile, records: recording.Records) -> NDArray[Any]:
+    """A recording's requests, with their marks spread over the columns that a trace has for them."""
+    marks = marks_of(file.log_of(records), revalidates=True)
+    assert marks is not None
+    columns = {name: records[name] for name in ("time", "id", "size", "ttl")} | verdict_columns(marks)
+    return np.rec.fromarrays(list(columns.values()), dtype=[(name, column.dtype) for name, column in columns.items()])

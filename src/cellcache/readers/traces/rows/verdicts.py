@@ -22,7 +22,7 @@ from numpy.typing import NDArray
 
 from cellcache.files.columns import Column
 from cellcache.jit.arrays import Floats, Ints
-from cellcache.model.requests import Mark
+from cellcache.model.requests import Mark, is_cacheable
 from cellcache.traffic.cache_control import directives_of, time_to_live
 
 _NO_VERDICT = 0
@@ -75,6 +75,16 @@ def read_cache_control(column: Column) -> Floats:
     return _each_distinct(column, seconds, np.float64)
 
 
+def verdict_columns(marks: Ints) -> dict[str, NDArray[np.int8]]:
+    """Columns from which these marks are read again. A cache status of -1 is no verdict."""
+    has_verdict = marks & Mark.HAS_VERDICT != 0
+    is_hit = marks & Mark.LOGGED_HIT != 0
+    return {
+        "cacheable": is_cacheable(marks).astype(np.int8),
+        "cache_status": np.where(has_verdict, is_hit, -1).astype(np.int8),
+    }
+
+
 def _each_distinct(column: Column, read: Callable[[str], float], kind: type) -> NDArray[Any]:
     """Apply `read` to every field. These columns have few distinct values, and each of those is read only once."""
     import pyarrow as pa
@@ -83,4 +93,5 @@ def _each_distinct(column: Column, read: Callable[[str], float], kind: type) -> 
     values: NDArray[Any] = np.array(
         [read(field.decode(errors="replace")) for field in encoded.dictionary.to_pylist()], kind
     )
-    return values.take(encoded.indices.to_numpy())
+    indices: Ints = encoded.indices.to_numpy()
+    return values[indices]
