@@ -44,6 +44,7 @@ nav:
       - guides/comparing.md
       - guides/capacity.md
       - guides/cooperation.md
+      - guides/parent.md
       - guides/own-policy.md
       - guides/learned-policy.md
       - guides/video.md
@@ -69,6 +70,7 @@ nav:
       - reference/model.md
       - reference/load.md
       - reference/http.md
+      - reference/parent.md
       - reference/places.md
       - reference/interference.md
       - reference/policies.md

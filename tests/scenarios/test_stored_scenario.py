@@ -35,6 +35,7 @@ RUNS = {
     ),
     "later parameter": (SMALL | {"policy.name": "2lru-dd"}, ZIPF | {"policy.gamma_share": 1}),
     "outage": (SMALL | {"outages": [{"station": 0, "start": 5}]}, ZIPF),
+    "parent": (SMALL | {"parent.capacity": "5%"}, ZIPF),
     "association": (SMALL | {"association.max_cost": 2, "association.planner": "assoc-greedy"}, ZIPF),
     "shot noise": (SMALL | {"traffic.synthetic": "shot-noise"}, EVERYWHERE),
     "trace": (TRACE, READING),

@@ -74,6 +74,7 @@ FEATURES = {
     "interference": Feature(lambda random: {"radio.path_loss": 3, "radio.interference": True}, is_bounded=False),
     "efficiency": Feature(lambda random: {"radio.efficiency": 0.5, "radio.max_efficiency": random.choice([1.8, 3])}),
     "few neighbours": Feature(lambda random: {"network.max_neighbours": random.choice([1, 2])}),
+    "parent": Feature(lambda random: {"parent.capacity": "1 MB", "parent.latency": "50 ms"}, is_predicted=False),
     "SNR spread": Feature(lambda random: {"radio.spread": 3}, is_predicted=False, is_bounded=False),
 }
 

@@ -194,10 +194,11 @@ def test_the_dashboard_in_a_browser():
             expect(page.locator(part).first).to_be_attached()
         live.process.kill()
         expect(page.locator("#state")).to_have_text("disconnected")
-        finished = simulate(busy_scenario(), out="finished")
+        finished = simulate(busy_scenario(parent__capacity="50 GB"), out="finished")
         with background(*COMMAND, "dashboard", "finished", "--port", port):
             expect(page.locator("#state")).to_have_text("done")
             expect(page.locator("#tiles")).to_contain_text(f"{finished.backhaul_fetches:,} fetches")
+            expect(page.locator("#tiles")).to_contain_text(f"Parent's hit ratio{100 * finished.parent.hit_ratio:.1f}")
         assert not problems and not page.locator("img").count() and origins == {f"127.0.0.1:{port}"}
 
 

@@ -106,7 +106,7 @@ class UeAgent:
             stations=self._stations,
             speculates=not experiment.policy.is_class,  # The work of a plain Python policy cannot be undone.
         )
-        self._commits = Commits(epoch.number, epoch.served, coverage)
+        self._commits = Commits(epoch.number, epoch.served, coverage, sends_ttls=experiment.parent is not None)
 
         # These know the station agents by name.
         self._questions: dict[str, Message] = {}  # What those that have yet to answer the open round were asked.

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple, Protocol
 
 from cellcache.jit.arrays import Ints
 from cellcache.metrics.load_figures import LoadFigures, Utilisation
+from cellcache.metrics.parent_figures import ParentFigures
 from cellcache.metrics.quantiles import Histogram
 from cellcache.metrics.radio_figures import RadioFigures
 from cellcache.metrics.series import Interval, Series
@@ -42,6 +43,7 @@ class DelayFigures(NamedTuple):
     overall: Totals
     histogram: Histogram
     radio: RadioFigures | None = None  # Only a shared channel has these.
+    parent: ParentFigures | None = None
     # Only a model whose links can be busy has these.
     load: LoadFigures | None = None
     utilisation: Utilisation | None = None  # After the warm-up.

@@ -87,7 +87,7 @@ def _caveats(setting: Setting, plan: Plan) -> Iterator[str]:
 def _broken_assumptions(setting: Setting, plan: Plan) -> list[str]:
     """What the plan's figures assume, though the scenario says otherwise.
 
-    Expiry and lost caches only add delay, so a bound holds in spite of them.
+    Expiry, lost caches and a parent only add delay, so a bound holds in spite of them.
     """
     scenario = setting.scenario
     assumed = []
@@ -101,6 +101,8 @@ def _broken_assumptions(setting: Setting, plan: Plan) -> list[str]:
         assumed.append("no lost caches")
     if (scenario.traffic.ttl is not None or setting.catalogue.has_lifetimes) and plan.planner != "bound":
         assumed.append("no expiry")
+    if scenario.parent and plan.planner != "bound":
+        assumed.append("no parent")
     return assumed
 
 

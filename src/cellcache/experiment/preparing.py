@@ -4,6 +4,7 @@ Both engines start from the same `Experiment`, and each host of a cluster prepar
 input is found here, before a run starts.
 """
 
+import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
@@ -29,6 +30,7 @@ from cellcache.policies.definition import Policy
 from cellcache.policies.expiry import StaleRules
 from cellcache.policies.finding import PolicySource
 from cellcache.policies.hosting import host_stations
+from cellcache.policies.lone_cache import LoneSpec
 from cellcache.policies.station_group import StationSpec, Tuning
 from cellcache.scenarios.policy_keys import policy_settings, policy_source
 from cellcache.scenarios.schema import Scenario
@@ -37,6 +39,14 @@ from cellcache.traffic.catalogue_survey import Survey
 from cellcache.traffic.workload import Workload
 
 _NO_FILES = np.empty((0, 2), np.int64)  # In place of a station's planned rows of file and size.
+
+
+class ParentSpec(NamedTuple):
+    """The cache that all fetches pass, and its link to the origin."""
+
+    cache: LoneSpec
+    latency: float  # In seconds.
+    rate: float  # In bit/s.
 
 
 @dataclass(frozen=True)
@@ -60,6 +70,7 @@ class Experiment:
     time_rounding: float | None  # See `Timing.rounding`.
     popular: Floats | None  # See `popular_shares`.
     popular_is_sampled: bool  # Whether those shares are from the trace's start alone.
+    parent: ParentSpec | None
 
     @property
     def is_loaded(self) -> bool:
@@ -168,6 +179,7 @@ def prepare(scenario: Scenario, *, is_live: bool = False) -> Experiment:
         time_rounding=timing.rounding,
         popular=popular_shares(choice.policy, bool(choice.keys.get("fill")), caches.first_capacity, catalogue),
         popular_is_sampled=not catalogue.complete,
+        parent=_parent(setting),
     )
 
 
@@ -182,6 +194,7 @@ def _needs_whole_catalogue(scenario: Scenario, choice: _Choice, is_live: bool) -
         or scenario.metrics.compare_with
         or (choice.policy.foresees and not is_live)  # `with_foresight` refuses a live run in better words.
         or has_shares(choice.keys.get("virtual_capacity", []))
+        or (scenario.parent and has_shares(scenario.parent.capacity))
     )
 
 
@@ -237,6 +250,16 @@ def _stale_rules(setting: Setting, has_plan: bool) -> StaleRules:
     # A plan's room is for its own files alone, so there is nothing to free it for.
     frees = traffic.stale == "free" and not has_plan
     return StaleRules(traffic.grace or 0.0, traffic.revalidates, frees, refetches=has_plan)
+
+
+def _parent(setting: Setting) -> ParentSpec | None:
+    keys = setting.scenario.parent
+    if keys is None:
+        return None
+    policy = policy_source(f"{keys.policy}-all").policy
+    capacity = setting.capacities(keys.capacity, "parent.capacity")[0]
+    cache = LoneSpec(policy, capacity, _stale_rules(setting, has_plan=False))
+    return ParentSpec(cache, keys.latency, keys.rate or math.inf)
 
 
 def _unused_stale_warnings(setting: Setting) -> list[str]:

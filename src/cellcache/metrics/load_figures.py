@@ -9,8 +9,8 @@ from cellcache.metrics.record import ResultRecord
 class Overload(ResultRecord):
     """A link to which transfers came faster than they could end."""
 
-    station: int
-    link: str  # "air" or "backhaul".
+    station: int | None  # The parent's link to the origin is no station's.
+    link: str  # "air", "backhaul" or "origin".
     since_s: float
 
 

@@ -42,6 +42,13 @@ class Totals(NamedTuple):
     revalidations: int = 0  # Requests that had no holder, but a neighbour with a stale copy.
     verdicts: int = 0  # Requests of which the log says whether they were hits,
     logged_hits: int = 0  # and those that were.
+    # Of the fetches and revalidations that came to the parent:
+    parent_requests: int = 0
+    parent_hits: int = 0
+    parent_delayed_hits: int = 0
+    parent_requested_bytes: int = 0
+    parent_hit_bytes: int = 0
+    parent_fetched_bytes: int = 0  # From the origin.
 
     @classmethod
     def only(cls, **sums: Any) -> "Totals":
@@ -83,6 +90,12 @@ class Metric(NamedTuple):
 
     def in_words(self, value: float | None) -> str:
         return self.unit.in_words(value)
+
+
+def _origin_bytes(totals: Totals) -> int:
+    if totals.parent_requests > 0:
+        return totals.parent_fetched_bytes
+    return totals.backhaul_bytes + totals.fill_bytes
 
 
 # The order of the rows is that of a sweep's columns, so a new row goes last.
@@ -175,7 +188,7 @@ _ROWS = [
         name="origin_bytes",
         label="Origin traffic",
         unit=Unit.BYTES,
-        formula=lambda totals: totals.backhaul_bytes + totals.fill_bytes,
+        formula=_origin_bytes,
         shown=Shown.SWEEPS | Shown.PROMETHEUS,
     ),
     Metric(
@@ -206,6 +219,9 @@ _ROWS = [
         formula=lambda totals: ratio(totals.logged_hits, totals.requests) if totals.verdicts else None,
         shown=Shown.SWEEPS,
     ),
+    Metric("parent_hit_ratio", "Parent's hit ratio", Unit.SHARE, shown=Shown.SWEEPS),
+    Metric("parent_byte_hit_ratio", "Parent's byte hit ratio", Unit.SHARE, shown=Shown.SWEEPS),
+    Metric("parent_utilisation", "Link to the origin", Unit.SHARE, shown=Shown.SWEEPS),
 ]
 METRICS = {metric.name: metric for metric in _ROWS}
 
@@ -234,4 +250,6 @@ def figures_in(document: Mapping[str, Any]) -> dict[str, float | None]:
         flat[f"{percentile}_delay_s"] = delay
     for part in ("load", "radio", "routing"):
         flat |= document.get(part) or {}
+    for key, figure in (document.get("parent") or {}).items():
+        flat[f"parent_{key}"] = figure
     return {name: flat.get(name) for name in METRICS}

@@ -14,6 +14,7 @@ from pydantic import PrivateAttr, ValidationError, model_validator
 from cellcache.errors import InputError
 from cellcache.metrics.formatting import html_table
 from cellcache.metrics.load_figures import LoadFigures
+from cellcache.metrics.parent_figures import ParentFigures
 from cellcache.metrics.radio_figures import RadioFigures
 from cellcache.metrics.record import ResultRecord
 from cellcache.metrics.table import METRICS, Totals, figure_of
@@ -145,6 +146,7 @@ class Result(ResultRecord):
     routing: RoutingFigures | None = None
     load: LoadFigures | None = None
     radio: RadioFigures | None = None
+    parent: ParentFigures | None = None
     density: float
     skipped: dict[str, int] = {}
     warnings: list[str] = []

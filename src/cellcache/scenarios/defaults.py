@@ -134,6 +134,7 @@ _CASES: dict[str, list[Default | Meaning]] = {
     "radio.efficiency": [Default(1.0, lambda scenario: not scenario.is_routing)],
     "radio.max_efficiency": [Meaning("none")],
     "backhaul.rate": [Meaning("none, so a fetch's time does not depend on its size")],
+    "parent.rate": [Meaning("none, so the origin's time does not depend on a file's size")],
     "delay.model": [Default("papers")],
     "traffic.trace": [Meaning("none")],
     "traffic.synthetic": [Default("zipf", _is_zipf)],

@@ -37,6 +37,8 @@ LOAD_AWARE = "load-aware"
 ROUTERS = ("network-aware", "multi-hop", "non-cooperative", "network-aware-fast", LOAD_AWARE)
 
 # The keys of [traffic] that describe made-up requests, those that time requests, and those that read a trace.
+# Those built-in policies that look at nothing but their own cache. Each is a stations' policy less its "-all".
+PARENT_POLICIES = ("lru", "fifo", "sieve", "s3fifo", "arc", "tinylfu", "lfu", "gdsize", "gdsf")
 SYNTHETIC_KEYS = ("synthetic", "files", "zipf", "days", "lifetimes")
 SCHEDULE_KEYS = ("rate", "arrivals", "peak")
 READING_KEYS = tuple(declared.name for declared in DECLARATIONS)
@@ -141,6 +143,15 @@ class Backhaul(Section):
 
     latency: Annotated[float, measured(DURATION, 0, 10**6)] = 0.01
     rate: Annotated[float | None, measured(RATE, 1, 10**18)] = None
+
+
+class Parent(Section):
+    """One cache between all the backhauls and the origin. The rate and the latency are of its link to the origin."""
+
+    capacity: Annotated[Capacity | values.Share, CAPACITY] = Capacity(0)
+    rate: Annotated[float | None, measured(RATE, 1, 10**18)] = None
+    latency: Annotated[float, measured(DURATION, 0, 10**6)] = 0.0
+    policy: Annotated[str, Codec(choice(*PARENT_POLICIES))] = "lru"
 
 
 class _RequestKeys(Section):
@@ -319,6 +330,7 @@ class Scenario(Section):
     network: Network = Network()
     radio: Radio = Radio()
     backhaul: Backhaul = Backhaul()
+    parent: Parent | None = None
     delay: Delay = Delay()
     traffic: Traffic = Traffic()
     policy: PolicyChoice = PolicyChoice()
@@ -350,6 +362,7 @@ class Scenario(Section):
                 "traffic.grace": bool(traffic.grace),
                 "traffic.arrivals": bool(traffic.arrivals),
                 "traffic.peak": bool(traffic.peak),
+                "parent": self.parent is not None,
             }
             _refuse_features(is_used, "a routing run")
         elif self.association:
@@ -357,6 +370,7 @@ class Scenario(Section):
                 "network.mobility": bool(self.network.mobility),
                 "network.max_neighbours": bool(self.network.max_neighbours),
                 "radio.path_loss": bool(self.radio.path_loss),
+                "parent": self.parent is not None,
             }
             _refuse_features(is_used, "an association run")
         return self

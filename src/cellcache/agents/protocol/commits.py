@@ -30,7 +30,9 @@ class _Admission(NamedTuple):
 class Commits:
     """Makes an epoch's commits, in order, and keeps those that the collector has not acknowledged."""
 
-    def __init__(self, epoch: int, first_request: int, coverage: Coverage) -> None:
+    def __init__(self, epoch: int, first_request: int, coverage: Coverage, *, sends_ttls: bool) -> None:
+        """The collector needs the times to live only for a parent cache."""
+        self._sends_ttls = sends_ttls
         self.unacknowledged: deque[Commit] = deque()
         self.gathered = 0  # The final requests that are in no commit yet.
         self._gathered_rounds: list[Committed] = []
@@ -59,8 +61,7 @@ class Commits:
     def make(self, reports: list[Report], status: Status) -> Commit:
         """The next commit, which has all the gathered requests. There may be none."""
         rounds = self._gathered_rounds or [self._no_requests]
-        # Only the stations need these two columns.
-        requests = Requests.joined([final.requests._replace(ttls=None, next_asked=None) for final in rounds])
+        requests = Requests.joined([self._for_collector(final.requests) for final in rounds])
         end = self._next_request + self.gathered
         asked_at, asked_counts = self._take_admissions(self._next_request, end)
         commit = Commit(
@@ -80,6 +81,10 @@ class Commits:
         self._gathered_rounds = []
         self.gathered = 0
         return commit
+
+    def _for_collector(self, requests: Requests) -> Requests:
+        """Leave out the columns that only the stations need."""
+        return requests._replace(ttls=requests.ttls if self._sends_ttls else None, next_asked=None)
 
     def _take_admissions(self, start: int, end: int) -> tuple[Floats, Ints]:
         """The times at which the requests from `start` up to `end` were admitted, and how many at each."""

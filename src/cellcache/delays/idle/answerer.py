@@ -1,13 +1,16 @@
 """Answers for live clients in the papers' model. A delay is known as soon as the holders are."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from cellcache.delays.interface import Answer
+from cellcache.delays.parent.idle import IdleParent
 from cellcache.jit.arrays import Floats, Ints
 from cellcache.jit.instructions import int_pointer
 from cellcache.jit.kernels import bare_kernel
+from cellcache.metrics.spans import TotalsRow
 from cellcache.model.coverage import read_holders
 from cellcache.model.radio import NOBODY, REVALIDATORS, Radio, deliver, deliver_with_stale_copies, request_links
 from cellcache.model.requests import Committed, Requests
@@ -18,8 +21,11 @@ class IdleAnswerer:
 
     next_event = math.inf
 
-    def __init__(self, radio: Radio, answered: int, *, revalidates: bool) -> None:
-        self.needs_insertions = revalidates  # They tell a stale copy from a fresh one.
+    def __init__(self, radio: Radio, parent: IdleParent | None, answered: int, *, revalidates: bool) -> None:
+        # Insertions tell a stale copy from a fresh one, and are fetches that pass the parent.
+        self.needs_insertions = revalidates or parent is not None
+        self._revalidates = revalidates
+        self._parent = parent
         self._radio = radio
         self._answered = answered
 
@@ -32,13 +38,15 @@ class IdleAnswerer:
         if not requests.length or requests.numbers[-1] < self._answered:
             return []
         batch = Committed.of(
-            requests, holders, holders if inserted is None else inserted, revalidates=self.needs_insertions
+            requests, holders, holders if inserted is None else inserted, revalidates=self._revalidates
         )
         batch = batch.select(slice(self._answered - int(requests.numbers[0]), None))  # The first may be answered.
         requests = batch.requests
-        starts = np.empty(requests.length)
-        delays = np.empty(requests.length)
-        _find_times(self._radio, requests.for_kernels, batch.holders, batch.stored, starts, delays)
+        starts, delays, helpers = times_of(self._radio, batch)
+        if self._parent:
+            waits = self._parent.waits(batch, helpers, np.zeros(TotalsRow.words, np.int64))
+            starts += waits
+            delays += waits
         self._answered += requests.length
         stations = self._radio.coverage.holding_stations(requests.zones, batch.holders)
         return list(map(Answer, requests.numbers.tolist(), stations, starts.tolist(), delays.tolist()))
@@ -47,11 +55,23 @@ class IdleAnswerer:
         return []
 
 
+class Times(NamedTuple):
+    """When each request's transmission starts and ends, if no parent delays it, and whom it waits for."""
+
+    starts: Floats
+    delays: Floats
+    helpers: Ints  # As `deliver` gives them.
+
+
+def times_of(radio: Radio, batch: Committed) -> Times:
+    times = Times(np.empty(batch.length), np.empty(batch.length), np.full(batch.length, NOBODY))
+    _find_times(radio, batch.requests.for_kernels, batch.holders, batch.stored, times)
+    return times
+
+
 @bare_kernel
-def _find_times(
-    radio: Radio, requests: Requests, holders: Ints, stored: Ints | None, starts: Floats, delays: Floats
-) -> None:
-    """Fill in when each request's transmission starts, and when it ends."""
+def _find_times(radio: Radio, requests: Requests, holders: Ints, stored: Ints | None, times: Times) -> None:
+    starts, delays, helpers = times
     width = holders.shape[1]
     for row in range(len(holders)):
         number = requests.numbers[row]
@@ -68,5 +88,6 @@ def _find_times(
                 copies = read_holders(int_pointer(stored, row * width), width)
                 if copies.count > fresh.count:
                     delays[row], helper = deliver_with_stale_copies(links, later, radio.channel.latency, fresh, copies)
+            helpers[row] = helper
             if helper != NOBODY:
                 starts[row] = radio.channel.latency if helper == REVALIDATORS else links.backhaul

@@ -39,6 +39,13 @@ class Workspace(NamedTuple):
         return cls(np.empty(BATCH), np.empty(BATCH, np.int64), np.empty(BATCH, np.int64), coverage.no_holders(1))
 
 
+class OriginWaits(NamedTuple):
+    """If there is a parent, the seconds that its link to the origin adds to each request's delay."""
+
+    with_caches: Floats
+    without_caches: Floats
+
+
 @struct
 class _Span:
     """The rows that the passes work on, with pointers to their columns. An array would check each index's sign."""
@@ -60,6 +67,7 @@ def deliver_batch(
     radio: Radio,
     batch: Committed,
     stored: Ints | None,
+    waits: OriginWaits | None,
     spans: Spans,
     counters: DelayCounters,
     station_bytes: Floats,
@@ -67,7 +75,7 @@ def deliver_batch(
 ) -> None:
     """Add each span's delays and fetches to its totals. `stored` is the batch's."""
     nobody = Holders(int_pointer(workspace.nobody, 0), 0)
-    has_few_equal_links = 0 < len(radio.equal_snr_table) <= 64 and stored is None
+    has_few_equal_links = 0 < len(radio.equal_snr_table) <= 64 and stored is None and waits is None
     for index in range(len(spans.ends)):
         span = _Span(
             span_start(spans, index),
@@ -84,7 +92,7 @@ def deliver_batch(
         if has_few_equal_links:
             _find_delays_over_equal_links(radio, batch.holders, span, nobody)
         else:
-            _find_delays(radio, batch, stored, span, nobody)
+            _find_delays(radio, batch, stored, waits, span, nobody)
         for row in range(span.first, span.end):
             if span.fetchers[row] != NOBODY:
                 span.fetchers[row] = span.zone_stations[span.fetchers[row]]
@@ -92,7 +100,9 @@ def deliver_batch(
 
 
 @inline
-def _find_delays(radio: Radio, batch: Committed, stored: Ints | None, span: _Span, nobody: Holders) -> None:
+def _find_delays(
+    radio: Radio, batch: Committed, stored: Ints | None, waits: OriginWaits | None, span: _Span, nobody: Holders
+) -> None:
     """Fill in the workspace, and add up the delays with the caches and without them."""
     width = batch.holders.shape[1]
     delay_sum = span.totals.delay
@@ -114,6 +124,9 @@ def _find_delays(radio: Radio, batch: Committed, stored: Ints | None, span: _Spa
             copies = read_holders(int_pointer(stored, row * width), width)
             if copies.count > holders.count:
                 delay, helper = deliver_with_stale_copies(links, later, radio.channel.latency, holders, copies)
+        if waits is not None:
+            delay += waits.with_caches[row]
+            no_cache_delay += waits.without_caches[row]
         delay_sum += delay
         no_cache_sum += no_cache_delay
         span.delays[row] = delay

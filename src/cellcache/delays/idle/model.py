@@ -1,13 +1,18 @@
 """The papers' model as a `DelayModel`. Each delay is known at once, so it keeps almost no state."""
 
+from itertools import pairwise
+
 import numpy as np
 
-from cellcache.delays.idle.delivering import Workspace, deliver_batch
+from cellcache.delays.idle.answerer import times_of
+from cellcache.delays.idle.delivering import OriginWaits, Workspace, deliver_batch
 from cellcache.delays.idle.demand import demand_warnings
 from cellcache.delays.idle.sinrs import fill_sinrs
 from cellcache.delays.interface import DelayCounters, DelayFigures, SavedArrays
+from cellcache.delays.parent.idle import IdleParent
 from cellcache.delays.radio_histograms import RadioHistograms
 from cellcache.jit.arrays import Floats
+from cellcache.metrics.parent_figures import ParentFigures
 from cellcache.metrics.series import Series
 from cellcache.metrics.spans import Spans
 from cellcache.metrics.table import UNKNOWN
@@ -21,11 +26,17 @@ class IdleModel:
     failure = None
 
     def __init__(
-        self, radio: Radio, time_rounding: float | None, counters: DelayCounters, saved: SavedArrays | None
+        self,
+        radio: Radio,
+        time_rounding: float | None,
+        parent: IdleParent | None,
+        counters: DelayCounters,
+        saved: SavedArrays | None,
     ) -> None:
         """`time_rounding` is the unit of the requests' times, or None if the user gave the traffic no clock."""
         self._radio = radio.for_another_thread()  # The simulator counts beside its stations.
         self._time_rounding = time_rounding
+        self._parent = parent
         self._counters = counters
         self._workspace = Workspace.for_coverage(radio.coverage)
         # All that each station has fetched, fills included.
@@ -35,12 +46,27 @@ class IdleModel:
         self._radio_histograms = RadioHistograms.restored(saved) if radio.channel.is_shared else None
 
     def add(self, batch: Committed, spans: Spans) -> int:
+        waits = self._origin_waits(self._parent, batch, spans) if self._parent else None
         deliver_batch(
-            self._radio, batch.for_kernels, batch.stored, spans, self._counters, self._station_bytes, self._workspace
+            self._radio,
+            batch.for_kernels,
+            batch.stored,
+            waits,
+            spans,
+            self._counters,
+            self._station_bytes,
+            self._workspace,
         )
         if self._radio_histograms:
             self._add_sinrs(batch, self._radio_histograms)
         return batch.length
+
+    def _origin_waits(self, parent: IdleParent, batch: Committed, spans: Spans) -> OriginWaits:
+        waits = []
+        for totals, (start, end) in zip(spans.totals, pairwise([0, *spans.ends]), strict=True):
+            part = batch.select(slice(start, end))
+            waits.append(parent.waits(part, times_of(self._radio, part).helpers, totals))
+        return OriginWaits(np.concatenate(waits), parent.origin_delays(batch.requests.sizes))
 
     def _add_sinrs(self, batch: Committed, histograms: RadioHistograms) -> None:
         sinrs = np.empty(batch.length)
@@ -62,7 +88,8 @@ class IdleModel:
         if histograms and not measured.requests:  # So far it has only the warm-up's.
             histograms = RadioHistograms.restored(None)
         radio = histograms.figures() if histograms else None
-        return DelayFigures(series.intervals, measured, series.overall, self._counters.histogram, radio)
+        parent = ParentFigures.of(measured, None, is_loaded=False) if self._parent else None
+        return DelayFigures(series.intervals, measured, series.overall, self._counters.histogram, radio, parent)
 
     def warnings(self, series: Series, has_ended: bool) -> list[str]:
         if not has_ended or not series.served or self._time_rounding is None:
@@ -71,7 +98,8 @@ class IdleModel:
 
     def state(self) -> SavedArrays:
         radio = self._radio_histograms.state() if self._radio_histograms else {}
-        return {"station_bytes": self._station_bytes.copy(), **radio}
+        parent = self._parent.state() if self._parent else {}
+        return {"station_bytes": self._station_bytes.copy(), **radio, **parent}
 
     def close(self) -> None:
         """It has no thread."""

@@ -10,6 +10,7 @@ from cellcache.delays.loaded.network import LoadedNetwork
 from cellcache.jit.arrays import Ints
 from cellcache.model.radio import Radio
 from cellcache.model.requests import Committed, Requests
+from cellcache.policies.lone_cache import LoneSpec
 
 
 class LoadedAnswerer:
@@ -20,11 +21,19 @@ class LoadedAnswerer:
 
     needs_insertions = True
 
-    def __init__(self, radio: Radio, link_list: LinkList, saved: SavedArrays | None, *, revalidates: bool) -> None:
+    def __init__(
+        self,
+        radio: Radio,
+        link_list: LinkList,
+        parent_cache: LoneSpec | None,
+        saved: SavedArrays | None,
+        *,
+        revalidates: bool,
+    ) -> None:
         """`saved` is the state of the collector's `LoadedModel`."""
         self._coverage = radio.coverage
         self._revalidates = revalidates
-        self._network = LoadedNetwork(radio, link_list, part_of(saved, REAL_NETWORK), notes_starts=True)
+        self._network = LoadedNetwork(radio, link_list, part_of(saved, REAL_NETWORK), parent_cache, notes_starts=True)
         # Both by request number, for those under way.
         self._holders: dict[int, list[int]] = {}
         self._starts: dict[int, float] = {}

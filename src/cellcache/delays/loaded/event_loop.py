@@ -22,7 +22,9 @@ from cellcache.delays.loaded.schedule import first_to_end
 from cellcache.delays.loaded.shared_channel import air as shared_air
 from cellcache.delays.loaded.shared_channel import senders as shared_senders
 from cellcache.delays.loaded.shared_channel.hearing import Hearing, HearingArrays, open_hearing, words_on_air
-from cellcache.delays.loaded.state import NONE, Network, NetworkArrays, Transmission, open_network
+from cellcache.delays.loaded.state import NO_PARENT, NONE, Network, NetworkArrays, Transmission, open_network
+from cellcache.delays.parent.asking import Asking, can_ask
+from cellcache.delays.parent.loaded import pass_through_parent, send_waiting_fetches
 from cellcache.jit.arrays import Ints
 from cellcache.jit.instructions import int_pointer
 from cellcache.jit.kernels import bare_kernel, inline, maybe_inline
@@ -42,11 +44,12 @@ class Step(NamedTuple):
     stored: Ints  # The batch's, or if copies are not revalidated, its holders.
     interval: int  # Of the time series, in which they all count.
     until: float  # The moment up to which time passes after the last of them.
+    asking: Asking  # For the parent, if there is one.
 
 
 @bare_kernel
 def run_events(arrays: NetworkArrays, radio: Radio, step: Step, log: EventLog) -> int:
-    """Returns how many requests it made. It stops early if it runs out of slots, or `MOST_UNDER_WAY` is reached."""
+    """Returns how many requests it made. It stops early if room runs out, or `MOST_UNDER_WAY` is reached."""
     network = open_network(arrays, radio.coverage, step.batch.holders.shape[1], 0)
     return _run(network, None, radio, step, log, len(arrays.transfers))
 
@@ -66,10 +69,12 @@ def _run(network: Network, hearing: Hearing | None, radio: Radio, step: Step, lo
     count = len(requests.numbers)
     for row in range(count):
         _pass_time(network, hearing, radio, requests.times[row], log)
-        if not _has_room(network, requests.zones[row], room):
+        if not _has_room(network, requests.zones[row], room) or not can_ask(step.asking):
             return row
         network.header.now = requests.times[row]
         _make_request(network, hearing, radio, step, row, log)
+        if network.header.parent != NO_PARENT:
+            pass_through_parent(network, step.asking, requests, row, TotalsRow(int_pointer(log.totals, 0), 0))
     _pass_time(network, hearing, radio, step.until, log)
     return count
 
@@ -87,6 +92,8 @@ def _pass_time(network: Network, hearing: Hearing | None, radio: Radio, until: f
         if carries_transmissions(network, link):
             note_end(log, network.transmission(slot), end)
             network.free_transfer(slot)
+        elif network.fetch(slot).station == network.header.parent:
+            send_waiting_fetches(network, pass_fetch_on(network, slot, link))
         else:
             _start_waiters(network, hearing, radio, pass_fetch_on(network, slot, link), log)
 
@@ -132,8 +139,8 @@ def _start_waiters(network: Network, hearing: Hearing | None, radio: Radio, slot
 
 @inline
 def _has_room(network: Network, zone: int, transfer_words: int) -> bool:
-    """A request may begin a transmission, and a fetch at each of its neighbours."""
-    words_needed = (network.neighbour_count(zone) + 1) * network.slot_words
+    """A request may begin a transmission, and for each of its neighbours a fetch there and one at the parent."""
+    words_needed = (2 * network.neighbour_count(zone) + 1) * network.slot_words
     return network.header.under_way < MOST_UNDER_WAY and network.header.top + words_needed <= transfer_words
 
 

@@ -6,7 +6,7 @@ of a chain, which goes on through `Fetch.next_in_bucket`.
 
 from cellcache.delays.loaded.link_list import NO_LINK
 from cellcache.delays.loaded.links.kinds import start_fetch_on
-from cellcache.delays.loaded.state import NONE, Network, NetworkArrays, open_network
+from cellcache.delays.loaded.state import NO_PARENT, NONE, Network, NetworkArrays, open_network
 from cellcache.jit.arrays import Ints
 from cellcache.jit.kernels import bare_kernel, inline, maybe_inline
 from cellcache.model.coverage import Coverage
@@ -27,30 +27,50 @@ def find_fetch(network: Network, station: int, file: int) -> int:
 
 @maybe_inline
 def start_fetch(network: Network, station: int, file: int, size: int) -> int:
-    """Returns its slot."""
+    """Returns its slot. If there is a parent, the fetch is left in the header's list for `pass_through_parent`."""
+    slot = begin_fetch(network, station, file, size)
+    header = network.header
+    if header.parent == NO_PARENT:
+        send_on_route(network, slot)
+        return slot
+    if header.first_unsent == NONE:
+        header.first_unsent = slot
+    else:
+        network.transfer(header.last_unsent).next = slot
+    header.last_unsent = slot
+    return slot
+
+
+@inline
+def begin_fetch(network: Network, station: int, file: int, size: int) -> int:
+    """Returns the slot of a fetch that can be found, and is on no link yet."""
     slot = network.begin_transfer(size)
     fetch = network.fetch(slot)
     fetch.file = file
     fetch.station = station
     fetch.first_waiter = NONE
     _add_to_table(network, slot)
-    start_fetch_on(network, network.routes[station * network.route_words], slot)
     return slot
 
 
 @inline
-def wait_for_fetch(network: Network, fetch_slot: int, transmission_slot: int) -> None:
+def send_on_route(network: Network, slot: int) -> None:
+    start_fetch_on(network, network.routes[network.fetch(slot).station * network.route_words], slot)
+
+
+@inline
+def wait_for_fetch(network: Network, fetch_slot: int, waiter_slot: int) -> None:
     fetch = network.fetch(fetch_slot)
     if fetch.first_waiter == NONE:
-        fetch.first_waiter = transmission_slot
+        fetch.first_waiter = waiter_slot
     else:
-        network.transfer(fetch.last_waiter).next = transmission_slot
-    fetch.last_waiter = transmission_slot
+        network.transfer(fetch.last_waiter).next = waiter_slot
+    fetch.last_waiter = waiter_slot
 
 
 @inline
 def pass_fetch_on(network: Network, slot: int, link: int) -> int:
-    """A fetch has crossed this link. If that was its last, returns the first transmission that waited for it."""
+    """A fetch has crossed this link. If that was its last, returns the first transfer that waited for it."""
     fetch = network.fetch(slot)
     hop = fetch.station * network.route_words
     while network.routes[hop] != link:

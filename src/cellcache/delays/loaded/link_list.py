@@ -26,6 +26,7 @@ class LinkKind(IntEnum):
     AIR = 0
     BACKHAUL = 1
     LATENCY = 2
+    ORIGIN = 3  # The parent's link to the origin, which has a backhaul's rules.
 
 
 class LinkSpec(NamedTuple):
@@ -46,6 +47,7 @@ class LinkList(NamedTuple):
     specs: list[LinkSpec]
     routes: Ints  # A row for each station: the links that its fetches cross, in order, and then `NO_LINK`.
     hearing: HearingArrays | None = None  # On a shared channel, how the stations' airs disturb each other.
+    has_parent: bool = False  # If so, `routes` has one more row, which is the parent's.
 
     @classmethod
     def of(cls, stations: int, channel: Channel, hearing: HearingArrays | None = None) -> Self:
@@ -62,6 +64,10 @@ class LinkList(NamedTuple):
             routes = [[latency, first_backhaul + station, NO_LINK] for station in range(stations)]
         return cls(specs, np.array(routes, np.int64), hearing)
 
+    @property
+    def stations(self) -> int:
+        return len(self.routes) - self.has_parent
+
     def by_station(self, shares: Floats) -> Utilisation:
         """Pick out the stations' own links from an array whose last axis is the link."""
         backhauls = self._stations_links(LinkKind.BACKHAUL)
@@ -71,7 +77,7 @@ class LinkList(NamedTuple):
     def _stations_links(self, kind: LinkKind) -> list[int]:
         return [link for link, spec in enumerate(self.specs) if spec.kind == kind and spec.station != NO_STATION]
 
-    def describe(self, link: int) -> tuple[str, int]:
-        """Its kind, as users read it, and its station."""
+    def describe(self, link: int) -> tuple[str, int | None]:
+        """Its kind, as users read it, and its station if it has one."""
         spec = self.specs[link]
-        return spec.kind.name.lower(), spec.station
+        return spec.kind.name.lower(), None if spec.station == NO_STATION else spec.station

@@ -14,7 +14,7 @@ import numpy as np
 from cellcache.delays.interface import DelayCounters, DelayFigures, SavedArrays, as_part, part_of
 from cellcache.delays.loaded.event_log import Ended
 from cellcache.delays.loaded.interval_delays import FIRST_INTERVALS, add_by_interval, with_room_for
-from cellcache.delays.loaded.link_list import LinkList
+from cellcache.delays.loaded.link_list import LinkKind, LinkList
 from cellcache.delays.loaded.network import LoadedNetwork
 from cellcache.delays.loaded.no_caches import NoCacheNetwork
 from cellcache.delays.loaded.overloads import (
@@ -28,13 +28,15 @@ from cellcache.delays.loaded.periods import Periods
 from cellcache.delays.radio_histograms import RadioHistograms
 from cellcache.jit.arrays import Floats, Ints
 from cellcache.jit.kernels import bare_kernel
-from cellcache.metrics.load_figures import LoadFigures, Utilisation
+from cellcache.metrics.load_figures import LoadFigures
+from cellcache.metrics.parent_figures import ParentFigures
 from cellcache.metrics.quantiles import Histogram, record_delay
 from cellcache.metrics.series import Interval, Series
 from cellcache.metrics.spans import Spans
 from cellcache.metrics.table import UNKNOWN, Totals
 from cellcache.model.radio import Radio
 from cellcache.model.requests import Committed
+from cellcache.policies.lone_cache import LoneSpec
 
 REAL_NETWORK = "network"  # The name of its part of the saved arrays.
 NOT_YET = 1 << 53  # In place of the first measured interval, during the warm-up.
@@ -79,10 +81,17 @@ class _Finished(NamedTuple):
 class LoadedModel:
     """It runs two networks on the same requests: the real one, and one with no caches."""
 
-    def __init__(self, radio: Radio, link_list: LinkList, counters: DelayCounters, saved: SavedArrays | None) -> None:
+    def __init__(
+        self,
+        radio: Radio,
+        link_list: LinkList,
+        parent_cache: LoneSpec | None,
+        counters: DelayCounters,
+        saved: SavedArrays | None,
+    ) -> None:
         self.failure: str | None = None
         self._station_fetches = counters.station_fetches
-        self._network = LoadedNetwork(radio, link_list, part_of(saved, REAL_NETWORK))
+        self._network = LoadedNetwork(radio, link_list, part_of(saved, REAL_NETWORK), parent_cache)
         self._no_caches = NoCacheNetwork(radio, link_list, part_of(saved, "no_cache"))
         self._finished: _Finished | None = None  # It is kept until more requests come.
         links = len(link_list.specs)
@@ -185,7 +194,8 @@ class LoadedModel:
         intervals = _with_delays(series.intervals, delays.by_interval, no_cache_delays)
         measured_intervals = [interval for interval in intervals if interval.end > series.warmup]
         periods, utilisation_by_period = delays.periods.figures(now, busy_time, network.link_list)
-        utilisation = self._utilisation(now, busy_time)
+        busy_shares = self._busy_shares(now, busy_time)
+        utilisation = None if busy_shares is None else network.link_list.by_station(busy_shares)
         overloads = find_overloads(network)
         figures = DelayFigures(
             intervals=intervals,
@@ -193,6 +203,7 @@ class LoadedModel:
             overall=_with_summed_delays(series.overall, intervals),
             histogram=delays.histogram,
             radio=delays.radio.figures() if delays.radio else None,
+            parent=self._parent_figures(series.measured, busy_shares),
             load=LoadFigures(
                 clock_s=now,
                 warmup_s=now if self._warmup_end.first_measured == NOT_YET else self._warmup_end.time,
@@ -211,13 +222,20 @@ class LoadedModel:
             warnings += near_overload_warnings(self._no_caches.network, network, self._now)
         return _Finished(figures, warnings)
 
-    def _utilisation(self, now: float, busy_time: Floats) -> Utilisation | None:
-        """Since the warm-up, if any time has passed since then."""
+    def _parent_figures(self, measured: Totals, busy_shares: Floats | None) -> ParentFigures | None:
+        if not self._network.link_list.has_parent:
+            return None
+        is_origin = self._network.links["kind"] == LinkKind.ORIGIN
+        utilisation = None if busy_shares is None else busy_shares[is_origin].item()
+        return ParentFigures.of(measured, utilisation, is_loaded=True)
+
+    def _busy_shares(self, now: float, busy_time: Floats) -> Floats | None:
+        """Each link's since the warm-up, if any time has passed since then."""
         start = self._warmup_end
         if start.first_measured == NOT_YET or now <= start.time:
             return None
         shares = (busy_time - start.busy_time) / (now - start.time)
-        return self._network.link_list.by_station(shares.clip(0, 1))
+        return shares.clip(0, 1)
 
 
 def _with_delays(intervals: list[Interval], delays: Floats, no_cache_delays: Floats | None) -> list[Interval]:

@@ -7,16 +7,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.lib.recfunctions import drop_fields
 
-from cellcache.delays.interface import SavedArrays
+from cellcache.delays.interface import SavedArrays, as_part, part_of
 from cellcache.delays.loaded.event_log import EventLog
 from cellcache.delays.loaded.event_loop import MOST_UNDER_WAY, Step, run_events, run_events_on_shared_channel
 from cellcache.delays.loaded.fetches import rehash
 from cellcache.delays.loaded.link_list import LinkList
 from cellcache.delays.loaded.schedule import new_schedule
-from cellcache.delays.loaded.state import Header, Link, NetworkArrays
+from cellcache.delays.loaded.state import NO_PARENT, Header, Link, NetworkArrays
+from cellcache.delays.parent.asking import PARENT, Asking
 from cellcache.jit.arrays import Floats, Ints
 from cellcache.model.radio import Radio
 from cellcache.model.requests import Committed, Requests, is_cacheable
+from cellcache.policies.lone_cache import LoneCache, LoneSpec
 
 _FIRST_BUCKETS = 1024
 _FIRST_TRANSFER_WORDS = 1024
@@ -35,9 +37,16 @@ class LoadedNetwork:
     """No result depends on how the requests are split into steps."""
 
     def __init__(
-        self, radio: Radio, link_list: LinkList, saved: SavedArrays | None = None, *, notes_starts: bool = False
+        self,
+        radio: Radio,
+        link_list: LinkList,
+        saved: SavedArrays | None = None,
+        parent_cache: LoneSpec | None = None,
+        *,
+        notes_starts: bool = False,
     ) -> None:
-        """`saved` is what `state` gave."""
+        """`saved` is what `state` gave. With no `parent_cache`, a parent in the link list is only a link."""
+        self._parent_cache = parent_cache and LoneCache(parent_cache, part_of(saved, PARENT))
         self.link_list = link_list
         self._radio = radio.for_another_thread()
         self._notes_starts = notes_starts
@@ -53,11 +62,13 @@ class LoadedNetwork:
             "next_ends": self._arrays.next_ends[: len(self.links)].copy(),
             "buckets": self._arrays.buckets.copy(),
             "transfers": self._arrays.transfers[: self._header["top"]].copy(),
+            **(as_part(self._parent_cache.state(), PARENT) if self._parent_cache else {}),
         }
 
     def copy(self) -> "LoadedNetwork":
-        """One that can be run ahead with no effect on this one."""
+        """One that can be run to the end of its transfers with no effect on this one. It lacks the parent's cache."""
         twin = copy.copy(self)
+        twin._parent_cache = None
         twin._arrays = NetworkArrays._make([array.copy() for array in self._arrays])
         twin._radio = self._radio.for_another_thread()
         return twin
@@ -102,18 +113,20 @@ class LoadedNetwork:
 
         Their fetches are added to `totals`, a `TotalsRow`, if the caller wants them.
         """
-        stations = len(self.link_list.routes)
+        stations = self.link_list.stations
         room = self.under_way + batch.length
         is_shared = self._radio.channel.is_shared
         log = EventLog.empty(room, stations, totals, notes_starts=self._notes_starts, notes_sinrs=is_shared)
         rest = batch._replace(requests=_with_unshared_files(batch.requests))
         while True:
             stored = rest.holders if rest.stored is None else rest.stored
-            made = self._run_events(Step(rest.for_kernels, stored, interval, until), log)
+            asking = Asking.of(self._parent_cache, rest.requests)
+            made = self._run_events(Step(rest.for_kernels, stored, interval, until, asking), log)
             if made == rest.length or self.is_full:
                 return Stepped(batch.length - rest.length + made, log.trimmed())
             rest = rest.select(slice(made, None))
-            self._grow()
+            if not (self._parent_cache and self._parent_cache.make_room()):
+                self._grow()
 
     def _run_events(self, step: Step, log: EventLog) -> int:
         if hearing := self.link_list.hearing:
@@ -152,6 +165,7 @@ def _idle(link_list: LinkList) -> NetworkArrays:
     """The arrays of a network in which nothing has happened."""
     header = np.zeros(1, Header.dtype)
     header["top"] = 1  # Offset 0 means no transfer.
+    header["parent"] = link_list.stations if link_list.has_parent else NO_PARENT
     links = np.zeros(len(link_list.specs), Link.dtype)
     for name in _FROM_THE_SPEC:
         links[name] = [getattr(spec, name) for spec in link_list.specs]

@@ -14,6 +14,11 @@ _MET_NEAR_OVERLOAD = 4
 _FEWEST_TRANSFERS_TO_JUDGE = 1000
 # Transfers that come in bursts meet each other on any link. So the busiest must also be this busy over the whole run.
 _LEAST_UTILISATION = 0.3
+_WORDS_AND_KEYS = {
+    LinkKind.ORIGIN: ("link to the origin", "parent.rate"),
+    LinkKind.BACKHAUL: ("backhaul", "backhaul.rate"),
+    LinkKind.AIR: ("air", "radio.bandwidth"),
+}
 NOTHING_TO_COMPARE_WITH = "with no caches this network is overloaded, so there is no delay to compare with."
 
 
@@ -29,7 +34,7 @@ def find_overloads(network: LoadedNetwork) -> list[Overload]:
 
 def overload_warning(overloads: list[Overload]) -> str:
     named = ", ".join(
-        f"the {overload.link} of station {overload.station} from {clock_time(overload.since_s)}"
+        f"{_link_in_words(overload.link, overload.station)} from {clock_time(overload.since_s)}"
         for overload in overloads[:_MOST_NAMED]
     )
     if len(overloads) > _MOST_NAMED:
@@ -37,16 +42,20 @@ def overload_warning(overloads: list[Overload]) -> str:
     return f"overloaded: {named}. Transfers came faster than they could end, so delays grew for as long as that lasted."
 
 
+def _link_in_words(kind: str, station: int | None) -> str:
+    return "the parent's link to the origin" if station is None else f"the {kind} of station {station}"
+
+
 def near_overload_warnings(no_caches: LoadedNetwork, real: LoadedNetwork, now: float) -> list[str]:
     """A warning if the delay saved comes mostly from the queues of a network with no caches that can barely cope."""
-    for kind, key in ((LinkKind.BACKHAUL, "backhaul.rate"), (LinkKind.AIR, "radio.bandwidth")):
+    for kind, (words, key) in _WORDS_AND_KEYS.items():
         others_met = _mean_others_met(no_caches, kind)
-        busiest = no_caches.busy_time(now)[no_caches.links["kind"] == kind].max()
+        busiest = no_caches.busy_time(now)[no_caches.links["kind"] == kind].max(initial=0.0)
         if busiest >= _LEAST_UTILISATION * now and others_met >= max(
             _MET_NEAR_OVERLOAD, 2 * _mean_others_met(real, kind)
         ):
             return [
-                f"with no caches this network is close to overload: a transfer shares its {kind.name.lower()} with "
+                f"with no caches this network is close to overload: a transfer shares its {words} with "
                 f"{others_met:.0f} others on average. So the delay saved is mostly queueing, and would be far less "
                 f"with a higher {key}."
             ]
@@ -68,8 +77,9 @@ def backlog_message(network: LoadedNetwork, now: float) -> str:
     else:
         kind, station = network.link_list.describe(fullest)
         since = clock_time(network.links["busy_since"][fullest])
-        cause = f"the {kind} of station {station} is overloaded, and has been busy since {since}"
+        cause = f"{_link_in_words(kind, station)} is overloaded, and has been busy since {since}"
+    keys = "parent.rate, backhaul.rate" if network.link_list.has_parent else "backhaul.rate"
     return (
         f"{cause}. At {clock_time(now)}, {MOST_UNDER_WAY:,} transfers were under way, which is the limit. "
-        "Raise backhaul.rate or radio.bandwidth, or make requests more slowly."
+        f"Raise {keys} or radio.bandwidth, or make requests more slowly."
     )

@@ -23,6 +23,7 @@ from cellcache.jit.views import View
 from cellcache.model.coverage import Coverage
 
 NONE = 0  # In place of a transfer.
+NO_PARENT = -1
 
 
 class Header(View):
@@ -33,6 +34,9 @@ class Header(View):
     first_free: int  # Free slots form a list through `Transfer.next`.
     top: int  # The first word that no slot has had yet.
     transfers_begun: int
+    parent: int  # The number that the parent has in place of a station's, or `NO_PARENT`.
+    first_unsent: int  # While a request is being made, a list of its fetches that have yet to pass the parent.
+    last_unsent: int
 
 
 class Link(View):
@@ -93,7 +97,7 @@ class Fetch(Transfer):
     file: int
     station: int
     next_in_bucket: int
-    first_waiter: int  # The transmissions that start when it ends.
+    first_waiter: int  # The transfers that start when it ends: transmissions, or if it is the parent's, fetches.
     last_waiter: int
 
 

@@ -173,6 +173,7 @@ class Tally:
             **histogram.figures(),
             load=figures.load,
             radio=figures.radio,
+            parent=figures.parent,
             settled_after=settled_after(figures.intervals) if has_ended else None,
             converged_after=converged_after(figures.intervals) if has_ended else None,
             occupancy_distance=self._occupancy.distance() if self._occupancy and has_ended else None,

@@ -26,6 +26,7 @@ def summary_lines(result: "Result") -> list[Line]:
         *_lines_from_the_table(result),
         *_http_lines(result),
         *_traffic_lines(result),
+        *_parent_lines(result),
         *(_routing_lines(result.routing) if result.routing else ()),
         *(_load_lines(result, result.load) if result.load else ()),
         *_radio_lines(result),
@@ -86,6 +87,16 @@ def _traffic_lines(result: "Result") -> Iterator[Line]:
     yield _line("backhaul_bytes", f"{size(result.backhaul_bytes)} in {result.backhaul_fetches:,} fetches")
     if result.fill_fetches:
         yield "Filling caches", f"{size(result.fill_bytes or 0)} in {result.fill_fetches:,} more fetches"
+
+
+def _parent_lines(result: "Result") -> Iterator[Line]:
+    if parent := result.parent:
+        hits = f"{percent(parent.hit_ratio)} hits of {parent.requests:,} requests"
+        yield "Parent", f"{hits}, and {percent(parent.byte_hit_ratio)} of their bytes"
+        busy = (
+            "" if parent.utilisation is None else f", on a link that is busy {percent(parent.utilisation)} of the time"
+        )
+        yield _line("origin_bytes", f"{size(result.origin_bytes or 0)}{busy}")
 
 
 def _routing_lines(routing: "RoutingFigures") -> Iterator[Line]:

@@ -58,9 +58,16 @@ export function showTiles(result) {
     tile("Delay saved", percent(result.delay_saving), `of ${seconds(result.no_cache_delay_s)} with no cache`),
     tile("Hit ratio", percent(result.hit_ratio), hitsNote),
     tile("Backhaul", bytes(result.backhaul_bytes), backhaulNote),
+    ...(result.parent ? [parentTile(result)] : []),
     tile("Requests a second", count(speed), `now ${count(now.requests_per_s)}`),
     tile("Inquiry to commit", seconds(latency.p50, 3), `real time · p99 ${seconds(latency.p99, 3)}`),
   );
+}
+
+function parentTile(result) {
+  const { hit_ratio: hitRatio, utilisation } = result.parent;
+  const busy = utilisation === null ? "" : ` · link busy ${percent(utilisation)}`;
+  return tile("Parent's hit ratio", percent(hitRatio), `${bytes(result.origin_bytes)} from the origin${busy}`);
 }
 
 function tile(name, value, note) {
