@@ -1,7 +1,7 @@
 """cellcache against libCacheSim and DuckDB, as ratios in one run.
 
 P is the rate of libCacheSim's LRU with room for 10,000 objects, and its hash table sized to that.
-Name parts to run only those: simulator, cluster, reading, first_run, extremes.
+Name parts to run only those: simulator, curve, cluster, reading, first_run, extremes.
 """
 
 import gzip
@@ -37,10 +37,13 @@ def write_trace(path: Path) -> None:
     records.tofile(path)
 
 
-def peer_hits(trace: Path, room: int = 10_000) -> int:
-    """By default its hash table has 2^24 buckets, which makes it several times slower."""
+def peer_hits(trace: Path, room: int = 10_000, objects: int | None = None) -> int:
+    """By default its hash table has 2^24 buckets, which makes it several times slower.
+
+    `objects` is about how many fit, if that is not `room`.
+    """
     reader = libcachesim.TraceReader(str(trace), libcachesim.TraceType.ORACLE_GENERAL_TRACE)
-    cache = libcachesim.LRU(room, hashpower=max(room.bit_length() + 2, 16))
+    cache = libcachesim.LRU(room, hashpower=max((objects or room).bit_length() + 2, 16))
     return round((1 - cache.process_trace(reader)[0]) * REQUESTS)
 
 
@@ -103,6 +106,23 @@ def simulator(trace: Path) -> None:
     show("simulate, ten stations, qlru-hs", f"{hs:,.0f}/s = {hs / p:.2f} P", "1 P")
     show("simulate, ten stations, gain", f"{own:,.0f}/s = {own / p:.3f} P", "0.15 P")
     show("simulate, 10,000 stations", f"{many:,.0f}/s = {many / p:.2f} P")
+
+
+def curve(trace: Path) -> None:
+    """The whole curve against one size of the peer. Mixed sizes make the curve longer, and its evictions uneven."""
+    records = np.fromfile(trace, RECORDS["oracleGeneral"])
+    sizes = np.random.default_rng(1).lognormal(np.log(10**4), 2, 10**6 + 1)
+    records["size"] = sizes.clip(100, 10**9)[records["id"]]
+    mixed = trace.with_name("mixed.oracleGeneral")
+    records.tofile(mixed)
+    for name, path, room in (("one size", trace, 10_000), ("mixed sizes", mixed, 10**9)):
+        peer = partial(peer_hits, path, room, objects=10_000)
+        (ours, found), (theirs, their_hits) = race(partial(cellcache.curve, path), peer)
+        (hits,) = [round(point.hit_ratio * REQUESTS) for point in found.curve if point.capacity == room]
+        if hits != their_hits:
+            sys.exit(f"the hit counts differ: {hits} and {their_hits}")
+        figure = f"{len(found.curve)} capacities in {ours:.2f} s = {ours / theirs:.1f} × {theirs:.2f} s"
+        show(f"trace curve, objects of {name}", figure, "at most 5 ×")
 
 
 def cluster(trace: Path) -> None:
@@ -209,7 +229,7 @@ def extremes(trace: Path) -> None:
     show("run, 200 station processes", figure, "6 GB, 20 s")
 
 
-PARTS = {part.__name__: part for part in (simulator, cluster, reading, first_run, extremes)}
+PARTS = {part.__name__: part for part in (simulator, curve, cluster, reading, first_run, extremes)}
 
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", "policy.q")

@@ -21,6 +21,7 @@ assert cellcache.run(scenario, out="results").digest == result.digest
 | read a stored result | `load_result` |
 | compare policies or settings | `sweep` |
 | choose each cache's files ahead, or bound what any such choice can achieve | `plan` |
+| see a trace's hit ratio at every size of cache | `curve` |
 | write a policy of your own | `policy`, `Station` and `Request` |
 | handle what goes wrong | `InputError`, `RunFailed` and `Interrupted` |
 
@@ -46,6 +47,7 @@ if TYPE_CHECKING:
     from cellcache.results.result import load_result as load_result
     from cellcache.scenarios.loading import load_scenario as load_scenario
     from cellcache.scenarios.schema import Scenario as Scenario
+    from cellcache.studies.curves.library import curve as curve
     from cellcache.studies.library import sweep as sweep
 
 # The module of each public name. It is loaded on first use, so that the command line starts quickly.
@@ -58,6 +60,7 @@ _HOMES = {
     "Result": "results.result",
     "RunFailed": "results.result",
     "Scenario": "scenarios.schema",
+    "curve": "studies.curves.library",
     "load_result": "results.result",
     "load_scenario": "scenarios.loading",
     "plan": "engines",

@@ -1,4 +1,4 @@
-"""`cellcache trace info`, `convert` and `generate`.
+"""`cellcache trace info`, `curve`, `convert` and `generate`.
 
 They check their options by loading a small scenario that has them as keys. So a trace is read here as a run reads it.
 """
@@ -22,6 +22,7 @@ app = App(name="trace", help="Inspect, convert and make traces.")
 Source = Annotated[str, Parameter(help="A file, a folder, a quoted glob, or - for a pipe.", allow_leading_hyphen=True)]
 Target = Annotated[str, Parameter(name=["TARGET", "--out"], help="The file to write.")]
 Form = Annotated[str | None, Parameter(help="compact, text, csv or oracleGeneral. Default: by the file's name.")]
+Size = Annotated[str | None, Parameter(help="Give every object this size.")]
 Force = Annotated[bool, Parameter(help="Replace the file if it exists.")]
 
 
@@ -48,13 +49,60 @@ def info(trace: Source, /, *more: str, reading: Reading = NO_READING_FLAGS, json
 
 
 @app.command
+def curve(
+    trace: Source,
+    /,
+    *more: str,
+    capacities: Annotated[
+        str | None, Parameter(help='Such as 1MB,10MB or "100 files,1000 files". Default: all that matter.')
+    ] = None,
+    size: Size = None,
+    out: Annotated[
+        str | None, Parameter(help="The folder for the plot. Default: a new one under runs/, or none with --json.")
+    ] = None,
+    reading: Reading = NO_READING_FLAGS,
+    json: Json = False,
+) -> None:
+    """Give the hit ratio and the byte hit ratio of one LRU cache at every size, with a plot."""
+    from cellcache.cli.display import print_skipped, print_table
+    from cellcache.cli.progress import ProgressBar, tell, warn
+    from cellcache.results.storing.folder import new_run_id
+    from cellcache.scenarios.loading import load_scenario
+    from cellcache.studies.curves.library import PLOT, curve_of, make_folder, store
+    from cellcache.studies.curves.wording import logged_sentence, table_cells
+
+    flags = reading.overrides()
+    if size:
+        flags["traffic.size"] = size
+    scenario = load_scenario({"traffic": {"trace": [trace, *more]}}, overrides=flags, _flags=flags)
+    if out:  # A folder that cannot be made should be known before a long trace is read.
+        make_folder(Path(out))
+    with closing(ProgressBar()) as bar:
+        found = curve_of(scenario, capacities, bar)
+
+    print_skipped(found.skipped)
+    for note in found.notes:
+        warn(note)
+    if json:
+        print(found.model_dump_json(indent=2))
+    else:
+        print_table(table_cells(found))
+        if sentence := logged_sentence(found):
+            print(f"\n{sentence}")
+    if out or not json:
+        folder = Path(out) if out else Path("runs", new_run_id())
+        store(found, folder)
+        tell(f"wrote the plot to {folder / PLOT}")
+
+
+@app.command
 def convert(
     trace: Source,
     /,
     target: Target,
     *,
     to: Form = None,
-    size: Annotated[str | None, Parameter(help="Give every object this size.")] = None,
+    size: Size = None,
     force: Force = False,
     reading: Reading = NO_READING_FLAGS,
 ) -> None:

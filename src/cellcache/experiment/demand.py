@@ -44,7 +44,7 @@ def measured_problem(setting: Setting) -> Problem:
     """The problem of the requests that a run measures: those after the warm-up that a station hears, zone by zone."""
     if is_in_expectation(setting):
         return _problem_asked_alike(setting)
-    outages = outages_of(setting.scenario, setting.deployment.stations)
+    outages = outages_of(setting, setting.deployment.stations)
     deployment, phases = setting.deployment.with_outages(outages)
     return _played_problem(setting, deployment.radio.coverage, phases)
 

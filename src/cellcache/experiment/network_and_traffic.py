@@ -1,12 +1,13 @@
 """Works out a scenario's network and traffic, which are the same whatever is then run or planned on them."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from cellcache.errors import InputError
 from cellcache.experiment.network import Deployment, deploy, each_station
+from cellcache.experiment.outage_times import requests_at_times, trace_clock_notes
 from cellcache.experiment.stations import place_stations
 from cellcache.experiment.traffic import open_source, recording_of, with_defaults
 from cellcache.jit.arrays import Floats
@@ -14,6 +15,7 @@ from cellcache.model.outages import Phases
 from cellcache.planning.audience import Audience
 from cellcache.planning.problem import Demand, Problem
 from cellcache.scenarios.schema import Scenario, Traffic
+from cellcache.settings.clock import ClockTime
 from cellcache.settings.values import MAX_CAPACITY, Share
 from cellcache.state.cache import Capacity
 from cellcache.traffic.catalogue_survey import Survey, survey
@@ -42,6 +44,11 @@ class Setting:
     catalogue: Survey  # Unless the whole one was asked for, it may cover only the start of a trace.
     notes: list[str]
     is_recording: bool = False
+    requests_at: dict[ClockTime, int] = field(default_factory=dict)  # For each time that an outage names.
+
+    def request_number(self, moment: int | ClockTime) -> int:
+        """The request at which an outage's start or end takes effect."""
+        return self.requests_at[moment] if isinstance(moment, ClockTime) else moment
 
     @property
     def default_ttl(self) -> float | None:
@@ -132,7 +139,11 @@ def set_up(scenario: Scenario, *, whole_catalogue: bool, is_live: bool = False) 
     network = scenario.network.model_copy(update={"density": None, "radius": radius})
     resolved = scenario.model_copy(update={"network": network, "traffic": traffic})
     notes += catalogue.notes.values()
-    return Setting(resolved, deployment, source, catalogue, notes, is_recording=bool(recording))
+    notes += trace_clock_notes(resolved, catalogue.start)
+    requests_at = requests_at_times(resolved, source, is_live=is_live)
+    return Setting(
+        resolved, deployment, source, catalogue, notes, is_recording=bool(recording), requests_at=requests_at
+    )
 
 
 def _catalogue(

@@ -11,19 +11,24 @@ from cellcache.model.coverage import Coverage
 from cellcache.model.outages import Outage, Phases
 from cellcache.model.requests import MAX_REQUESTS
 from cellcache.planning.plan import Plan
-from cellcache.scenarios.schema import Scenario
 
 _MOST_NAMED = 5  # A warning lists no more stations than this.
 
 
-def outages_of(scenario: Scenario, stations: int) -> list[Outage]:
+def outages_of(setting: Setting, stations: int) -> list[Outage]:
     """The scenario's outages, in a network of so many stations. One with no end lasts for the rest of the run."""
     outages = []
-    for index, given in enumerate(scenario.outages):
+    for index, given in enumerate(setting.scenario.outages):
         if given.station >= stations:
             raise InputError(f"outages.{index}.station: there is no station {given.station}. Use 0 to {stations - 1}.")
-        end = given.end or MAX_REQUESTS
-        outages.append(Outage(given.station, given.start, end, loses_cache=given.cache == "lose"))
+        start = setting.request_number(given.start)
+        end = MAX_REQUESTS if given.end is None else setting.request_number(given.end)
+        if given.end is not None and end <= start:
+            raise InputError(
+                f"outages.{index}: it covers no request, since it starts at request {start:,} and ends at {end:,}. "
+                "Give a later end."
+            )
+        outages.append(Outage(given.station, start, end, loses_cache=given.cache == "lose"))
     return outages
 
 
@@ -40,7 +45,7 @@ def emptied_stations(setting: Setting, plan: Plan) -> list[int]:
     filled = {station for station, files in enumerate(plan.placement or []) if files}
     emptied = set()
     for outage in setting.scenario.outages:
-        comes_back = outage.end is not None and outage.end < requests
+        comes_back = outage.end is not None and setting.request_number(outage.end) < requests
         if outage.cache == "lose" and comes_back:
             emptied.add(outage.station)
     return sorted(filled & emptied)

@@ -143,7 +143,7 @@ def prepare(scenario: Scenario, *, is_live: bool = False) -> Experiment:
     warnings += _unused_stale_warnings(setting)
     _compile_users_policy(choice.policy, caches, tuning)
 
-    outages = outages_of(scenario, len(caches.specs))
+    outages = outages_of(setting, len(caches.specs))
     workload, all_zones = _workload_and_zones(setting, caches.deployment, outages, timing)
     radio = all_zones.radio
     if choice.policy.foresees:

@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from cellcache.errors import printable
+from cellcache.settings.clock import clock_time as clock_time
 
 _MOST_DIGITS = 6
 _COLUMN_GAP = 2  # Characters.
@@ -19,17 +20,6 @@ def seconds(value: float | None) -> str:
     if value is None:
         return "n/a"
     return f"{value:,.3f} s" if value >= 1 else f"{value * 1000:.4g} ms"
-
-
-def clock_time(value: float) -> str:
-    """A moment on the traffic's own clock, which starts at 0: "12.5 s", "0:59:53" or "2 d 20:00:00"."""
-    if value < 100:
-        return f"{value:.3g} s"
-    minutes, second = divmod(int(value), 60)
-    hours, minute = divmod(minutes, 60)
-    days, hour = divmod(hours, 24)
-    time_of_day = f"{hour}:{minute:02}:{second:02}"
-    return f"{days} d {time_of_day}" if days else time_of_day
 
 
 def percent(share: float | None) -> str:

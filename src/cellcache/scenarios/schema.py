@@ -21,6 +21,7 @@ from cellcache.readers.traces.options import DECLARATIONS, TraceKeys, TraceOptio
 from cellcache.scenarios import key_values
 from cellcache.scenarios.key_values import FROM_TRACE
 from cellcache.settings import table_values, values
+from cellcache.settings.clock import ClockTime, request_or_time
 from cellcache.settings.values import Codec, Points, Share, choice, measured, per_station, real, text, whole
 from cellcache.state.cache import Capacity
 
@@ -254,17 +255,21 @@ class PolicyChoice(Section):
 
 
 class Outage(Section):
-    """A span of requests for which a station is off the air."""
+    """A span for which a station is off the air. Each end is a request's number, or a time on the traffic's clock."""
 
     station: Annotated[int, Codec(whole(0, values.MAX_STATIONS))]
-    start: Annotated[int, Codec(whole(0, MAX_REQUESTS))]
-    end: Annotated[int | None, Codec(whole(1, MAX_REQUESTS))] = None
+    start: Annotated[int | ClockTime, request_or_time(0, MAX_REQUESTS)]
+    end: Annotated[int | ClockTime | None, request_or_time(1, MAX_REQUESTS)] = None
     cache: Annotated[str, Codec(choice("keep", "lose"))] = "keep"
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
-        if self.end is not None and self.end <= self.start:
+        start = self.start
+        end = self.end
+        if isinstance(start, int) and isinstance(end, int) and end <= start:
             raise ValueError("its end is not after its start. Both count requests.")
+        if isinstance(start, ClockTime) and isinstance(end, ClockTime) and end.seconds <= start.seconds:
+            raise ValueError('its end is not after its start. Write a time on the next day like "1 d 2:00".')
         return self
 
 

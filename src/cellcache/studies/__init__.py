@@ -15,5 +15,7 @@ Three files drive them, besides `cellcache sweep` and `cellcache report`, which 
     comparing.py    `cellcache compare`
     reproduce.py    `cellcache reproduce`
 
+`curves/` stands apart. It is `cellcache trace curve`, which needs no sweep.
+
 The folders share `swept_metrics.py`, `wording.py`, and `migrations.py` for what earlier releases stored.
 """
