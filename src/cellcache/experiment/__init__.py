@@ -18,7 +18,6 @@ routing runs need no more than that.
     demand.py            the demand that a plan is chosen for, and judged by
     association.py       plans that also join each UE to one cell
     outages.py           stations that go off the air
-    outage_times.py      the requests that an outage's clock times stand for
     pause_points.py      the moments at which an engine must pause
     timing.py            what is made of a trace's own times
     foresight.py         the future requests that Belady's rule needs

@@ -7,11 +7,11 @@ import numpy as np
 
 from cellcache.errors import InputError
 from cellcache.experiment.network import Deployment, deploy, each_station
-from cellcache.experiment.outage_times import requests_at_times, trace_clock_notes
 from cellcache.experiment.stations import place_stations
 from cellcache.experiment.traffic import open_source, recording_of, with_defaults
 from cellcache.jit.arrays import Floats
 from cellcache.model.outages import Phases
+from cellcache.model.requests import MAX_REQUESTS
 from cellcache.planning.audience import Audience
 from cellcache.planning.problem import Demand, Problem
 from cellcache.scenarios.schema import Scenario, Traffic
@@ -19,6 +19,7 @@ from cellcache.settings.clock import ClockTime
 from cellcache.settings.values import MAX_CAPACITY, Share
 from cellcache.state.cache import Capacity
 from cellcache.traffic.catalogue_survey import Survey, survey
+from cellcache.traffic.outage_times import requests_at_times
 from cellcache.traffic.recording import RecordingFile
 from cellcache.traffic.source import Source
 from cellcache.traffic.workload import Workload
@@ -26,6 +27,7 @@ from cellcache.traffic.workload import Workload
 WantedCapacity = Capacity | Share | list[Capacity | Share]  # A capacity as a scenario gives it.
 
 _LONGEST_LIKELY_REACH = 50_000  # Metres.
+_TRACE_CLOCK = "outages: their times count from the trace's first request, which is at 0:00 whatever the log calls it."
 
 
 def has_shares(wanted: WantedCapacity) -> bool:
@@ -139,11 +141,23 @@ def set_up(scenario: Scenario, *, whole_catalogue: bool, is_live: bool = False) 
     network = scenario.network.model_copy(update={"density": None, "radius": radius})
     resolved = scenario.model_copy(update={"network": network, "traffic": traffic})
     notes += catalogue.notes.values()
-    notes += trace_clock_notes(resolved, catalogue.start)
-    requests_at = requests_at_times(resolved, source, is_live=is_live)
+    times = outage_times(scenario)
+    if times and catalogue.start:  # The user could take the times for those that the log itself has.
+        notes.append(_TRACE_CLOCK)
+    requests_at = requests_at_times(times, source, traffic.requests or MAX_REQUESTS, is_live=is_live)
     return Setting(
         resolved, deployment, source, catalogue, notes, is_recording=bool(recording), requests_at=requests_at
     )
+
+
+def outage_times(scenario: Scenario) -> dict[ClockTime, str]:
+    """The outages' starts and ends that are given as times, each with the name of its key."""
+    keys = {}
+    for index, outage in enumerate(scenario.outages):
+        for name, moment in (("start", outage.start), ("end", outage.end)):
+            if isinstance(moment, ClockTime):
+                keys[moment] = f"outages.{index}.{name}"
+    return keys
 
 
 def _catalogue(

@@ -6,8 +6,7 @@ they are spread over that second. `traffic/whole_seconds.py` does the spreading.
 
 from typing import NamedTuple
 
-from cellcache.experiment.network_and_traffic import Setting
-from cellcache.experiment.outage_times import clock_times
+from cellcache.experiment.network_and_traffic import Setting, outage_times
 from cellcache.experiment.traffic import recording_of
 from cellcache.traffic.arrival_times import SPREAD_NOTE
 from cellcache.traffic.whole_seconds import Opening, has_coarse_seconds, opening_of
@@ -44,7 +43,6 @@ def missing_time_warnings(setting: Setting) -> list[str]:
     scenario = setting.scenario
     needs_times = scenario.delay.model == "loaded" or setting.deployment.mobility or scenario.traffic.ttl is not None
     has_times = scenario.traffic.rate is not None or setting.catalogue.start is not None
-    has_timed_outages = any(clock_times(scenario))
-    if (needs_times or has_timed_outages) and not has_times:
+    if (needs_times or outage_times(scenario)) and not has_times:
         return ["the traffic has no times of its own, so it makes one request a second. Set traffic.rate."]
     return []

@@ -19,6 +19,7 @@ traffic is the same however it is batched, and wherever a resumed run takes it u
     whole_seconds.py      the times of requests that were logged in whole seconds
     workload.py           from `Arrivals` to `Requests`
     catalogue_survey.py   a look at a source's files before the run
+    outage_times.py       the requests that an outage's clock times stand for
     reuse.py              how much room a cache needs for a source
     lru_hits.py           the hits of one LRU cache of any size
     key_sample.py         a source's requests in memory, or those for a sample of its files

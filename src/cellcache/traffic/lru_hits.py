@@ -24,7 +24,6 @@ from cellcache.jit.kernels import bare_kernel
 Rows = NDArray[np.int32]
 
 _NO_ROW = -1
-_FIRST_SLOTS = 1 << 16
 _AHEAD = 16  # Rows.
 
 
@@ -48,7 +47,7 @@ class LinkedRequests(NamedTuple):
         """The files' keys must be hashes, as those of a trace are."""
         previous = np.empty(len(files), np.int32)
         following = np.full(len(files), len(files), np.int32)
-        slots = _FIRST_SLOTS
+        slots = 4 << (len(files) // 16).bit_length()  # This will do if a file has eight requests on average.
         while not _link(files, np.full(2 * slots, _NO_ROW), previous, following):
             slots *= 4
         return cls(previous, following, sizes, np.ones_like(sizes) if counts_files else sizes)

@@ -26,7 +26,7 @@ from cellcache.traffic.lru_hits import LinkedRequests
 
 _GROUPS = 8
 _STUDENTS_T = 2.365  # For 95%, with one degree of freedom fewer than there are groups.
-_LEAST_SAMPLED_FILES = 200
+_LEAST_SAMPLED_FILES = 200  # An estimate from fewer says little.
 
 
 class _Part(NamedTuple):
@@ -38,7 +38,8 @@ class _Part(NamedTuple):
     def misses(self, capacity: int) -> Floats:
         """The missed requests and bytes, scaled up to all the files."""
         room = capacity if self.share == 1 else round(capacity * self.share)
-        return np.array(self.requests.misses(room, largest=capacity)) / self.share
+        scaled: Floats = np.array(self.requests.misses(room, largest=capacity)) / self.share
+        return scaled
 
 
 class Estimator:
@@ -52,7 +53,9 @@ class Estimator:
         self._whole = _Part(LinkedRequests.of(files, sizes, counts_files=counts_files), sample.share)
 
         needs = self._whole.requests.needs_of_files
-        self.typical_need = int(np.median(needs)) if len(needs) else 1
+        # The least size that is worth showing holds one typical file, or with a sample, enough of them to judge by.
+        files_held = 1 if sample.share == 1 else _LEAST_SAMPLED_FILES / sample.share
+        self.least_useful_room = int(np.median(needs) * files_held) if len(needs) else 1
         # No file is ever evicted from a cache of this size.
         self.room_for_all = int(max(needs.sum(dtype=float) / sample.share, 1))
 

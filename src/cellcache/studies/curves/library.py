@@ -1,7 +1,7 @@
 """`cellcache.curve`, whose docstring is published as the Python API, and the steps that the command shares with it."""
 
 from concurrent.futures import ThreadPoolExecutor
-from os import PathLike, cpu_count
+from os import PathLike, cpu_count, sysconf
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +9,6 @@ from cellcache.errors import InputError
 from cellcache.experiment.traffic import open_source, recording_of
 from cellcache.files.writing import atomic_file, write_text
 from cellcache.metrics.formatting import percent
-from cellcache.model.catalogue import SizeLaw
 from cellcache.observer import Observer
 from cellcache.readers.traces.trace import Trace
 from cellcache.scenarios import key_values
@@ -22,10 +21,13 @@ from cellcache.studies.curves.record import TraceCurve
 from cellcache.traffic.key_sample import KeySample
 from cellcache.traffic.source import Remarks
 
-MOST_REQUESTS = 30_000_000  # No more than these are held in memory.
+# A request that is held takes about 50 bytes at the peak, and all may take a quarter of the machine's memory. The fixed
+# limit is for a job that has only a small part of a large machine.
+_MEMORY = sysconf("SC_PHYS_PAGES") * sysconf("SC_PAGE_SIZE")
+MOST_REQUESTS = min(_MEMORY // 4 // 50, 100_000_000)
 PLOT = "curve.png"
 
-_ANY_SIZE: SizeLaw = key_values.size_law("1 B")
+_ANY_SIZE = key_values.size_law("1 B")  # A source needs sizes, even where only files are counted.
 _NO_EXPIRY = (
     "the trace has lifetimes, and the curve does not model expiry, so a real cache may hit less at each size. For one "
     "size with expiry, use `cellcache simulate --set traffic.ttl=trace`."
@@ -94,7 +96,7 @@ def curve_of(scenario: Scenario, capacities: Listed | None, observer: Observer) 
         raise InputError(f"{trace.files[0].label}: the trace has no requests. Give another.")
 
     estimator = Estimator(sample, counts_files=counts_files, has_sizes=has_sizes)
-    usual = usual_capacities(estimator.typical_need, estimator.room_for_all)
+    usual = usual_capacities(estimator.least_useful_room, estimator.room_for_all)
     with ThreadPoolExecutor(cpu_count()) as threads:
         points = list(threads.map(estimator.point, [each.amount for each in listed] if listed else usual))
     logged = sample.logged_hit_ratio

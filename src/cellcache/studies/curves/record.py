@@ -29,4 +29,6 @@ class TraceCurve(BaseModel):
     notes: list[str]
 
     def capacity_text(self, capacity: int) -> str:
-        return size(capacity) if self.capacity_unit == "bytes" else f"{capacity:,} files"
+        if self.capacity_unit == "bytes":
+            return size(capacity)
+        return "1 file" if capacity == 1 else f"{capacity:,} files"

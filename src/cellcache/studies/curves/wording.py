@@ -26,4 +26,5 @@ def logged_sentence(found: TraceCurve) -> str | None:
     logged = f"the log's own hit ratio, {percent(found.logged_hit_ratio)}"
     if found.capacity_at_logged_hit_ratio is None:
         return f"The curve never meets {logged}."
-    return f"The curve meets {logged}, at {found.capacity_text(found.capacity_at_logged_hit_ratio)}."
+    where = "at" if found.sampled_share == 1 else "at about"
+    return f"The curve meets {logged}, {where} {found.capacity_text(found.capacity_at_logged_hit_ratio)}."

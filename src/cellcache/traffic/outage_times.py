@@ -4,29 +4,23 @@ A time stands for the first request that is made at or after it. The scenario it
 still means the same hours if it is run again at another rate or with another seed.
 """
 
-from collections.abc import Iterator
+from collections.abc import Mapping
 
 import numpy as np
 
 from cellcache.errors import InputError
-from cellcache.model.requests import MAX_REQUESTS
-from cellcache.scenarios.schema import Scenario
 from cellcache.settings.clock import ClockTime, clock_time
 from cellcache.traffic.arrival_times import never_falling
 from cellcache.traffic.source import Remarks, Source
 
 
-def clock_times(scenario: Scenario) -> Iterator[tuple[str, ClockTime]]:
-    """Each start and end that is given as a time, after the name of its key."""
-    for index, outage in enumerate(scenario.outages):
-        for name, moment in (("start", outage.start), ("end", outage.end)):
-            if isinstance(moment, ClockTime):
-                yield f"outages.{index}.{name}", moment
+def requests_at_times(
+    keys: Mapping[ClockTime, str], source: Source, limit: int, *, is_live: bool
+) -> dict[ClockTime, int]:
+    """The number of the request that each time stands for. The traffic is read as far as the latest of them.
 
-
-def requests_at_times(scenario: Scenario, source: Source, *, is_live: bool) -> dict[ClockTime, int]:
-    """The number of the request that each time stands for. The traffic is read as far as the latest of them."""
-    keys = {time: key for key, time in clock_times(scenario)}
+    `keys` has the name of the key that gives each time, and `limit` is the most requests that the run has.
+    """
     pending = sorted(keys, key=lambda time: time.seconds)
     if not pending:
         return {}
@@ -36,7 +30,6 @@ def requests_at_times(scenario: Scenario, source: Source, *, is_live: bool) -> d
             "request's number, or use the time in a replay of the recording."
         )
 
-    limit = scenario.traffic.requests or MAX_REQUESTS
     numbers = {}
     passed = 0
     latest = 0.0
@@ -57,10 +50,3 @@ def requests_at_times(scenario: Scenario, source: Source, *, is_live: bool) -> d
             f"earlier time, or {other_fix}."
         )
     return numbers
-
-
-def trace_clock_notes(scenario: Scenario, first_logged_time: float | None) -> list[str]:
-    """A note if the user could take the times for those that the log itself has."""
-    if not first_logged_time or not any(clock_times(scenario)):
-        return []
-    return ["outages: their times count from the trace's first request, which is at 0:00 whatever the log calls it."]
