@@ -22,7 +22,6 @@ traffic is the same however it is batched, and wherever a resumed run takes it u
     outage_times.py       the requests that an outage's clock times stand for
     reuse.py              how much room a cache needs for a source
     lru_hits.py           the hits of one LRU cache of any size
-    key_sample.py         a source's requests in memory, or those for a sample of its files
     folding_by_key.py     sums and the like by file, for more rows than fit in memory
 
 The readers of trace files are in `readers/traces/`.

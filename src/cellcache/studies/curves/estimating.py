@@ -20,8 +20,8 @@ import numpy as np
 
 from cellcache.errors import InputError
 from cellcache.jit.arrays import Floats
+from cellcache.studies.curves.key_sample import KeySample, in_part
 from cellcache.studies.curves.record import CurvePoint
-from cellcache.traffic.key_sample import KeySample, in_part
 from cellcache.traffic.lru_hits import LinkedRequests
 
 _GROUPS = 8

@@ -17,8 +17,8 @@ from cellcache.scenarios.schema import READING_KEYS, Scenario, Traffic
 from cellcache.state.cache import Capacity
 from cellcache.studies.curves.capacities import Listed, capacity_for, read_capacities, usual_capacities
 from cellcache.studies.curves.estimating import Estimator
+from cellcache.studies.curves.key_sample import KeySample
 from cellcache.studies.curves.record import TraceCurve
-from cellcache.traffic.key_sample import KeySample
 from cellcache.traffic.source import Remarks
 
 # A request that is held takes about 50 bytes at the peak, and all may take a quarter of the machine's memory. The fixed
@@ -97,10 +97,14 @@ def curve_of(scenario: Scenario, capacities: Listed | None, observer: Observer) 
 
     estimator = Estimator(sample, counts_files=counts_files, has_sizes=has_sizes)
     usual = usual_capacities(estimator.least_useful_room, estimator.room_for_all)
-    with ThreadPoolExecutor(cpu_count()) as threads:
-        points = list(threads.map(estimator.point, [each.amount for each in listed] if listed else usual))
     logged = sample.logged_hit_ratio
     matching = None if logged is None else capacity_for(logged, estimator.hit_ratio, usual)
+    if listed:
+        amounts = [capacity.amount for capacity in listed]
+    else:  # With a point of its own there, the plotted line passes through the mark.
+        amounts = sorted({*usual, matching}) if matching else usual
+    with ThreadPoolExecutor(cpu_count()) as threads:
+        points = list(threads.map(estimator.point, amounts))
 
     notes = list(remarks.notes.values())
     if not has_sizes:
