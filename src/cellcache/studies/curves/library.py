@@ -101,8 +101,10 @@ def curve_of(scenario: Scenario, capacities: Listed | None, observer: Observer) 
     matching = None if logged is None else capacity_for(logged, estimator.hit_ratio, usual)
     if listed:
         amounts = [capacity.amount for capacity in listed]
-    else:  # With a point of its own there, the plotted line passes through the mark.
-        amounts = sorted({*usual, matching}) if matching else usual
+    elif matching:  # With a point of its own there, the plotted line passes through the mark.
+        amounts = sorted({*usual, matching})
+    else:
+        amounts = usual
     with ThreadPoolExecutor(cpu_count()) as threads:
         points = list(threads.map(estimator.point, amounts))
 
