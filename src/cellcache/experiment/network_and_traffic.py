@@ -1,7 +1,7 @@
 """Works out a scenario's network and traffic, which are the same whatever is then run or planned on them."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,12 +11,15 @@ from cellcache.experiment.stations import place_stations
 from cellcache.experiment.traffic import open_source, recording_of, with_defaults
 from cellcache.jit.arrays import Floats
 from cellcache.model.outages import Phases
+from cellcache.model.requests import MAX_REQUESTS
 from cellcache.planning.audience import Audience
 from cellcache.planning.problem import Demand, Problem
 from cellcache.scenarios.schema import Scenario, Traffic
+from cellcache.settings.clock import ClockTime
 from cellcache.settings.values import MAX_CAPACITY, Share
 from cellcache.state.cache import Capacity
 from cellcache.traffic.catalogue_survey import Survey, survey
+from cellcache.traffic.outage_times import requests_at_times
 from cellcache.traffic.recording import RecordingFile
 from cellcache.traffic.source import Source
 from cellcache.traffic.workload import Workload
@@ -24,6 +27,7 @@ from cellcache.traffic.workload import Workload
 WantedCapacity = Capacity | Share | list[Capacity | Share]  # A capacity as a scenario gives it.
 
 _LONGEST_LIKELY_REACH = 50_000  # Metres.
+_TRACE_CLOCK = "outages: their times count from the trace's first request, which is at 0:00 whatever the log calls it."
 
 
 def has_shares(wanted: WantedCapacity) -> bool:
@@ -42,6 +46,11 @@ class Setting:
     catalogue: Survey  # Unless the whole one was asked for, it may cover only the start of a trace.
     notes: list[str]
     is_recording: bool = False
+    requests_at: dict[ClockTime, int] = field(default_factory=dict)  # For each time that an outage names.
+
+    def request_number(self, moment: int | ClockTime) -> int:
+        """The request at which an outage's start or end takes effect."""
+        return self.requests_at[moment] if isinstance(moment, ClockTime) else moment
 
     @property
     def default_ttl(self) -> float | None:
@@ -132,7 +141,23 @@ def set_up(scenario: Scenario, *, whole_catalogue: bool, is_live: bool = False) 
     network = scenario.network.model_copy(update={"density": None, "radius": radius})
     resolved = scenario.model_copy(update={"network": network, "traffic": traffic})
     notes += catalogue.notes.values()
-    return Setting(resolved, deployment, source, catalogue, notes, is_recording=bool(recording))
+    times = outage_times(scenario)
+    if times and catalogue.start:  # The user could take the times for those that the log itself has.
+        notes.append(_TRACE_CLOCK)
+    requests_at = requests_at_times(times, source, traffic.requests or MAX_REQUESTS, is_live=is_live)
+    return Setting(
+        resolved, deployment, source, catalogue, notes, is_recording=bool(recording), requests_at=requests_at
+    )
+
+
+def outage_times(scenario: Scenario) -> dict[ClockTime, str]:
+    """The outages' starts and ends that are given as times, each with the name of its key."""
+    keys = {}
+    for index, outage in enumerate(scenario.outages):
+        for name, moment in (("start", outage.start), ("end", outage.end)):
+            if isinstance(moment, ClockTime):
+                keys[moment] = f"outages.{index}.{name}"
+    return keys
 
 
 def _catalogue(
