@@ -17,7 +17,7 @@ from cellcache.studies.reports.page import write_report
 from cellcache.studies.reports.stored import stored_sections
 from cellcache.studies.sweeps.runner import Workers
 from cellcache.studies.sweeps.sweep_file import Sweep
-from cellcache.studies.tables.ranking import in_words
+from cellcache.studies.tables.answers import answers
 from cellcache.traffic.replay import Replay
 from cellcache.traffic.reuse import rooms_for_hits
 from cellcache.traffic.shot_noise import ShotNoise
@@ -73,10 +73,12 @@ def test_the_copy_gives_what_the_logs_do(trace, keys):
 def test_a_lead_within_its_interval_may_be_chance():
     policies = ["lru-all", {"name": "lru-all", "label": "same"}, "fifo-all", "bound"]
     loaded = Sweep.load(None, {"set": {"traffic.requests": 9, "traffic.files": 9}, "policies": policies})
-    (lead,) = compare(loaded.model_copy(update={"seeds": [1]}), Path("out"), Workers(jobs=1), Observer()).best
+    table = compare(loaded.model_copy(update={"seeds": [1]}), Path("out"), Workers(jobs=1), Observer())
+    (lead,) = table.best
     assert lead.policy == "lru-all" and "same" in lead.equals
-    close, clear = (lead.model_copy(update={"lead": 0.02, "lead_ci95": width}) for width in (0.03, 0.01))
-    assert "may be chance" in in_words(close) and "may be chance" not in in_words(clear)
+    for width, may_be_chance in ((0.03, True), (0.01, False)):
+        table.best = [lead.model_copy(update={"next_policy": "fifo-all", "margin": 0.02, "margin_ci95": width})]
+        assert ("may be chance" in answers(table)[0].verdicts[0]) == may_be_chance
 
 
 MISLEADING = [{"name": "bound", "label": "floor"}, {"name": "greedy-ad", "label": "plan"}]
@@ -96,7 +98,7 @@ def test_a_bound_and_a_planner_are_known_whatever_their_labels(is_of_an_earlier_
         stored["best"][0]["policy"] = "floor"
         Path("out/results.json").write_text(json.dumps(stored))
     (section,) = stored_sections([Path("out")])
-    assert section.findings == [in_words(table.best[0])]
+    assert section.answers == answers(table) and section.answers[0].verdicts[0].startswith("plan is best")
     colours = [curve.lines[0].get_color() for curve in section.figures[0].axes[0].containers]
     assert [colour in ("#000000", "#777777") for colour in colours] == [True, True, False, False]
 

@@ -13,6 +13,7 @@ be quick.
     options.py    the arguments that several commands share
     progress.py   what a command says on standard error as it goes
     display.py    the tables and results that it prints
+    comparison.py what compare prints
 """
 
 import codecs

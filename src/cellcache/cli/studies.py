@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 Source = Annotated[str | None, Parameter(help="A sweep file, or a scenario.")]
 Folder = Annotated[str | None, Parameter(help="The folder for the results. Finished points in it are not run again.")]
+RankBy = Annotated[str, Parameter(help="The metric that ranks, such as hit_ratio. Default: mean_delay_s.")]
 Repeated = tuple[str, ...]
 
 _MOST_WARNINGS = 10
@@ -113,6 +114,7 @@ def compare(
     /,
     *,
     choices: Choices = NO_CHOICES,
+    rank_by: RankBy = "mean_delay_s",
     pool: Pool = NO_POOL_FLAGS,
     out: Folder = None,
     json: Json = False,
@@ -126,7 +128,7 @@ def compare(
     loaded = choices.applied_to(source)
     folder = _folder("compare", loaded, out)
     with closing(ProgressBar("points")) as bar:
-        table = comparing.compare(loaded, folder, pool.workers(), bar)
+        table = comparing.compare(loaded, folder, pool.workers(), bar, rank_by)
     write_report(folder / "report.html", "cellcache report", [sweep_section("comparison", table)])
     _show(table, folder, json, f"Report: {folder / 'report.html'}")
 
@@ -141,9 +143,9 @@ def _folder(command: str, sweep: "Sweep", out: str | None) -> Path:
 
 def _show(table: "Table", folder: Path, as_json: bool, last_word: str) -> None:
     """Print a sweep's warnings and its table. If a point failed, raise after that."""
+    from cellcache.cli.comparison import print_comparison
     from cellcache.cli.display import print_table
     from cellcache.cli.progress import tell, warn
-    from cellcache.studies.tables.ranking import in_words
     from cellcache.studies.tables.summary_rows import summary_cells
 
     for warning in table.warnings[:_MOST_WARNINGS]:
@@ -152,10 +154,10 @@ def _show(table: "Table", folder: Path, as_json: bool, last_word: str) -> None:
         warn(f"{len(table.warnings) - _MOST_WARNINGS:,} more warnings are in {folder / 'results.json'}.")
     if as_json:
         print(table.model_dump_json(indent=1))
+    elif table.best:
+        print_comparison(table)
     else:
         print_table(summary_cells(table, 3), naming_columns=1 + len(table.vary))
-        for lead in table.best:
-            print(f"\n{printable(in_words(lead))}")
     tell(last_word)
     if table.error:
         raise ClusterError(table.error)

@@ -206,6 +206,13 @@ _ROWS = [
         formula=lambda totals: ratio(totals.logged_hits, totals.requests) if totals.verdicts else None,
         shown=Shown.SWEEPS,
     ),
+    Metric(
+        name="total_backhaul_bytes",
+        label="Total backhaul",
+        unit=Unit.BYTES,
+        formula=lambda totals: totals.backhaul_bytes + totals.fill_bytes,
+        shown=Shown.SUMMARY | Shown.SWEEPS,
+    ),
 ]
 METRICS = {metric.name: metric for metric in _ROWS}
 
@@ -234,4 +241,12 @@ def figures_in(document: Mapping[str, Any]) -> dict[str, float | None]:
         flat[f"{percentile}_delay_s"] = delay
     for part in ("load", "radio", "routing"):
         flat |= document.get(part) or {}
+    flat["total_backhaul_bytes"] = total_backhaul_in(flat)
     return {name: flat.get(name) for name in METRICS}
+
+
+def total_backhaul_in(figures: Mapping[str, Any]) -> float | None:
+    """It is added up from its parts, since earlier releases stored only those. The first did not count fills."""
+    fetched = figures.get("backhaul_bytes")
+    filled = figures.get("fill_bytes")
+    return None if fetched is None or filled is None else fetched + filled

@@ -12,7 +12,7 @@ Every study is made of sweeps, and its data flow through the folders in this ord
 Three files drive them, besides `cellcache sweep` and `cellcache report`, which call the folders directly:
 
     library.py      the Python API's `sweep`
-    comparing.py    `cellcache compare`
+    comparing.py    `cellcache compare`; `under_load.py` makes the command that repeats it under load
     reproduce.py    `cellcache reproduce`
 
 The folders share `swept_metrics.py`, `wording.py`, and `migrations.py` for what earlier releases stored.

@@ -11,19 +11,23 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from cellcache.errors import InputError, printable
 from cellcache.experiment.traffic import open_source, recording_of
 from cellcache.files.units import SIZE
+from cellcache.metrics.directions import can_rank, check_can_rank
 from cellcache.observer import Observer
+from cellcache.readers.traces.paths import STANDARD_INPUT
 from cellcache.readers.traces.writers import write_trace
 from cellcache.scenarios.loading import load_scenario, open_trace
 from cellcache.scenarios.schema import READING_KEYS, ROUTERS, Scenario, Traffic
 from cellcache.studies.sweeps.points import points_of
 from cellcache.studies.sweeps.runner import Workers, make_folders, run_sweeps
 from cellcache.studies.sweeps.sweep_file import Plot, Sweep
-from cellcache.studies.swept_metrics import BYTE_HIT_RATIO, HIT_RATIO, MEAN_DELAY
-from cellcache.studies.tables.ranking import leads
+from cellcache.studies.swept_metrics import HIT_RATIO, MEAN_DELAY, TOTAL_BACKHAUL
+from cellcache.studies.tables.ranking import ranked
 from cellcache.studies.tables.storing import save_table
 from cellcache.studies.tables.table import Table
+from cellcache.studies.under_load import prepare_under_load
 from cellcache.traffic.reuse import rooms_for_hits
 from cellcache.traffic.source import Log, Logs, Remarks
 
@@ -48,15 +52,52 @@ _SHARES_OF_HITS = (0.25, 0.5, 0.75)
 _APPLIED_TO_A_COPY = ("chunk", "by_client", "by_place")
 
 
-def compare(sweep: Sweep, folder: Path, workers: Workers, observer: Observer) -> Table:
+def compare(sweep: Sweep, folder: Path, workers: Workers, observer: Observer, rank_by: str = MEAN_DELAY) -> Table:
     """Run the comparison into this folder. Its table has a ranking, and the notes from the reading of the trace."""
+    check_can_rank(rank_by)
     make_folders(folder)
+    sweep = _with_title(sweep)  # It must be named before the copy takes the trace's place.
     sweep, notes = _on_a_copy(sweep, folder, observer)
-    (table,) = run_sweeps({folder: _with_defaults(sweep)}, folder / "points", workers, observer)
+    sweep = _with_defaults(sweep)
+    (table,) = run_sweeps({folder: sweep}, folder / "points", workers, observer)
     table.notes = notes
-    table.best = list(leads(table))
+    table = ranked(table, rank_by)
+    if table.best_by_delay and not table.best:
+        save_table(ranked(table, MEAN_DELAY), folder)
+        raise InputError(_no_such_figures(table))
+    table.under_load = prepare_under_load(sweep, table, folder, workers)
     save_table(table, folder)
     return table
+
+
+def _no_such_figures(table: Table) -> str:
+    present = {metric for mean in table.summary for metric in mean.figures if can_rank(metric)}
+    return (
+        f"--rank-by {table.rank_by}: no policy has this figure with every seed here; a utilisation, for one, needs "
+        f"--set delay.model=loaded. The runs are kept, and can be ranked by {', '.join(sorted(present))}."
+    )
+
+
+def _with_title(sweep: Sweep) -> Sweep:
+    if sweep.title:
+        return sweep
+    names: list[str] = []
+    for scenario in _scenarios_by_traffic(sweep):
+        trace = scenario.traffic.trace or []
+        names += [trace] if isinstance(trace, str) else trace
+    traces = list(dict.fromkeys(names))
+    subject = _short_name(traces[0]) if traces else Path(sweep.scenario).name
+    if len(traces) > 1:
+        subject += f" and {len(traces) - 1:,} more"
+    return sweep.model_copy(update={"title": f"Policies compared on {printable(subject)}"})
+
+
+def _short_name(trace: str) -> str:
+    """A pattern such as `*.gz` says little without its folder."""
+    if trace == STANDARD_INPUT:
+        return "standard input"
+    path = Path(trace)
+    return f"{path.parent.name}/{path.name}" if "*" in path.name else path.name
 
 
 def _scenarios_by_traffic(sweep: Sweep) -> list[Scenario]:
@@ -139,14 +180,13 @@ def _with_trace_replaced(sweep: Sweep, scenario: Scenario, copy: Path) -> Sweep:
 def _with_defaults(sweep: Sweep) -> Sweep:
     scenario = _scenarios_by_traffic(sweep)[0]
     update: dict[str, Any] = {
-        "title": sweep.title or f"Policies compared on {Path(sweep.scenario).name}",
         "policies": sweep.policies or _default_policies(sweep),
         "seeds": sweep.seeds or _SEEDS,
     }
     if scenario.traffic.trace and not _gives(sweep, "network.capacity"):
         update["vary"] = {"network.capacity": _default_capacities(scenario)} | sweep.vary
     if sweep.plot == Plot():
-        update["plot"] = Plot(metrics=[MEAN_DELAY, HIT_RATIO, BYTE_HIT_RATIO])
+        update["plot"] = Plot(metrics=[MEAN_DELAY, TOTAL_BACKHAUL, HIT_RATIO])
     return sweep.model_copy(update=update)
 
 

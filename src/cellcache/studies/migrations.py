@@ -3,8 +3,8 @@
 Points: a stored point is found by its key. Where a release could get a point wrong, the key gets a mark that it lacked
 then. So that point is run again, and all others keep their keys.
 
-Tables: they need `policy_names_in` and `trusted_leads`. A table from before a metric was added needs nothing, since it
-just has no figure of that name.
+Tables: they need `policy_names_in`, `add_total_backhaul` and `ranked_anew`. A table from before any other metric was
+added needs nothing, since it just has no figure of that name.
 
 Claims: format 1 has no inconclusive verdict and no readings. So it is valid as format 2, and loads as it is.
 
@@ -14,10 +14,12 @@ Releases before 0.2.0 stored no `version` in tables or claims, which is why that
 import tomllib
 
 from cellcache.experiment.corrections import may_be_corrected
+from cellcache.metrics.table import total_backhaul_in
 from cellcache.scenarios.schema import ROUTERS, Network
 from cellcache.studies.sweeps.points import Point
-from cellcache.studies.tables.ranking import leads
-from cellcache.studies.tables.table import Lead, Table
+from cellcache.studies.swept_metrics import TOTAL_BACKHAUL
+from cellcache.studies.tables.ranking import ranked
+from cellcache.studies.tables.table import Table, summarise
 from cellcache.studies.wording import label_of
 
 _CORRECTED = 2  # This marks each point that the first release could get wrong.
@@ -51,6 +53,15 @@ def policy_names_in(description: str) -> dict[str, str]:
     return {label_of(entry): entry["name"] for entry in entries}
 
 
-def trusted_leads(table: Table) -> list[Lead]:
-    """A comparison's ranking, made anew, because the one that an earlier release stored may call a bound the best."""
-    return list(leads(table)) if table.best else []
+def add_total_backhaul(table: Table) -> None:
+    """Give a table the total of its fetches and fills, if it stored only those two."""
+    rows = [row for row in table.points if row.figures and TOTAL_BACKHAUL not in row.figures]
+    for row in rows:
+        row.figures[TOTAL_BACKHAUL] = total_backhaul_in(row.figures)
+    if rows:
+        table.summary = summarise(table.points)
+
+
+def ranked_anew(table: Table) -> Table:
+    """The ranking that an earlier release stored may call a bound the best, and names no best by traffic."""
+    return ranked(table, table.rank_by) if table.best else table

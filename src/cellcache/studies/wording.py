@@ -61,9 +61,9 @@ def key_in_words(key: str) -> str:
 
 def settings_in_words(settings: Mapping[str, object]) -> str:
     """Keys with their values, for the middle of a sentence: "cache capacity 10 GB, SNR 5 dB"."""
-    return ", ".join(f"{_in_mid_sentence(key_in_words(key))} {as_text(value)}" for key, value in settings.items())
+    return ", ".join(f"{in_mid_sentence(key_in_words(key))} {as_text(value)}" for key, value in settings.items())
 
 
-def _in_mid_sentence(words: str) -> str:
+def in_mid_sentence(words: str) -> str:
     starts_with_acronym = words[1:2].isupper()
     return words if starts_with_acronym else words[:1].lower() + words[1:]

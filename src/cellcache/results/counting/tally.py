@@ -22,6 +22,7 @@ from cellcache.model.requests import BATCH, Committed, Requests
 from cellcache.policies.station_group import Report
 from cellcache.results.counting.closing_warnings import closing_warnings
 from cellcache.results.counting.digest import Digest
+from cellcache.results.counting.excess_traffic import excess_traffic_warnings
 from cellcache.results.counting.hits import HitCounters, count_hits, settle_zones
 from cellcache.results.counting.http_counts import count_http
 from cellcache.results.counting.occupancy import Occupancy
@@ -163,6 +164,7 @@ class Tally:
         ]
         if has_ended:
             warnings += closing_warnings(self._experiment, self._series, self.station_requests, self._reports)
+            warnings += excess_traffic_warnings(figures.measured)
         return Result(
             version=VERSION,
             state=state,

@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 from matplotlib.figure import Figure
 
 from cellcache.metrics.formatting import in_parts
-from cellcache.studies.migrations import trusted_leads
+from cellcache.studies.migrations import ranked_anew
 from cellcache.studies.plots.sweep_figures import sweep_figures
-from cellcache.studies.tables.ranking import in_words
-from cellcache.studies.tables.summary_rows import summary_cells
+from cellcache.studies.tables.answers import Answer, answers, idle_caveat
+from cellcache.studies.tables.shortlist import table_to_plot
+from cellcache.studies.tables.summary_rows import shortlist_cells, summary_cells
 from cellcache.studies.tables.table import Table
 
 _PAGE_CHARACTERS = 125  # A wider table is cut into several.
@@ -25,20 +26,32 @@ class Section:
     tables: list[list[list[str]]] = field(default_factory=list)  # The first row of each is its header.
     remarks: list[str] = field(default_factory=list)  # Errors and warnings.
     sweep_text: str = ""  # The sweep, as TOML.
-    findings: list[str] = field(default_factory=list)  # A comparison's ranking, in words.
+    # Only a comparison has these.
+    answers: list[Answer] = field(default_factory=list)
+    shortlist: list[list[list[str]]] = field(default_factory=list)  # Tables of the few best.
+    caveat: str = ""  # That the ranking is on an idle network,
+    command: str = ""  # and the command that ranks under load.
 
 
 def sweep_section(name: str, table: Table) -> Section:
-    naming_columns = 1 + len(table.vary)  # The policy and the varied keys.
+    table = ranked_anew(table)
     return Section(
         name=name,
         title=table.title,
-        figures=list(sweep_figures(table)),
-        tables=list(in_parts(summary_cells(table), naming_columns, _PAGE_CHARACTERS)),
+        figures=list(sweep_figures(table_to_plot(table) if table.best else table)),
+        tables=_cut_to_the_page(table, summary_cells(table)),
         remarks=_remarks_on(table),
         sweep_text=table.description,
-        findings=[in_words(lead) for lead in trusted_leads(table)],
+        answers=answers(table),
+        shortlist=_cut_to_the_page(table, shortlist_cells(table)) if table.best else [],
+        caveat=idle_caveat(table.under_load) if table.under_load else "",
+        command=table.under_load.command if table.under_load else "",
     )
+
+
+def _cut_to_the_page(table: Table, cells: list[list[str]]) -> list[list[list[str]]]:
+    naming_columns = 1 + len(table.vary)  # The policy and the varied keys.
+    return list(in_parts(cells, naming_columns, _PAGE_CHARACTERS))
 
 
 def _remarks_on(table: Table) -> list[str]:

@@ -11,8 +11,7 @@ from pydantic import ValidationError
 from cellcache.errors import InputError
 from cellcache.files.spreadsheet import to_csv
 from cellcache.files.writing import write_text
-from cellcache.studies.migrations import policy_names_in
-from cellcache.studies.swept_metrics import swept_metrics
+from cellcache.studies.migrations import add_total_backhaul, policy_names_in
 from cellcache.studies.tables.table import FORMAT, Table
 from cellcache.studies.wording import as_text
 
@@ -30,7 +29,7 @@ class Sheet(NamedTuple):
 
 def sheet_of_points(table: Table) -> Sheet:
     columns = ["policy", *table.vary, "seed", "state"]
-    columns += swept_metrics()
+    columns += table.metrics
     columns += ["digest", "total_requests", "elapsed_s", "error"]
     rows = [vars(row) | _cells(row.settings) | row.figures for row in table.points]
     return Sheet(columns, rows)
@@ -38,7 +37,7 @@ def sheet_of_points(table: Table) -> Sheet:
 
 def _sheet_of_means(table: Table) -> Sheet:
     columns = ["policy", *table.vary, "seeds"]
-    for metric in swept_metrics():
+    for metric in table.metrics:
         columns += [metric, f"{metric}_ci95"]
     rows = []
     for mean in table.summary:
@@ -67,6 +66,7 @@ def load_table(folder: Path) -> Table:
             table.policy_names = policy_names_in(table.description)
     except (ValidationError, tomllib.TOMLDecodeError, KeyError, TypeError):
         raise InputError(f"{file}: these are no sweep results of format {FORMAT}. Upgrade cellcache.") from None
+    add_total_backhaul(table)
     return table
 
 

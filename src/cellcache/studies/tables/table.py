@@ -1,19 +1,21 @@
 """A sweep's results, as `results.json` has them: a row for each point, and their means over seeds."""
 
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from pydantic import BaseModel, Field
 
+from cellcache.metrics.formatting import size
 from cellcache.metrics.load_figures import Period
-from cellcache.metrics.table import figures_in
+from cellcache.metrics.table import METRICS, figures_in
+from cellcache.results.counting.excess_traffic import EXCESS_TRAFFIC, against
 from cellcache.results.counting.small_q import SMALL_Q
 from cellcache.studies.sweeps.points import Point
 from cellcache.studies.sweeps.running_a_point import PointResult
 from cellcache.studies.sweeps.sweep_file import Plot, Sweep
-from cellcache.studies.swept_metrics import swept_metrics
+from cellcache.studies.swept_metrics import MEAN_DELAY, REQUESTED_BYTES, STORAGE_USE, TOTAL_BACKHAUL, swept_metrics
 from cellcache.studies.tables.estimates import estimate
-from cellcache.studies.wording import as_text
+from cellcache.studies.wording import as_text, settings_in_words
 from cellcache.version import VERSION
 
 FORMAT = 1
@@ -51,13 +53,12 @@ class Row(BaseModel):
         flat |= outcome.result.get("load") or {}
         flat |= outcome.result.get("routing") or {}
         copied = {key: flat[key] for key in _COPIED_TO_A_ROW if key in flat}
-        figures = figures_in(outcome.result)
         return cls(
             policy=label,
             settings=settings,
             seed=seed,
             state=flat.get("state", "done"),  # A plan has no state.
-            figures={metric: figures[metric] for metric in swept_metrics()},
+            figures=figures_in(outcome.result),
             series=outcome.series,
             histogram=flat.get("delay_histogram", []),
             **copied,
@@ -75,16 +76,38 @@ class Mean(BaseModel):
 
 
 class Lead(BaseModel):
-    """The policy with the least mean delay at one setting, and how far it is ahead."""
+    """The best policy by one metric at one setting, and how far it is ahead."""
 
     settings: dict[str, Any]
     policy: str
+    metric: str = MEAN_DELAY
+    value: float | None = None  # The policy's figure of that metric. Earlier releases stored none.
     mean_delay_s: float
     delay_saving: float | None
-    equals: list[str] = []  # Policies with the very same delay.
-    next_policy: str | None = None  # The best of those with a longer delay.
-    lead: float | None = None  # As a share of the next policy's delay.
+    equals: list[str] = []  # Policies with the very same figure.
+    next_policy: str | None = None  # The best of those with a worse figure.
+    lead: float | None = None  # As a share of the next policy's figure.
     lead_ci95: float | None = None
+    margin: float | None = None  # The same lead, in the metric's own unit.
+    margin_ci95: float | None = None
+
+
+class UnderLoad(BaseModel):
+    """How to repeat under load a comparison that was made on an idle network."""
+
+    command: str
+    guessed_keys: list[str] = []  # Load needs these keys. The scenario lacks them, so the command has guesses.
+
+
+class BackhaulTraffic(NamedTuple):
+    """The bytes that all backhauls carry under a policy, and the most that they would with no cache."""
+
+    moved: float
+    with_no_cache: float
+
+    @property
+    def multiple(self) -> float:
+        return self.moved / self.with_no_cache
 
 
 class Table(BaseModel):
@@ -98,7 +121,11 @@ class Table(BaseModel):
     vary: dict[str, list[Any]] = {}
     plot: Plot = Plot()
     notes: list[str] = []  # What a comparison noticed as it read its trace.
-    best: list[Lead] = []  # A comparison's ranking. Other sweeps have none.
+    rank_by: str = MEAN_DELAY
+    best: list[Lead] = []  # A comparison's ranking, by that metric. Other sweeps have none.
+    best_by_delay: list[Lead] = []
+    best_by_traffic: list[Lead] = []
+    under_load: UnderLoad | None = None  # Only a comparison on an idle network has it.
     summary: list[Mean]
     points: list[Row]
 
@@ -130,6 +157,28 @@ class Table(BaseModel):
         return list(dict.fromkeys(mean.policy for mean in self.summary))
 
     @property
+    def metrics(self) -> list[str]:
+        """The metrics that are its columns: those of every sweep, and the one that ranks."""
+        return list(dict.fromkeys([*swept_metrics(), self.rank_by]))
+
+    @property
+    def all_leads(self) -> list[Lead]:
+        """The leads by the metric that ranks, and then those by delay and by traffic, if those are other metrics."""
+        others = [lead for lead in self.best_by_delay + self.best_by_traffic if lead.metric != self.rank_by]
+        return self.best + others
+
+    def traffic_of(self, mean: Mean) -> BackhaulTraffic | None:
+        """None if either amount is unknown. A router counts a request at each event but its fetch once, so has none."""
+        is_known = TOTAL_BACKHAUL in mean.figures and mean.figures.get(REQUESTED_BYTES)
+        if not is_known or STORAGE_USE in mean.figures:  # Only routing runs have that metric.
+            return None
+        return BackhaulTraffic(mean.figures[TOTAL_BACKHAUL], mean.figures[REQUESTED_BYTES])
+
+    def moves_more_than_no_cache(self, mean: Mean) -> bool:
+        traffic = self.traffic_of(mean)
+        return traffic is not None and traffic.multiple > 1
+
+    @property
     def warnings(self) -> list[str]:
         """The notes, and each of the points' warnings once. One that not all points share names its first point."""
         rows_by_warning: dict[str, list[Row]] = {}
@@ -137,12 +186,33 @@ class Table(BaseModel):
             for warning in row.warnings:
                 rows_by_warning.setdefault(warning, []).append(row)
 
-        warnings = list(self.notes)
+        warnings = [*self.notes, *self._excess_traffic_warnings()]
         for warning, rows in rows_by_warning.items():
             if self.best and warning.startswith(SMALL_Q):
                 continue  # A comparison tries small values of q on purpose.
+            if warning.startswith(EXCESS_TRAFFIC):
+                continue  # Each point words it with its own figures, and one warning above stands for them all.
             warnings.append(_attributed(warning, rows) if len(rows) < len(self.points) else warning)
         return list(dict.fromkeys(warnings))
+
+    def _excess_traffic_warnings(self) -> list[str]:
+        in_excess = []
+        for mean in self.summary:
+            traffic = self.traffic_of(mean)
+            if traffic and traffic.multiple > 1:
+                in_excess.append((mean, traffic))
+        if not in_excess:
+            return []
+        worst, most = max(in_excess, key=lambda pair: pair[1].multiple)
+        where = f" with {settings_in_words(worst.settings)}" if worst.settings else ""
+        text = (
+            f"{worst.policy}{where} moves more than no cache would: {size(most.moved)} over the backhauls, "
+            f"{against(most.moved, most.with_no_cache)} that was asked for."
+        )
+        policies = {mean.policy for mean, _ in in_excess}
+        if len(policies) > 1:
+            text += f" It is the worst of {len(policies)} policies that do so."
+        return [text]
 
     @property
     def error(self) -> str | None:
@@ -185,7 +255,7 @@ def summarise(rows: list[Row]) -> list[Mean]:
 def _mean_of(group: list[Row]) -> Mean:
     figures = {}
     half_widths = {}
-    for metric in swept_metrics():
+    for metric in METRICS:
         values = [row.figures.get(metric) for row in group]
         known = [value for value in values if value is not None]
         if len(known) == len(group):
