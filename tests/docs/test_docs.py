@@ -75,8 +75,9 @@ def test_the_akamai_guide_runs():
     Path("video.json.gz").write_bytes(gzip.compress(datastream().encode()))
     outputs = follow("guides/akamai.md")
     assert digests(outputs)[0] == digests(outputs)[1] and "Requests          2,400" in outputs[0]
-    assert outputs[-1].count("is best") == 3
-    assert all(name in outputs[-1] for name in ("gain2", "gdsf-all", "qlru-hs (q=0.1)", "2lru-dd"))
+    assert outputs[-1].count("is best by mean delay") == outputs[-1].count("is best by total backhaul") == 3
+    (summary,) = Path("runs").glob("compare-*/summary.csv")
+    assert all(name in summary.read_text() for name in ("gain2", "gdsf-all", "qlru-hs (q=0.1)", "2lru-dd"))
 
 
 def test_the_matching_guide_gives_the_hit_ratios_that_it_shows():

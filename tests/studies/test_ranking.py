@@ -113,7 +113,7 @@ def test_a_comparison_of_a_pipe_shows_traffic_and_prints_a_command_that_ranks_un
     assert all(mean["figures"]["backhaul_utilisation"] > 0 for mean in table["summary"])
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_traffic_with_no_times_gets_a_rate_that_the_network_can_carry():
     under_load = compared({"set": SMALL, "policies": ["lru-all"]}).under_load
     assert under_load.guessed_keys == ["traffic.rate"]
@@ -171,7 +171,8 @@ def test_the_answer_sets_traffic_against_delay():
 def test_a_report_leads_with_the_few_best_and_keeps_the_rest_one_click_away():
     section = sweep_section("comparison", ranked(nine_policies(), "mean_delay_s"))
     assert [row[0] for row in section.shortlist[0][1:]] == ["p1", "p2", "p3", "p9"]
-    assert [label.get_text() for label in section.figures[0].axes[0].get_xticklabels()] == "p1 p2 p3 p4 p9".split()
+    plotted = [label.get_text() for label in section.figures[0].axes[0].get_xticklabels()]
+    assert plotted == ["p1", "p2", "p3", "p4", "p9"]
     write_report(Path("page.html"), "t", [section])
     in_view, folded = Path("page.html").read_text().split("<details >")
     assert "<td>p7</td>" in folded and "<td>p7</td>" not in in_view

@@ -163,8 +163,8 @@ class Tally:
             *self._delays.warnings(self._series, has_ended),
         ]
         if has_ended:
-            warnings += closing_warnings(self._experiment, self._series, self.station_requests, self._reports)
             warnings += excess_traffic_warnings(figures.measured)
+            warnings += closing_warnings(self._experiment, self._series, self.station_requests, self._reports)
         return Result(
             version=VERSION,
             state=state,

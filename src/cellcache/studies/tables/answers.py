@@ -64,7 +64,10 @@ def _verdict(table: Table, lead: Lead, mean: Mean) -> str:
 
 def _against_no_cache(table: Table, mean: Mean) -> str:
     traffic = table.traffic_of(mean)
-    return f", {against(traffic.moved, traffic.with_no_cache)} of no cache" if traffic else ""
+    if not traffic:
+        return ""
+    whose = "that was asked for" if table.is_loaded else "of no cache"
+    return f", {against(traffic.moved, traffic.asked_for)} {whose}"
 
 
 def _some_of(policies: list[str]) -> str:

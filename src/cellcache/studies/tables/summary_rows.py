@@ -34,7 +34,7 @@ def shortlist_cells(table: Table) -> list[list[str]]:
     """The header, and then a row for each of a comparison's few best, with its traffic beside its delay."""
     first_metrics = _present(table, [table.rank_by, MEAN_DELAY, TOTAL_BACKHAUL])
     further = [HIT_RATIO]
-    if _present(table, [BACKHAUL_UTILISATION]):
+    if table.is_loaded:
         further = [P95_DELAY, HIT_RATIO, BACKHAUL_UTILISATION]
     metrics = _present(table, first_metrics + further)
     rows = [["Policy", *map(key_in_words, table.vary), *(METRICS[metric].label for metric in metrics)]]
@@ -46,7 +46,8 @@ def shortlist_cells(table: Table) -> list[list[str]]:
     multiples = [_multiple_cell(table, mean) for mean in means]
     if any(multiples):
         column = rows[0].index(METRICS[TOTAL_BACKHAUL].label) + 1
-        for row, cell in zip(rows, ["Times no cache", *multiples], strict=True):
+        heading = "Times asked for" if table.is_loaded else "Times no cache"
+        for row, cell in zip(rows, [heading, *multiples], strict=True):
             row.insert(column, cell)
     return rows
 

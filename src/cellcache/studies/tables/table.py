@@ -100,14 +100,14 @@ class UnderLoad(BaseModel):
 
 
 class BackhaulTraffic(NamedTuple):
-    """The bytes that all backhauls carry under a policy, and the most that they would with no cache."""
+    """The bytes that all backhauls carry under a policy, and those asked for, which is the most with no cache."""
 
     moved: float
-    with_no_cache: float
+    asked_for: float
 
     @property
     def multiple(self) -> float:
-        return self.moved / self.with_no_cache
+        return self.moved / self.asked_for
 
 
 class Table(BaseModel):
@@ -167,6 +167,11 @@ class Table(BaseModel):
         others = [lead for lead in self.best_by_delay + self.best_by_traffic if lead.metric != self.rank_by]
         return self.best + others
 
+    @property
+    def is_loaded(self) -> bool:
+        """Whether any point ran under load. There, requests can share a fetch even with no cache."""
+        return any(row.periods for row in self.points)
+
     def traffic_of(self, mean: Mean) -> BackhaulTraffic | None:
         """None if either amount is unknown. A router counts a request at each event but its fetch once, so has none."""
         is_known = TOTAL_BACKHAUL in mean.figures and mean.figures.get(REQUESTED_BYTES)
@@ -207,7 +212,7 @@ class Table(BaseModel):
         where = f" with {settings_in_words(worst.settings)}" if worst.settings else ""
         text = (
             f"{worst.policy}{where} moves more than no cache would: {size(most.moved)} over the backhauls, "
-            f"{against(most.moved, most.with_no_cache)} that was asked for."
+            f"{against(most.moved, most.asked_for)} that was asked for."
         )
         policies = {mean.policy for mean, _ in in_excess}
         if len(policies) > 1:
