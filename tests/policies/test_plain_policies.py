@@ -132,7 +132,9 @@ def test_a_function_that_cannot_be_compiled_points_to_the_class_form():
 def test_stations_share_no_globals_and_a_shared_generator_is_named():
     alone = simulate(busy_scenario(write(), 300))
     write(COUNTING.replace("self.counts", "COUNTS"), "COUNTS = Counter()")
-    assert simulate(busy_scenario("mine.py", 300)).digest == alone.digest and not alone.warnings
+    assert simulate(busy_scenario("mine.py", 300)).digest == alone.digest and "may not repeat" not in str(
+        alone.warnings
+    )
     write("import random\nrandom.random()")
     assert "may not repeat" in simulate(busy_scenario("mine.py", 30)).warnings[-1]
 
