@@ -10,6 +10,7 @@ from helpers import cli
 from memory_cluster import run_in_memory
 
 from cellcache import InputError, load_scenario, simulate
+from cellcache.cli.comparison import print_comparison
 from cellcache.experiment.preparing import prepare
 from cellcache.metrics.directions import LESS_IS_BETTER, MORE_IS_BETTER, can_rank
 from cellcache.metrics.table import METRICS
@@ -88,6 +89,7 @@ def test_a_run_that_moves_just_what_no_cache_would_has_no_warning():
     assert result.total_backhaul_bytes == 100_000 and "no cache" not in str(result.warnings)
 
 
+@pytest.mark.long
 def test_a_comparison_of_a_pipe_shows_traffic_and_prints_a_command_that_ranks_under_load():
     Path("three.toml").write_text(THREE_STATIONS)
     options = ["--policy", "lru-all,lru-one", "--seeds", 1, "--jobs", 1, "--set", "network.capacity=10kB"]
@@ -122,10 +124,15 @@ def test_traffic_with_no_times_gets_a_rate_that_the_network_can_carry():
     assert 0.02 < mean["figures"]["air_utilisation"] < 0.8 and "overloaded" not in ended.stderr
 
 
-def test_the_title_names_the_trace():
+def test_the_output_names_the_trace_and_ends_with_the_command_for_load(capsys):
     three_stations("lru-all")
     table = compared({"scenario": "three.toml", "trace": "once.csv", "policies": ["lru-all"]})
-    assert table.title == "Policies compared on once.csv"
+    print_comparison(table)
+    title, *_, caveat, command = capsys.readouterr().out.splitlines()
+    assert title == "Policies compared on once.csv" and "copies cost nothing" in caveat
+    (file,) = Path("out").glob("comparison-*.toml")
+    options = "--set delay.model=loaded --set backhaul.rate=100Mbit/s --jobs 1 --out out/loaded"
+    assert command == f"  cellcache compare {file} {options}"
 
 
 @pytest.mark.parametrize(
