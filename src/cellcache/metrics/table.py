@@ -222,6 +222,13 @@ _ROWS = [
     Metric("parent_hit_ratio", "Parent's hit ratio", Unit.SHARE, shown=Shown.SWEEPS),
     Metric("parent_byte_hit_ratio", "Parent's byte hit ratio", Unit.SHARE, shown=Shown.SWEEPS),
     Metric("parent_utilisation", "Link to the origin", Unit.SHARE, shown=Shown.SWEEPS),
+    Metric(
+        name="total_backhaul_bytes",
+        label="Total backhaul",
+        unit=Unit.BYTES,
+        formula=lambda totals: totals.backhaul_bytes + totals.fill_bytes,
+        shown=Shown.SUMMARY | Shown.SWEEPS,
+    ),
 ]
 METRICS = {metric.name: metric for metric in _ROWS}
 
@@ -252,4 +259,12 @@ def figures_in(document: Mapping[str, Any]) -> dict[str, float | None]:
         flat |= document.get(part) or {}
     for key, figure in (document.get("parent") or {}).items():
         flat[f"parent_{key}"] = figure
+    flat["total_backhaul_bytes"] = total_backhaul_in(flat)
     return {name: flat.get(name) for name in METRICS}
+
+
+def total_backhaul_in(figures: Mapping[str, Any]) -> float | None:
+    """It is added up from its parts, since earlier releases stored only those. The first did not count fills."""
+    fetched = figures.get("backhaul_bytes")
+    filled = figures.get("fill_bytes")
+    return None if fetched is None or filled is None else fetched + filled

@@ -22,6 +22,7 @@ from cellcache.model.requests import BATCH, Committed, Requests
 from cellcache.policies.station_group import Report
 from cellcache.results.counting.closing_warnings import closing_warnings
 from cellcache.results.counting.digest import Digest
+from cellcache.results.counting.excess_traffic import excess_traffic_warnings
 from cellcache.results.counting.hits import HitCounters, count_hits, settle_zones
 from cellcache.results.counting.http_counts import count_http
 from cellcache.results.counting.occupancy import Occupancy
@@ -162,6 +163,7 @@ class Tally:
             *self._delays.warnings(self._series, has_ended),
         ]
         if has_ended:
+            warnings += excess_traffic_warnings(figures.measured)
             warnings += closing_warnings(self._experiment, self._series, self.station_requests, self._reports)
         return Result(
             version=VERSION,
