@@ -20,6 +20,7 @@ assert cellcache.run(scenario, out="results").digest == result.digest
 | serve its requests | `simulate`, `run` or `resume`, which give a `Result` |
 | read a stored result | `load_result` |
 | compare policies or settings | `sweep` |
+| find the capacity or rate that meets a target, or split a budget of storage | `size` |
 | choose each cache's files ahead, or bound what any such choice can achieve | `plan` |
 | write a policy of your own | `policy`, `Station` and `Request` |
 | handle what goes wrong | `InputError`, `RunFailed` and `Interrupted` |
@@ -47,6 +48,7 @@ if TYPE_CHECKING:
     from cellcache.scenarios.loading import load_scenario as load_scenario
     from cellcache.scenarios.schema import Scenario as Scenario
     from cellcache.studies.library import sweep as sweep
+    from cellcache.studies.sizing.library import size as size
 
 # The module of each public name. It is loaded on first use, so that the command line starts quickly.
 _HOMES = {
@@ -62,6 +64,7 @@ _HOMES = {
     "load_scenario": "scenarios.loading",
     "plan": "engines",
     "sweep": "studies.library",
+    "size": "studies.sizing.library",
     "resume": "engines",
     "run": "engines",
     "simulate": "engines",

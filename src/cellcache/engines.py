@@ -35,6 +35,7 @@ from cellcache.results.storing.folder import RunFolder, new_run_id
 from cellcache.run_kinds import Run, prepare_run
 from cellcache.scenarios.loading import load_scenario
 from cellcache.scenarios.schema import Scenario
+from cellcache.simulation.replaying import Replayer
 
 Folder = str | PathLike[str]
 
@@ -203,9 +204,11 @@ def plan(
     return new_plan
 
 
-def outcome_of(scenario: Scenario, *, on_cluster: bool, observer: Observer) -> Outcome:
+def outcome_of(
+    scenario: Scenario, *, on_cluster: bool, observer: Observer, replayer: Replayer | None = None
+) -> Outcome:
     """Run a scenario on either engine and store nothing. A run that ends early does not raise: its outcome says so."""
-    prepared = _prepare(scenario, observer)
+    prepared = _prepare(scenario, observer, replayer)
     if not on_cluster:
         return prepared.simulate(observer)
     topics = Topics.fresh(new_run_id())
@@ -237,9 +240,9 @@ def _check_type(scenario: Scenario) -> None:
         raise TypeError(f"expected a Scenario, not {type(scenario).__name__}: pass it through load_scenario first")
 
 
-def _prepare(scenario: Scenario, observer: Observer) -> Run:
+def _prepare(scenario: Scenario, observer: Observer, replayer: Replayer | None = None) -> Run:
     _check_type(scenario)
-    prepared = prepare_run(scenario)
+    prepared = prepare_run(scenario, replayer)
     for warning in prepared.experiment.warnings:
         observer.warn(warning)
     return prepared

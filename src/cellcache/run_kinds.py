@@ -23,6 +23,7 @@ from cellcache.routing.experiment import prepare_routing
 from cellcache.routing.on_cluster import roles as routing_roles
 from cellcache.routing.run import RoutingRun
 from cellcache.scenarios.schema import ROUTERS, Scenario
+from cellcache.simulation.replaying import Replayer
 from cellcache.simulation.simulator import run_sequentially
 
 # What another host runs for a station, by the `kind` in the run's invitation. Caching is not here, because its stations
@@ -68,6 +69,7 @@ class CachingRun:
     """The `Run` in which each station follows a caching policy."""
 
     experiment: Experiment
+    replayer: Replayer | None = None  # A study's, which may have the decisions already.
 
     @property
     def other_inputs(self) -> Mapping[str, bytes]:
@@ -75,6 +77,8 @@ class CachingRun:
 
     def simulate(self, observer: Observer) -> Outcome:
         compile_ahead(self.experiment, on_cluster=False)
+        if self.replayer:
+            return self.replayer.run(self.experiment, observer)
         return run_sequentially(self.experiment, observer)
 
     def roles(self, options: ClusterOptions) -> Roles:
@@ -83,10 +87,10 @@ class CachingRun:
         return CachingRoles(self.experiment, options)
 
 
-def prepare_run(scenario: Scenario) -> Run:
+def prepare_run(scenario: Scenario, replayer: Replayer | None = None) -> Run:
     """Work out a scenario as the kind of run that it asks for."""
     if scenario.policy.name in ROUTERS:
         return RoutingRun(prepare_routing(scenario))
     if scenario.routing:
         raise InputError(f"policy.name: a scenario with [routing] takes one of {', '.join(ROUTERS)}.")
-    return CachingRun(prepare(scenario))
+    return CachingRun(prepare(scenario), replayer)

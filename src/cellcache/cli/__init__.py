@@ -8,6 +8,7 @@ be quick.
     running.py    run, serve, simulate and agent
     planning.py   plan and regions
     studies.py    sweep, compare, report and reproduce
+    sizing.py     size
     traces.py     trace info, trace convert and trace generate
     viewing.py    watch and dashboard
     options.py    the arguments that several commands share
@@ -25,7 +26,7 @@ from typing import NoReturn
 
 from cyclopts import App, CycloptsError, Parameter, UnusedCliTokensError
 
-from cellcache.cli import planning, running, studies, traces, viewing
+from cellcache.cli import planning, running, sizing, studies, traces, viewing
 from cellcache.errors import ClusterError, InputError, printable
 from cellcache.jit.notices import notices
 from cellcache.version import VERSION
@@ -56,6 +57,7 @@ app.command(planning.plan)
 app.command(planning.regions)
 app.command(studies.sweep)
 app.command(studies.compare)
+app.command(sizing.size)
 app.command(studies.report)
 app.command(studies.reproduce)
 

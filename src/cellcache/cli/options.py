@@ -27,6 +27,13 @@ Port = Annotated[int | None, Parameter(help="The dashboard's port. Default: 8050
 Settings = Annotated[tuple[str, ...], Parameter(help="Set section.key=value. Repeatable.", json_list=False)]
 
 
+def seeds_in(option: str | None) -> list[str] | str | None:
+    """`--seeds` is a list if it has a comma, and otherwise a count. So "7," is the one seed 7."""
+    if option and "," in option:
+        return [seed for seed in option.split(",") if seed]
+    return option
+
+
 def _flags_of_trace_options() -> type:
     """A dataclass with a flag for each of the `TraceKeys`: a switch, a flag that can be repeated, or a plain one."""
     flags: list[tuple[str, Any, Any]] = []

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
-from cellcache.cli.options import NO_READING_FLAGS, Json, Reading, Settings, TracePath
+from cellcache.cli.options import NO_READING_FLAGS, Json, Reading, Settings, TracePath, seeds_in
 from cellcache.errors import ClusterError, InputError, printable
 
 if TYPE_CHECKING:
@@ -71,18 +71,12 @@ class Choices:
             "vary": varied,
             "set": self.reading.checked() | dict(map(parse_setting, self.set)),
             "policies": policies,
-            "seeds": self._seeds(),
+            "seeds": seeds_in(self.seeds),
             "trace": self.trace,
             "keep_parameters": self.keep_parameters,
         }
         given = {key: value for key, value in changes.items() if value}
         return Sweep.load(source, given)
-
-    def _seeds(self) -> list[str] | str | None:
-        """A list if there is a comma, and otherwise a count. So "7," is the one seed 7."""
-        if self.seeds and "," in self.seeds:
-            return [seed for seed in self.seeds.split(",") if seed]
-        return self.seeds
 
 
 NO_CHOICES = Choices()

@@ -12,7 +12,7 @@ from cellcache.experiment.preparing import Experiment
 
 def delay_model_for(experiment: Experiment, counters: DelayCounters, saved: SavedArrays | None) -> DelayModel:
     if experiment.is_loaded:
-        return LoadedModel(experiment.radio, links_of(experiment), counters, saved)
+        return LoadedModel(experiment.radio, links_of(experiment), counters, saved, experiment.shortcuts)
     return IdleModel(experiment.radio, experiment.time_rounding, counters, saved)
 
 

@@ -39,6 +39,16 @@ from cellcache.traffic.workload import Workload
 _NO_FILES = np.empty((0, 2), np.int64)  # In place of a station's planned rows of file and size.
 
 
+class Shortcuts(NamedTuple):
+    """Work that the loaded model may leave out, for a search that needs only one figure of a run."""
+
+    skips_no_caches: bool = False  # Then `no_cache_delay_s` and `delay_saving` are unknown.
+    stops_at_overload: bool = False  # Then the run fails as soon as a link is overloaded.
+
+
+_NO_SHORTCUTS = Shortcuts()
+
+
 @dataclass(frozen=True)
 class Experiment:
     """A caching run that is ready to start."""
@@ -60,6 +70,7 @@ class Experiment:
     time_rounding: float | None  # See `Timing.rounding`.
     popular: Floats | None  # See `popular_shares`.
     popular_is_sampled: bool  # Whether those shares are from the trace's start alone.
+    shortcuts: Shortcuts = _NO_SHORTCUTS
 
     @property
     def is_loaded(self) -> bool:

@@ -9,10 +9,10 @@ steps. The first and the last share a second thread, which works while the stati
 
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import closing
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from cellcache.errors import InputError
 from cellcache.experiment.pause_points import Stop
@@ -22,7 +22,7 @@ from cellcache.model.requests import Requests
 from cellcache.observer import Observer, stop_requests
 from cellcache.policies.hosting import host_stations
 from cellcache.policies.request_loop import Findings
-from cellcache.policies.station_group import Asked, Report, StationGroup
+from cellcache.policies.station_group import Asked, Report
 from cellcache.results.counting.tally import Tally
 from cellcache.results.outcome import Outcome
 from cellcache.traffic.workload import Playback
@@ -32,6 +32,16 @@ _BATCHES_APART = 2  # How far the making may be ahead of the serving, and the co
 # A plain Python policy serves a batch in turns of about so many seconds, and of so many requests at most.
 _TURN_SECONDS = 0.2
 _MOST_REQUESTS_PER_TURN = 8192
+
+
+class Stations(Protocol):
+    """What the simulator needs of a `StationGroup`. `replaying.py` has stand-ins for one."""
+
+    def serve(self, requests: Requests) -> Findings: ...
+
+    def wipe(self, stations: Sequence[int]) -> None: ...
+
+    def report(self, asked: Asked) -> Report: ...
 
 
 class _Served(NamedTuple):
@@ -72,7 +82,11 @@ class _Counting:
         return self._tally.failure
 
 
-def run_sequentially(experiment: Experiment, observer: Observer) -> Outcome:
+def stations_of(experiment: Experiment) -> Stations:
+    return host_stations(experiment.stations, experiment.radio, experiment.policy, experiment.tuning)
+
+
+def run_sequentially(experiment: Experiment, observer: Observer, stations: Stations | None = None) -> Outcome:
     """Simulate the experiment. If it is interrupted or meets bad input, the outcome has the figures up to there."""
     tally = Tally(experiment)
     playback = Playback(experiment.workload)
@@ -82,7 +96,7 @@ def run_sequentially(experiment: Experiment, observer: Observer) -> Outcome:
     started = None  # The clock starts when the first requests are there.
 
     with stop_requests() as interruptions, ThreadPoolExecutor(1) as side_thread:
-        group = host_stations(experiment.stations, experiment.radio, experiment.policy, experiment.tuning)
+        group = stations or stations_of(experiment)
         counting = _Counting(tally, side_thread)
         try:
             with closing(read_ahead(iter(playback), side_thread, _BATCHES_APART)) as batches:
@@ -128,7 +142,7 @@ def _in_short_turns(batches: Iterator[Requests]) -> Iterator[Requests]:
                 length = min(2 * length, _MOST_REQUESTS_PER_TURN)
 
 
-def _serve(group: StationGroup, batch: Requests, stops: deque[Stop]) -> list[_Served]:
+def _serve(group: Stations, batch: Requests, stops: deque[Stop]) -> list[_Served]:
     """Serve a batch in parts that end at its stops. Those stops are made, and taken from `stops`."""
     parts = []
     rest = batch

@@ -1,6 +1,6 @@
 """Studies over many runs: sweeps, comparisons, their reports, and the papers' experiments.
 
-Every study is made of sweeps, and its data flow through the folders in this order:
+Most studies are made of sweeps, and their data flow through the folders in this order:
 
     sweeps/     a sweep file, its points, and the processes that run them
     tables/     the points' figures, their means over seeds, and a ranking
@@ -14,6 +14,8 @@ Three files drive them, besides `cellcache sweep` and `cellcache report`, which 
     library.py      the Python API's `sweep`
     comparing.py    `cellcache compare`
     reproduce.py    `cellcache reproduce`
+
+`sizing/` stands apart. It is `cellcache size`, which chooses each run from those before it, and so makes no sweep.
 
 The folders share `swept_metrics.py`, `wording.py`, and `migrations.py` for what earlier releases stored.
 """

@@ -26,6 +26,7 @@ from cellcache.delays.loaded.overloads import (
 )
 from cellcache.delays.loaded.periods import Periods
 from cellcache.delays.radio_histograms import RadioHistograms
+from cellcache.experiment.preparing import Shortcuts
 from cellcache.jit.arrays import Floats, Ints
 from cellcache.jit.kernels import bare_kernel
 from cellcache.metrics.load_figures import LoadFigures, Utilisation
@@ -79,8 +80,16 @@ class _Finished(NamedTuple):
 class LoadedModel:
     """It runs two networks on the same requests: the real one, and one with no caches."""
 
-    def __init__(self, radio: Radio, link_list: LinkList, counters: DelayCounters, saved: SavedArrays | None) -> None:
+    def __init__(
+        self,
+        radio: Radio,
+        link_list: LinkList,
+        counters: DelayCounters,
+        saved: SavedArrays | None,
+        shortcuts: Shortcuts,
+    ) -> None:
         self.failure: str | None = None
+        self._shortcuts = shortcuts
         self._station_fetches = counters.station_fetches
         self._network = LoadedNetwork(radio, link_list, part_of(saved, REAL_NETWORK))
         self._no_caches = NoCacheNetwork(radio, link_list, part_of(saved, "no_cache"))
@@ -125,9 +134,13 @@ class LoadedModel:
             interval = spans.first_interval + span
             part = batch.select(slice(start, end))
             made = self._make(part, interval, spans.totals[span])
-            self._no_caches.add(part.requests.select(slice(made)), interval)
+            if not self._shortcuts.skips_no_caches:
+                self._no_caches.add(part.requests.select(slice(made)), interval)
             if made < part.length:
                 self.failure = backlog_message(self._network, self._now)
+                return start + made
+            if self._shortcuts.stops_at_overload and self._network.is_overloaded:
+                self.failure = overload_warning(find_overloads(self._network))
                 return start + made
             start = end
         return batch.length
@@ -180,7 +193,7 @@ class LoadedModel:
         delays.add(network.pass_time(now).ended, self._warmup_end.first_measured)
         busy_time = network.busy_time(now)
         delays.add(network.pass_time(math.inf).ended, self._warmup_end.first_measured)
-        no_cache_delays = self._no_caches.finished_delays()
+        no_cache_delays = None if self._shortcuts.skips_no_caches else self._no_caches.finished_delays()
 
         intervals = _with_delays(series.intervals, delays.by_interval, no_cache_delays)
         measured_intervals = [interval for interval in intervals if interval.end > series.warmup]
@@ -205,6 +218,8 @@ class LoadedModel:
             utilisation_by_period=utilisation_by_period,
         )
         warnings = [overload_warning(overloads)] if overloads else []
+        if self._shortcuts.skips_no_caches:
+            return _Finished(figures, warnings)
         if no_cache_delays is None:
             warnings.append(NOTHING_TO_COMPARE_WITH)
         elif not overloads:

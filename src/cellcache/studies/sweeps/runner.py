@@ -10,6 +10,7 @@ from pydantic import ValidationError
 from cellcache.errors import InputError
 from cellcache.files.writing import write_text
 from cellcache.observer import Observer
+from cellcache.simulation.decision_keys import may_keep_decisions
 from cellcache.studies.sweeps.point_keys import point_key
 from cellcache.studies.sweeps.points import Point, points_of
 from cellcache.studies.sweeps.running_a_point import ENGINES, PointResult
@@ -87,7 +88,10 @@ def run_sweeps(sweeps: Mapping[Path, Sweep], store: Path, workers: Workers, obse
 
 
 def _run(points: Mapping[str, Point], workers: Workers) -> Results:
-    tasks = {key: Task(point.scenario, point.planner, workers.engine) for key, point in points.items()}
+    tasks = {}
+    for key, point in points.items():
+        may_replay = any(map(may_keep_decisions, point.settings))
+        tasks[key] = Task(point.scenario, point.planner, workers.engine, may_replay)
     if workers.scheduler and tasks:
         return run_on_dask(tasks, workers.scheduler)
     usual_jobs = cores() if workers.engine == "simulate" else 1  # A cluster uses every core by itself.

@@ -12,6 +12,7 @@ from cellcache.metrics.series import Interval, coarsened, series_rows
 from cellcache.observer import Observer
 from cellcache.results.result import Result, RunFailed
 from cellcache.scenarios.schema import Scenario
+from cellcache.simulation.replaying import Replayer
 
 FORMAT = 1
 ENGINES = ("simulate", "run")
@@ -34,13 +35,13 @@ class _Quiet(Observer):
         pass
 
 
-def run_point(scenario: Scenario, planner: str | None, engine: str) -> PointResult:
+def run_point(scenario: Scenario, planner: str | None, engine: str, replayer: Replayer | None = None) -> PointResult:
     """Run the scenario on that engine. With a `planner`, take its plan's expected figures instead."""
     try:
         if planner:
             plan = plan_to_show(set_up(scenario, whole_catalogue=True), planner)
             return PointResult(result=plan.model_dump(exclude={"placement", "association"}, exclude_none=True))
-        outcome = engines.outcome_of(scenario, on_cluster=engine == "run", observer=_Quiet())
+        outcome = engines.outcome_of(scenario, on_cluster=engine == "run", observer=_Quiet(), replayer=replayer)
     except (InputError, RunFailed) as error:
         return PointResult(error=str(error), bad_input=isinstance(error, InputError))
     except Exception as error:

@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 from cellcache.cluster.child_processes import describe_exit, die_with
 from cellcache.errors import ClusterError, InputError
 from cellcache.scenarios.schema import Scenario
+from cellcache.simulation.replaying import Replayer
 from cellcache.studies.sweeps.running_a_point import PointResult, run_point
 
 Results = Generator[tuple[str, PointResult]]
@@ -29,6 +30,7 @@ class Task(NamedTuple):
     scenario: Scenario
     planner: str | None
     engine: str
+    may_replay: bool  # Whether another point may have the same decisions, so that they are worth keeping.
 
     @property
     def policy(self) -> str:
@@ -46,10 +48,11 @@ def work(descriptor: int, parent: int) -> None:
     """The whole program of a worker's process. It answers each task on the pipe, until the parent closes that."""
     die_with(parent)
     pipe = Pipe(descriptor)
+    replayer = Replayer()  # This process ends with its sweep. A Dask worker outlives the input files, so it has none.
     with suppress(EOFError, ConnectionError):
         while True:
             task: Task = pipe.recv()
-            pipe.send(run_point(task.scenario, task.planner, task.engine))
+            pipe.send(run_point(task.scenario, task.planner, task.engine, replayer if task.may_replay else None))
 
 
 class _Worker:
