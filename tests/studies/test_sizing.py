@@ -168,6 +168,30 @@ def test_a_budget_goes_where_the_requests_are_and_its_gain_is_that_of_plain_runs
     assert split.gain == pytest.approx(1 - chosen / even) and split.gain > 0.02
 
 
+def test_a_budget_goes_to_a_parent_if_the_origin_is_far_and_to_the_stations_if_the_backhaul_is_slow():
+    apart = UNEVEN | {"network.ues": UNEVEN["network.stations"]}
+    far = apart | {"parent.latency": "1 s"}
+    split = size(scenario(far), budget="32 MB")
+    assert split.parent_capacity > 24e6 and sum(split.capacities) + split.parent_capacity == 32e6
+    even = {"network.capacity": "8 MB", "parent.capacity": "8 MB"}
+    chosen = {"network.capacity": split.capacities, "parent.capacity": split.parent_capacity}
+    assert split.even_figure == simulate(scenario(far, even)).mean_delay_s
+    assert split.figure == simulate(scenario(far, chosen)).mean_delay_s
+    slow = apart | {"parent.latency": "1 ms", "backhaul.latency": "1 s"}
+    assert size(scenario(slow), budget="32 MB").parent_capacity == 0
+
+
+def test_the_least_parent_is_the_least_station_if_stations_have_no_cache():
+    station = size(scenario(), find="network.capacity", target="origin_bytes<=200MB")
+    parent = size(scenario({"network.capacity": 0}), find="parent.capacity", target="origin_bytes<=200MB")
+    assert parent.value // 1e6 == station.value // 1e6 and parent.replays == parent.runs - 1
+
+
+def test_the_least_rate_to_the_origin_is_the_one_that_the_formula_gives():
+    found = size(scenario({"backhaul.rate": None}), find="parent.rate", target="p95_delay_s<=1")
+    assert 1 <= found.value / (8e6 / (1 - 0.01 - AIR)) <= 1.01
+
+
 def test_a_split_that_the_check_finds_worse_gives_way_to_the_even_one(monkeypatch):
     monkeypatch.setattr(splitting._Splitter, "search", lambda _: splitting.Capacities((0, 0, 30_000_000), 0))
     split = size(scenario(UNEVEN), budget="30 MB")
@@ -187,6 +211,7 @@ def test_a_station_files_capacities_do_not_overrule_a_split():
         size(from_file, find="network.capacity", target="hits>=1")
 
 
+@pytest.mark.slow
 def test_the_command_prints_an_answer_or_fails():
     command = ["size", "--policy", "lru-all", *settings(ONE_CELL), "--find", "backhaul.rate", "--target"]
     assert "Least backhaul.rate  15.2 Mbit/s" in cli(*command, "p95_delay_s<=1", "--out", "out").stdout

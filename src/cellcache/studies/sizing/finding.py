@@ -21,9 +21,9 @@ from cellcache.studies.sizing.trials import (
     Trials,
     check_capacities_can_change,
     follows_delays,
+    is_utilisation,
     no_such_figure,
 )
-from cellcache.studies.swept_metrics import UTILISATIONS
 from cellcache.traffic.arrival_times import DAY
 
 _FIRST_STEP = 2.0
@@ -145,7 +145,7 @@ def find(scenarios: list[Scenario], key: str, target: Target, observer: Observer
     if key == "network.capacity":
         check_capacities_can_change(scenarios[0])
     # A utilisation tells of an overload by itself, and only of one that lasts beyond the warm-up.
-    refuses_overloads = _counts_overloads(key, target) and target.metric.name not in UTILISATIONS
+    refuses_overloads = _counts_overloads(key, target) and not is_utilisation(target.metric)
     trials = Trials(target.metric, observer, refuses_overloads=refuses_overloads)
 
     searches = []
@@ -182,8 +182,8 @@ def find(scenarios: list[Scenario], key: str, target: Target, observer: Observer
 
 
 def _counts_overloads(key: str, target: Target) -> bool:
-    """Whether an overloaded run can be called a miss. The hits of a cache of some size are the same under any load."""
-    return key not in CAPACITY_KEYS or follows_delays(target.metric) or target.metric.name in UTILISATIONS
+    """Whether an overloaded run can be called a miss. A capacity for a hit ratio does not wait on any link."""
+    return key not in CAPACITY_KEYS or follows_delays(target.metric) or is_utilisation(target.metric)
 
 
 def _error(seeds: list[int], searches: list[_SeedSearch]) -> str | None:
@@ -199,8 +199,8 @@ def _error(seeds: list[int], searches: list[_SeedSearch]) -> str | None:
 def _is_idle(result: Result) -> bool:
     if not result.load or result.load.air_utilisation is None:
         return False
-    parent = result.model_dump(include={"parent"}).get("parent") or {}
-    utilisations = (result.load.air_utilisation, result.load.backhaul_utilisation, parent.get("utilisation"))
+    of_parent = result.parent.utilisation if result.parent else None
+    utilisations = (result.load.air_utilisation, result.load.backhaul_utilisation, of_parent)
     return all((utilisation or 0) < _IDLE for utilisation in utilisations)
 
 

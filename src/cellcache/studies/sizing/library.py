@@ -18,9 +18,10 @@ from cellcache.settings import values
 from cellcache.studies.sizing import finding, splitting
 from cellcache.studies.sizing.answers import Found, Split
 from cellcache.studies.sizing.targets import Target, metric_named
+from cellcache.studies.sizing.trials import is_utilisation
 from cellcache.studies.sweeps.file_values import parse_seeds
 from cellcache.studies.sweeps.runner import make_folders
-from cellcache.studies.swept_metrics import MEAN_DELAY, UTILISATIONS
+from cellcache.studies.swept_metrics import MEAN_DELAY
 
 _ONLY_WARNINGS = Observer()
 
@@ -123,7 +124,7 @@ def _bytes_in(budget: object) -> int:
 
 def _metric_to_minimise(name: str | None) -> Metric:
     metric = metric_named(name or MEAN_DELAY, "--minimise")
-    is_a_cost = metric.unit in (Unit.SECONDS, Unit.BYTES) or metric.name in UTILISATIONS
+    is_a_cost = metric.unit in (Unit.SECONDS, Unit.BYTES) or is_utilisation(metric)
     if not is_a_cost:
         raise InputError(
             f"--minimise {metric.name}: name a delay, an amount of traffic or a utilisation, such as origin_bytes."

@@ -60,7 +60,7 @@ class _Splitter:
         self._scenarios = scenarios
         self._budget = budget
         self._trials = trials
-        self._has_parent = "parent" in scenarios[0].to_document()
+        self._has_parent = scenarios[0].parent is not None
         stations = len(scenarios[0].network.stations)
         caches = stations + 1 if self._has_parent else stations
         if budget < caches:

@@ -37,6 +37,10 @@ def follows_delays(metric: Metric) -> bool:
     return metric.unit in (Unit.SECONDS, Unit.BIT_RATE) or metric.name == "delay_saving"
 
 
+def is_utilisation(metric: Metric) -> bool:
+    return metric.name.endswith("_utilisation")
+
+
 def check_capacities_can_change(scenario: Scenario) -> None:
     plan = getattr(scenario.policy, "plan", None)
     if plan and plan not in PLACERS:
