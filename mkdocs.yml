@@ -58,6 +58,7 @@ nav:
       - reference/sweeps.md
   - Running:
       - reference/commands.md
+      - reference/sizing.md
       - reference/serving.md
       - reference/python.md
       - reference/api.md

@@ -95,6 +95,18 @@ def test_the_capacity_guides_sweep_runs_when_shortened():
     assert cli("sweep", "capacity.toml", *short).stdout.count("2lru-dd") == 7
 
 
+@pytest.mark.long
+def test_the_sizing_pages_commands_run():
+    found, split = follow("reference/sizing.md")
+    assert "Least network.capacity" in found and "With an even split" in split
+
+
+@pytest.mark.long
+def test_the_capacity_guides_search_prints_what_it_shows():
+    command = shlex.split(examples("guides/capacity.md", "sh")[0])[1:]
+    assert words_by_line(examples("guides/capacity.md", "text")[0]) <= words_by_line(cli(*command, timeout=600).stdout)
+
+
 def test_the_video_guides_second_viewing_is_faster():
     require(shutil.which("ffmpeg"), "ffmpeg is not installed")
     origin, gateway = str(free_port()), str(free_port())

@@ -63,7 +63,7 @@ def scenario(policy, keys):
         ("lru-all", {}, {"seed": 2}, False),
         ("2lru-dd", {}, MORE_TRAFFIC, True),
         ("2lru-dd", {}, SLOWER_BACKHAUL, False),
-        ("gain2", {"backhaul.rate": "5 Mbit/s", "traffic.rate": 0.1}, MORE_TRAFFIC, False),
+        ("gain2", {"backhaul.rate": "5 Mbit/s", "traffic.rate": 1e-4, "network.radius": 400}, MORE_TRAFFIC, False),
         ("gain2", PARENT, OTHER_PARENT, True),
         ("clock.py", {"delay.model": "papers"}, PARENT, True),
         ("greedy-ad", {}, SLOWER_BACKHAUL, False),
@@ -114,7 +114,7 @@ def test_it_keeps_no_more_decisions_than_it_has_room_for(monkeypatch, room, repl
 
 def test_a_run_that_stops_at_an_overload_leaves_no_decisions_to_replay():
     replayer = Replayer()
-    experiment = prepare(scenario("lru-all", {"traffic.rate": 10_000, "network.stations": [[0, 0]]}))
+    experiment = prepare(scenario("lru-all", {"traffic.rate": 100, "backhaul.rate": "10 Gbit/s", "network.stations": [[0, 0]]}))
     stopped = replayer.run(replace(experiment, shortcuts=Shortcuts(True, True)), Observer()).result
     assert stopped.total_requests < 600 and stopped.error.startswith("overloaded")
     assert replayer.run(experiment, Observer()).result.total_requests == 600

@@ -1,4 +1,4 @@
-"""What `size` returns, and `--json` prints. The docstrings are published as the Python API."""
+"""What `size` returns, and `--json` prints."""
 
 from pydantic import BaseModel
 

@@ -7,7 +7,7 @@ The search starts from the even split, and keeps each change that lowers the met
 3. Each station's share is doubled or halved, for as long as that helps. Many stations move in groups.
 4. The parent's share is tried again, in smaller steps.
 
-That finds a good split, which need not be the best. It and the even split are then run in full, and unless the full
+That finds a good split, which need not be the best. It is then run in full, as the even split was, and unless those
 runs favour it, the even split is the answer.
 """
 
@@ -70,11 +70,11 @@ class _Splitter:
         self.even = Capacities((budget // caches,) * stations, budget // caches if self._has_parent else 0)
         self._best_capacities = self.even
 
-        even_trials = self.run(self.even)
-        if any(trial.figure is None and not trial.overload for trial in even_trials):
+        self.even_runs = self.run(self.even, in_full=True)
+        if any(trial.figure is None and not trial.overload for trial in self.even_runs):
             raise no_such_figure(trials.metric)
-        self._figures = {self.even: _mean_figure(even_trials)}
-        requests = [[record.requests for record in trial.result.stations[:stations]] for trial in even_trials]
+        self._figures = {self.even: _mean_figure(self.even_runs)}
+        requests = [[record.requests for record in trial.result.stations[:stations]] for trial in self.even_runs]
         self._requests: Floats = np.sum(requests, axis=0, dtype=float)
 
     def run(self, capacities: Capacities, *, in_full: bool = False) -> list[Trial]:
@@ -111,7 +111,7 @@ class _Splitter:
 
     def _try(self, shares: _Shares) -> bool:
         """Keep these shares if they beat the best so far. Returns whether they do."""
-        if not shares.weights.any():  # Runs that were overloaded in their warm-up have counted no requests.
+        if not shares.weights.any():  # A run that a backlog ended in its warm-up has counted no requests.
             return False
         capacities = self._in_bytes(shares)
         if capacities not in self._figures:
@@ -140,7 +140,7 @@ def split(scenarios: list[Scenario], budget: int, metric: Metric, observer: Obse
     splitter = _Splitter(scenarios, budget, trials)
     chosen = splitter.search()
 
-    even_runs = splitter.run(splitter.even, in_full=True)
+    even_runs = splitter.even_runs
     chosen_runs = even_runs if chosen == splitter.even else splitter.run(chosen, in_full=True)
     if _mean_figure(chosen_runs) >= _mean_figure(even_runs):
         chosen = splitter.even
