@@ -15,7 +15,8 @@ from cellcache.policies.lone_cache import LoneSpec
 
 def delay_model_for(experiment: Experiment, counters: DelayCounters, saved: SavedArrays | None) -> DelayModel:
     if experiment.is_loaded:
-        return LoadedModel(experiment.radio, links_of(experiment), _parent_cache(experiment), counters, saved)
+        parent_cache = _parent_cache(experiment)
+        return LoadedModel(experiment.radio, links_of(experiment), parent_cache, counters, saved, experiment.shortcuts)
     return IdleModel(experiment.radio, experiment.time_rounding, _idle_parent(experiment, saved), counters, saved)
 
 

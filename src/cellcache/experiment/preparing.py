@@ -49,6 +49,16 @@ class ParentSpec(NamedTuple):
     rate: float  # In bit/s.
 
 
+class Shortcuts(NamedTuple):
+    """Work that the loaded model may leave out, for a search that needs only one figure of a run."""
+
+    skips_no_caches: bool = False  # Then `no_cache_delay_s` and `delay_saving` are unknown.
+    stops_at_overload: bool = False  # Then the run fails as soon as a link is overloaded.
+
+
+_NO_SHORTCUTS = Shortcuts()
+
+
 @dataclass(frozen=True)
 class Experiment:
     """A caching run that is ready to start."""
@@ -71,6 +81,7 @@ class Experiment:
     popular: Floats | None  # See `popular_shares`.
     popular_is_sampled: bool  # Whether those shares are from the trace's start alone.
     parent: ParentSpec | None
+    shortcuts: Shortcuts = _NO_SHORTCUTS
 
     @property
     def is_loaded(self) -> bool:
