@@ -21,6 +21,8 @@ CHOSEN = [
 ]
 # These change what a station hears of, or the meaning of its answer.
 CHOSEN += [(5, ["uncacheable", "warm-up", "places"]), (6, ["revalidation", "uncacheable", "load"])]
+# Here the quickest helper depends on the file's size.
+CHOSEN += [(7, ["own backhauls", "sizes", "clients"])]
 CASES = [pytest.param(each, id="+".join(each[1])) for each in CHOSEN]
 CASES += [pytest.param((seed, None), id=str(seed), marks=pytest.mark.long) for seed in range(100, 400)]
 

@@ -41,6 +41,13 @@ def stale_copies(stale, grace):
     return {"traffic.ttl": "10 s", "traffic.stale": stale, "traffic.grace": grace}
 
 
+def own_backhauls(random):
+    return {
+        "backhaul.latency": random.sample(["1 ms", "20 ms", "20 ms", "300 ms"], 4),
+        "backhaul.rate": random.sample(["5 Mbit/s", "30 Mbit/s", "100 Mbit/s", "1 Gbit/s"], 4),
+    }
+
+
 def tracks(random):
     """All UEs start at one station, and then scatter."""
     lines = ["time,ue,x,y"]
@@ -70,6 +77,7 @@ FEATURES = {
     "uncacheable": Feature(lambda random: {"traffic.columns": {"cacheable": "may_keep"}}),
     "load": Feature(lambda random: {"delay.model": "loaded"}, is_predicted=False, is_bounded=False),
     "unequal SNRs": Feature(lambda random: {"radio.snr": random.sample([3, 8, 12, 20], 4)}, is_bounded=False),
+    "own backhauls": Feature(own_backhauls, is_bounded=False),
     "path loss": Feature(lambda random: {"radio.path_loss": 3}, is_bounded=False),
     "interference": Feature(lambda random: {"radio.path_loss": 3, "radio.interference": True}, is_bounded=False),
     "efficiency": Feature(lambda random: {"radio.efficiency": 0.5, "radio.max_efficiency": random.choice([1.8, 3])}),

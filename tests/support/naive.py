@@ -34,6 +34,16 @@ def radio(channel, size, snrs, others=0):
     return 8 * size / bit_rate(channel, sinr(channel, sum(snrs), channel.activity * others)) if snrs else math.inf
 
 
+def backhaul_of(channel, station):
+    """Its latency and its rate."""
+    return channel.own_backhauls[station].tolist() if len(channel.own_backhauls) else [channel.latency, channel.rate]
+
+
+def fetch_time(channel, station, size):
+    latency, rate = backhaul_of(channel, station)
+    return latency + 8 * size / rate
+
+
 def delivery(channel, size, snrs, holders, later_snrs=None, outside=0):
     """The delay, and who fetched. `snrs` maps each neighbour, nearest first, to its SNR."""
 
@@ -46,7 +56,9 @@ def delivery(channel, size, snrs, holders, later_snrs=None, outside=0):
     if not others:
         return direct, None
     helper = max(others, key=snrs.get)
-    backhaul = channel.latency + 8 * size / channel.rate
+    if len(channel.own_backhauls):
+        helper = min(others, key=lambda b: fetch_time(channel, b, size) + sent_by([*holders, b], snrs))
+    backhaul = fetch_time(channel, helper, size)
     if direct <= backhaul + sent_by([*holders, helper], snrs):
         return direct, None
     return backhaul + sent_by([*holders, helper], later_snrs or snrs), helper
@@ -230,15 +242,26 @@ def settle_copies(neighbours, file, time, ttl, traffic):
     return revalidators
 
 
-def delivery_with_revalidation(channel, size, snrs, holders, revalidators):
-    """The quickest of three ways, and who fetched: now, after one round trip, or after a helper's fetch."""
-    stored = holders | revalidators
-    ways = [(radio(channel, size, [snrs[b] for b in holders]), None)]
-    ways.append((channel.latency + radio(channel, size, [snrs[b] for b in stored]), None))
-    if helper := max(([b] for b in snrs if b not in stored), key=lambda one: snrs[one[0]], default=None):
-        air = radio(channel, size, [snrs[b] for b in [*stored, *helper]])
-        ways.append((channel.latency + 8 * size / channel.rate + air, helper[0]))
-    return min(ways, key=lambda way: way[0])
+def revalidated_within(channel, revalidators, wait):
+    return {b for b in revalidators if fetch_time(channel, b, 0) <= wait}
+
+
+def delivery_with_revalidation(channel, size, snrs, holders, revalidators, later_snrs, outside):
+    """The quickest of three ways, and who fetched: now, after a round trip, or after a helper's fetch."""
+
+    def sent_by(senders, snrs):
+        others = outside + sum(snr for b, snr in snrs.items() if b not in senders)
+        return radio(channel, size, [snrs[b] for b in senders], others)
+
+    def after_waiting_for(b, snrs):
+        wait = fetch_time(channel, b, 0 if b in revalidators else size)
+        return wait + sent_by(holders | {b} | revalidated_within(channel, revalidators, wait), snrs)
+
+    lacking = [b for b in sorted(snrs, key=snrs.get, reverse=True) if b not in holders | revalidators]
+    awaited = min([*revalidators, *lacking], key=lambda b: after_waiting_for(b, snrs))
+    if sent_by(holders, snrs) <= after_waiting_for(awaited, snrs):
+        return sent_by(holders, snrs), None
+    return after_waiting_for(awaited, later_snrs or snrs), None if awaited in revalidators else awaited
 
 
 def serve(experiment, requests, ttls=None):
@@ -263,7 +286,9 @@ def serve(experiment, requests, ttls=None):
         mask = sum(1 << place for place, b in enumerate(snrs) if b in holders)
         delay, fetcher = delivery(channel, size, snrs, holders, later, outside)
         if revalidators:
-            delay, fetcher = delivery_with_revalidation(channel, size, snrs, holders - revalidators, revalidators)
+            delay, fetcher = delivery_with_revalidation(
+                channel, size, snrs, holders - revalidators, revalidators, outside
+            )
         drawn = list(snrs)[int(draw(seed, SHARED, number, 0) * len(snrs))] if snrs else None
         context = SimpleNamespace(holders=holders, nearest=next(iter(snrs), None), drawn=drawn)
         for b in hearers:

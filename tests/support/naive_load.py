@@ -5,7 +5,7 @@ from collections import Counter
 from types import SimpleNamespace
 
 import simpy
-from naive import radio
+from naive import backhaul_of, fetch_time, radio, revalidated_within
 
 
 class SharedLinks:
@@ -51,15 +51,31 @@ def serve(channel, requests):
     links, busy = SharedLinks(env), Counter()
 
     def fetch(station, request, size):
-        yield env.timeout(channel.latency)
-        if size and channel.rate < math.inf:
-            yield links.use([("backhaul", station)], 8 * request.size / channel.rate)
+        latency, rate = backhaul_of(channel, station)
+        yield env.timeout(latency)
+        if size and rate < math.inf:
+            yield links.use([("backhaul", station)], 8 * request.size / rate)
         del fetches[station, request.file]
 
     def start_fetch(station, request, size):
         done = env.process(fetch(station, request, size))
         fetches[station, request.file] = SimpleNamespace(began=env.now, size=size, done=done)
         counts["all fetches"] += size > 0
+
+    def helper_by_backhauls(request, earlier, ready):
+        def time_left(b):
+            fetch = fetches[b, request.file]
+            return fetch_time(channel, b, fetch.size) - (env.now - fetch.began)
+
+        def merit(b):
+            air = radio(channel, request.size, [request.snrs[each] for each in [*ready, b]])
+            return fetch_time(channel, b, request.size) + air, b not in request.inserters
+
+        joined = min(earlier, key=time_left, default=None)
+        new = min((b for b in request.snrs if b not in ready + earlier), key=merit, default=None)
+        if joined is None or (new is not None and fetch_time(channel, new, request.size) < time_left(joined)):
+            return new
+        return joined
 
     def ask(number, request):
         yield env.timeout(request.time)
@@ -75,19 +91,23 @@ def serve(channel, requests):
         helper = min(earlier, key=lambda station: fetches[station, request.file].began, default=None)
         if helper is None:
             helper = max(others, key=lambda station: (snrs[station], station in request.inserters), default=None)
+        if len(channel.own_backhauls):
+            helper = helper_by_backhauls(request, earlier, ready)
         candidates = ready
         if helper is not None:
-            fetched = fetches[helper, request.file].size if earlier else size
+            fetched = fetches[helper, request.file].size if helper in earlier else size
             air = radio(channel, size, [snrs[b] for b in [*ready, helper]])
-            helped = channel.latency + 8 * fetched / channel.rate + air
-            if helped < radio(channel, size, [snrs[b] for b in ready]):
+            wait = fetch_time(channel, helper, fetched)
+            if wait + air < radio(channel, size, [snrs[b] for b in ready]):
                 if (helper, request.file) not in fetches:
                     start_fetch(helper, request, size)
                 if helper not in request.revalidators:
-                    counts["delayed hits" if earlier else "helper fetches"] += 1
+                    counts["delayed hits" if helper in earlier else "helper fetches"] += 1
                 counts["waits"] += 1
                 yield fetches[helper, request.file].done
-                candidates, snrs = [b for b in snrs if b in {*ready, helper, *request.revalidators}], request.later_snrs
+                revalidated = revalidated_within(channel, request.revalidators, wait)
+                candidates = [b for b in snrs if b in {*ready, helper, *revalidated}]
+                snrs = request.later_snrs
         senders = [station for station in candidates if not links.sharers(("air", station))]
         senders = senders or [min(candidates, key=lambda station: (links.sharers(("air", station)), -snrs[station]))]
         yield links.use([("air", station) for station in senders], radio(channel, size, [snrs[b] for b in senders]))

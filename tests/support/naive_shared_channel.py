@@ -7,7 +7,7 @@ import math
 from collections import Counter, defaultdict
 from types import SimpleNamespace
 
-from naive import bit_rate, sinr
+from naive import backhaul_of, bit_rate, fetch_time, revalidated_within, sinr
 
 
 class Network:
@@ -42,7 +42,10 @@ class Network:
     def speed(self, transfer):
         if not transfer.links:  # It is waiting out the latency.
             return 1
-        rate = bit_rate(self.channel, self.present_sinr(transfer)) if transfer.senders else self.channel.rate
+        _, station = transfer.links[0]
+        _, rate = backhaul_of(self.channel, station)
+        if transfer.senders:
+            rate = bit_rate(self.channel, self.present_sinr(transfer))
         return rate / max(map(self.sharers, transfer.links))
 
     def pass_time(self, until):
@@ -78,7 +81,8 @@ class Network:
 
         self.fetches[station, request.file] = SimpleNamespace(began=self.now, size=size, waiters=[])
         self.counts["all fetches"] += size > 0
-        self.begin([], self.channel.latency, cross if self.channel.rate < math.inf else arrive)
+        latency, rate = backhaul_of(self.channel, station)
+        self.begin([], latency, cross if rate < math.inf else arrive)
 
     def sending_cost(self, request, snrs, senders):
         busiest = max(self.utilisation(("air", b)) for b in snrs)
@@ -98,7 +102,8 @@ class Network:
     def fetch_cost(self, request, station):
         link, under_way = ("backhaul", station), self.fetches.get((station, request.file))
         price = self.sharers(link) + 1 if under_way or station in request.inserters else self.price(link)
-        cost = self.channel.latency + 8 * (under_way or request).size / self.channel.rate * price
+        latency, rate = backhaul_of(self.channel, station)
+        cost = latency + 8 * (under_way or request).size / rate * price
         return max(cost - (self.now - under_way.began), 0) if under_way else cost
 
     def send(self, request, snrs, candidates):
@@ -135,8 +140,10 @@ class Network:
         else:
             if helper not in request.revalidators:
                 self.counts["delayed hits" if helper in earlier else "helper fetches"] += 1
-            waiters = self.fetches[helper, request.file].waiters
-            waiters.append(lambda: self.send(request, request.later_snrs, ready | {helper} | request.revalidators))
+            fetch = self.fetches[helper, request.file]
+            wait = fetch_time(self.channel, helper, fetch.size)
+            revalidated = revalidated_within(self.channel, request.revalidators, wait)
+            fetch.waiters.append(lambda: self.send(request, request.later_snrs, ready | {helper} | revalidated))
 
 
 def serve(channel, requests):

@@ -236,10 +236,15 @@ def _channel(scenario: Scenario, cells: Cells) -> Channel:
     is_linear = radio.spread_scale == "linear"
     if is_linear and radio.spread >= lowest_snr:
         raise InputError(f"radio.spread: a linear spread must stay below the lowest linear SNR, {lowest_snr:g}.")
-    return Channel(
+    stations = len(cells.radii)
+    latencies = each_station(scenario.backhaul.latency, stations, "backhaul.latency")
+    rate = math.inf if scenario.backhaul.rate is None else scenario.backhaul.rate
+    rates = each_station(rate, stations, "backhaul.rate")
+    _check_may_differ(scenario, latencies, "backhaul.latency")
+    _check_may_differ(scenario, rates, "backhaul.rate")
+    channel = Channel(
         bandwidth=radio.bandwidth,
-        latency=scenario.backhaul.latency,
-        rate=scenario.backhaul.rate or math.inf,
+        latency=latencies[0],
         spread=radio.spread,
         spread_is_linear=is_linear,
         fast=radio.regime == "fast",
@@ -249,6 +254,17 @@ def _channel(scenario: Scenario, cells: Cells) -> Channel:
         activity=DEFAULT_ACTIVITY if radio.activity is None else radio.activity,
         max_sinr=cap,
     )
+    return channel.with_backhauls(latencies, rates)
+
+
+def _check_may_differ(scenario: Scenario, values: list[float], key: str) -> None:
+    """The schema cannot check this, since the values may come from the station file."""
+    if len(set(values)) > 1 and (scenario.is_routing or scenario.association):
+        kind_of_run = "a routing run" if scenario.is_routing else "an association run"
+        raise InputError(
+            f"{key}: a value for each station does not work in {kind_of_run}. Give one value, and drop any such "
+            "column from the station file."
+        )
 
 
 def _check_covered(deployment: Deployment, network: Network, notes: list[str]) -> None:

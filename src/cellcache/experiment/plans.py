@@ -64,6 +64,11 @@ def _check_fits(setting: Setting, planner: str) -> None:
             "radio.interference: the bound needs each further copy to save less, but one that silences an interferer "
             "can save more. Use `optimal` for a small case, or drop `bound`."
         )
+    if planner == "bound" and setting.deployment.radio.channel.backhauls_differ:
+        raise InputError(
+            "backhaul: the bound holds only if all stations have the same rate and latency. Use `optimal` for a small "
+            "case, or drop `bound`."
+        )
     if setting.scenario.association and planner not in ASSOCIATORS:
         raise InputError(f"{planner} cannot plan for [association]. Use one of {', '.join(ASSOCIATORS)}.")
 

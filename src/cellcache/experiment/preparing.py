@@ -204,6 +204,9 @@ def _caches(setting: Setting, choice: _Choice, warnings: list[str], is_live: boo
     ]
     if setting.scenario.association:  # The macro cell has no cache.
         specs.append(StationSpec(len(specs), Capacity(0), Capacity(0), _NO_FILES))
+    if setting.scenario.delay.model == "loaded":
+        channel = deployment.radio.channel
+        specs = [spec._replace(backhaul_byte_time=8 / channel.backhaul_rate(spec.id)) for spec in specs]
     return _Caches(deployment, specs, first_capacity=capacities[0], has_plan=plan is not None)
 
 
@@ -219,14 +222,12 @@ def _associated(setting: Setting, plan: Plan | None) -> Deployment:
 
 def _tuning(setting: Setting, choice: _Choice, caches: _Caches) -> Tuning:
     radio = caches.deployment.radio
-    is_loaded = setting.scenario.delay.model == "loaded"
     return Tuning(
         parameters=tuple(choice.keys.get(name, default) for name, default in choice.policy.defaults.items()),
         largest_gain=_inverse_beta(choice, radio, setting.catalogue),
         learns_beta=choice.beta == "online",
         first_expiry=setting.default_ttl,
         stale=_stale_rules(setting, caches.has_plan),
-        backhaul_byte_time=8 / radio.channel.rate if is_loaded else 0.0,
     )
 
 

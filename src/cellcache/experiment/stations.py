@@ -1,8 +1,8 @@
 """Turns a scenario's `network.stations`, which may name a layout or a file, into a plain list of positions.
 
 The answer is another scenario, in which the stations are *written out*: it lists their positions in metres, and any
-name, radius, SNR and capacity that a file gave each of them. So a stored scenario no longer needs the station file, and
-the rest of the code meets only one form of stations.
+name, radius, SNR, capacity and backhaul that a file gave each of them. So a stored scenario no longer needs the station
+file, and the rest of the code meets only one form of stations.
 """
 
 from pathlib import Path
@@ -18,7 +18,16 @@ from cellcache.readers.sites.reading import notes_on_left_out_rows, read_sites
 from cellcache.readers.sites.selection import group_by_position, nearest_groups, project, rows_of_operator
 from cellcache.readers.sites.sites import SiteOptions, Sites
 from cellcache.readers.sites.station_map import StationMap, may_be_degrees
-from cellcache.scenarios.schema import CAPACITY, LAYOUTS, RADIUS, SNR, Network, Scenario
+from cellcache.scenarios.schema import (
+    BACKHAUL_LATENCY,
+    BACKHAUL_RATE,
+    CAPACITY,
+    LAYOUTS,
+    RADIUS,
+    SNR,
+    Network,
+    Scenario,
+)
 from cellcache.settings.values import FARTHEST, MAX_STATIONS, Codec, Points
 
 _DEFAULT_COUNT = 10
@@ -31,10 +40,18 @@ class _Key(NamedTuple):
     """A scenario's key for which a station file may give each station its own value."""
 
     section: str
+    name: str
     codec: Codec
 
 
-_OWN_KEYS = {"radius": _Key("network", RADIUS), "snr": _Key("radio", SNR), "capacity": _Key("network", CAPACITY)}
+# By the role of the file's column.
+_OWN_KEYS = {
+    "radius": _Key("network", "radius", RADIUS),
+    "snr": _Key("radio", "snr", SNR),
+    "capacity": _Key("network", "capacity", CAPACITY),
+    "backhaul_rate": _Key("backhaul", "rate", BACKHAUL_RATE),
+    "backhaul_latency": _Key("backhaul", "latency", BACKHAUL_LATENCY),
+}
 
 
 def place_stations(scenario: Scenario) -> tuple[Scenario, list[str]]:
@@ -132,13 +149,14 @@ def _limit_count(sites: Sites, groups: list[Ints], network: Network, notes: list
 
 
 def _with_own_details(scenario: Scenario, sites: Sites, groups: list[Ints], notes: list[str]) -> Scenario:
-    """The file's radii, SNRs and capacities replace the scenario's. Its names count only if the scenario has none."""
+    """The file's values for `_OWN_KEYS` replace the scenario's. Its names count only if the scenario has none."""
     for role, text_of_row in sites.details.items():
         if role == "name":
             if not scenario.network.names:
                 scenario = _with_keys(scenario, "network", names=[text_of_row(group[0]) for group in groups])
         elif values := _own_values(scenario, sites, groups, role, notes):
-            scenario = _with_keys(scenario, _OWN_KEYS[role].section, **{role: values})
+            key = _OWN_KEYS[role]
+            scenario = _with_keys(scenario, key.section, **{key.name: values})
             if role == "radius":
                 scenario = _with_keys(scenario, "network", density=None)
     return scenario
@@ -150,13 +168,13 @@ def _own_values(scenario: Scenario, sites: Sites, groups: list[Ints], role: str,
     blanks = values.count(None)
     if blanks == len(groups):
         return []
-    section = _OWN_KEYS[role].section
-    default = getattr(getattr(scenario, section), role)
+    section, name, _ = _OWN_KEYS[role]
+    default = getattr(getattr(scenario, section), name)
     if blanks and (default is None or isinstance(default, list)):
         first_blank = groups[values.index(None)]
         where = sites.where(first_blank[0])
-        raise InputError(f"{where}: it has no {role}, though others have. Give one, or one value in {section}.{role}.")
-    notes.append(f"{section}.{role}: {len(groups) - blanks:,} stations take their own from the station file instead.")
+        raise InputError(f"{where}: it has no {role}, though others have. Give one, or one value in {section}.{name}.")
+    notes.append(f"{section}.{name}: {len(groups) - blanks:,} stations take their own from the station file instead.")
     return [default if value is None else value for value in values]
 
 

@@ -10,7 +10,23 @@ from cellcache.model.radio import Channel, Radio, backhaul_delay, links_without_
 
 
 def largest_gain(radio: Radio, size: int) -> float:
-    """For a file of this size, over all UEs, holders and SNRs. On a shared channel it is only an upper bound."""
+    """For a file of this size, over all UEs, holders and SNRs.
+
+    On a shared channel, and where backhauls differ, it is only an upper bound.
+    """
+    gain = _largest_gain_on_best_backhaul(radio, size)
+    if radio.channel.backhauls_differ:
+        # With the best backhaul everywhere no delay is longer, and none is shorter by more than this.
+        gain += _fetch_seconds(radio.channel.with_worst_backhaul(), size) - _fetch_seconds(radio.channel, size)
+    return gain
+
+
+@scalar_kernel
+def _fetch_seconds(channel: Channel, size: int) -> float:
+    return backhaul_delay(channel.latency, channel.rate, size)
+
+
+def _largest_gain_on_best_backhaul(radio: Radio, size: int) -> float:
     if radio.channel.is_shared:
         return _bound_on_shared_channel(radio.channel, radio.coverage, size)
     two_snrs = np.empty(2)
@@ -53,7 +69,7 @@ def _bound_on_shared_channel(channel: Channel, coverage: Coverage, size: int) ->
     So it saves no more than all neighbours at their strongest would against the best alone at its weakest.
     """
     modem = modem_of(channel)
-    largest = backhaul_delay(channel, size)
+    largest = backhaul_delay(channel.latency, channel.rate, size)
     for zone in range(len(coverage.starts) - 1):
         best = 0.0
         others = 0.0  # At their strongest.

@@ -10,27 +10,34 @@ helper first fetches one more copy and joins them, whichever is quicker. The hel
 In the papers the efficiency is 1 with no maximum, and sinr(S) is the sum of the SNRs of S. On a *shared* channel that
 sum is divided by 1 + activity · the sum of the SNRs of all other stations, and then capped.
 
+Where the stations' backhauls differ, the helper is the neighbour outside J with the least backhaul + radio(J + helper).
+
 A kernel is given a `Radio`. For each request it takes `request_links`, and asks those for a delay or a gain.
 
-If all SNRs are equal, only the number of senders matters, and a table replaces the sum and the logarithm. If the
-channel has a *spread*, each request draws its own SNRs around the links' means.
+If all SNRs are equal and all backhauls alike, only the number of senders matters, and a table replaces the sum and the
+logarithm. If the channel has a *spread*, each request draws its own SNRs around the links' means.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from cellcache.jit.arrays import Floats
-from cellcache.jit.instructions import float_pointer, int_pointer, trailing_zeros
+from cellcache.jit.instructions import float_pointer, int_pointer, local_word, trailing_zeros
 from cellcache.jit.kernels import inline, out_of_line, scalar_kernel
-from cellcache.jit.structs import FloatPointer, struct
+from cellcache.jit.structs import FloatPointer, IntPointer, struct
 from cellcache.model.coverage import Coverage, Holders
 from cellcache.model.draws import Purpose, branch, stream, uniform
 
 NOBODY = -1  # In place of a neighbour's rank.
 REVALIDATORS = -2  # In place of a helper's rank, if the UE waits only for stale copies to be revalidated.
 _LOG_PER_DECIBEL = math.log(10) / 10  # A ratio of x dB is exp(x times this).
+# The columns of `Channel.own_backhauls`.
+_LATENCY = 0
+_RATE = 1
+_BACKHAUL_COLUMNS = 2
 
 
 class Channel(NamedTuple):
@@ -47,6 +54,31 @@ class Channel(NamedTuple):
     is_shared: bool = False  # Whether stations interfere with each other. Only then do the next two count.
     activity: float = 0.0  # The share of the time that a station is taken to send, where no load is known.
     max_sinr: float = math.inf
+    # If the backhauls differ, a row of latency and rate for each station. `latency` and `rate` are then their best.
+    own_backhauls: Floats = np.empty((0, _BACKHAUL_COLUMNS))
+
+    @property
+    def backhauls_differ(self) -> bool:
+        return len(self.own_backhauls) > 0
+
+    def with_backhauls(self, latencies: Sequence[float], rates: Sequence[float]) -> "Channel":
+        """The channel with these backhauls, one for each station. If they are alike, it keeps only the one."""
+        rows = np.column_stack([latencies, rates]).astype(float)
+        if (rows == rows[0]).all():
+            rows = rows[:0]
+        return self._replace(latency=float(min(latencies)), rate=float(max(rates)), own_backhauls=rows)
+
+    def backhaul_latency(self, station: int) -> float:
+        return float(self.own_backhauls[station, _LATENCY]) if self.backhauls_differ else self.latency
+
+    def backhaul_rate(self, station: int) -> float:
+        return float(self.own_backhauls[station, _RATE]) if self.backhauls_differ else self.rate
+
+    def with_worst_backhaul(self) -> "Channel":
+        """The channel on which every station has the longest latency and the lowest rate of any."""
+        if not self.backhauls_differ:
+            return self
+        return self.with_backhauls([self.own_backhauls[:, _LATENCY].max()], [self.own_backhauls[:, _RATE].min()])
 
 
 class Radio(NamedTuple):
@@ -55,7 +87,9 @@ class Radio(NamedTuple):
     seed: int
     channel: Channel
     coverage: Coverage
-    equal_snr_table: Floats  # The seconds that a byte takes, by the number of senders. Empty unless all SNRs are equal.
+    equal_snr_table: (
+        Floats  # The seconds that a byte takes, by the number of senders. Empty unless neighbours are alike.
+    )
     drawn_snrs: Floats  # Scratch for one request's SNRs: a row for before a fetch, and a row for after it.
 
     def for_another_thread(self) -> "Radio":
@@ -66,7 +100,8 @@ class Radio(NamedTuple):
 def make_radio(seed: int, channel: Channel, coverage: Coverage, may_be_equal: bool = True) -> Radio:
     """For a part of a network, say in `may_be_equal` whether the whole one's SNRs are equal: a policy can act on it."""
     most_neighbours = int(coverage.neighbour_counts.max(initial=0))
-    if may_be_equal and channel.spread == 0 and not channel.is_shared and len(np.unique(coverage.snrs)) == 1:
+    is_plain = channel.spread == 0 and not channel.is_shared and not channel.backhauls_differ
+    if may_be_equal and is_plain and len(np.unique(coverage.snrs)) == 1:
         table = np.empty(most_neighbours + 1)
         _fill_equal_snr_table(channel, coverage.snrs[0], table)
     else:
@@ -102,8 +137,8 @@ def modem_of(channel: Channel) -> Modem:
 
 
 @inline
-def backhaul_delay(channel: Channel, size: int) -> float:
-    return channel.latency + 8.0 * size / channel.rate
+def backhaul_delay(latency: float, rate: float, size: int) -> float:
+    return latency + 8.0 * size / rate
 
 
 @scalar_kernel
@@ -133,16 +168,33 @@ class RadioLinks:
     snrs: FloatPointer  # By rank.
     count: int  # The number of neighbours.
     size: int  # The file's, in bytes.
-    backhaul: float  # The seconds that a fetch takes.
+    latency: float  # The backhauls', if they are alike,
+    backhaul: float  # and then the seconds that a fetch takes.
+    backhauls_differ: bool  # Only then may the next two be read.
+    own_backhauls: FloatPointer  # The channel's.
+    stations: IntPointer  # The neighbours' ids, by rank.
     modem: Modem
-    equal: bool  # Whether all SNRs are equal. Only then may `table` be read.
+    equal: bool  # Whether all SNRs are equal and all backhauls alike. Only then may `table` be read.
     table: FloatPointer  # The radio's `equal_snr_table`.
     is_shared: bool  # These two are the channel's.
     activity: float
     outside_snr: float  # The zone's entry in the coverage's `outside_snrs`.
 
+    def latency_at(self, rank: int) -> float:
+        """The seconds that this neighbour takes to revalidate a copy."""
+        if not self.backhauls_differ:
+            return self.latency
+        return self.own_backhauls[self.stations[rank] * _BACKHAUL_COLUMNS + _LATENCY]
+
+    def backhaul_at(self, rank: int) -> float:
+        """The seconds that this neighbour takes to fetch the file."""
+        if not self.backhauls_differ:
+            return self.backhaul
+        rate = self.own_backhauls[self.stations[rank] * _BACKHAUL_COLUMNS + _RATE]
+        return backhaul_delay(self.latency_at(rank), rate, self.size)
+
     def snr_and_helper(self, holders: Holders, flipped: int) -> tuple[float, int]:
-        """The holders' summed SNR, and the helper's rank, which may be NOBODY. Of equals, the nearest helps."""
+        """The holders' summed SNR, and the rank of the strongest other, or NOBODY. Of equals, that is the nearest."""
         holders_snr = 0.0
         helper_snr = 0.0
         helper = NOBODY
@@ -182,6 +234,8 @@ class RadioLinks:
         else:
             holders_snr, helper = self.snr_and_helper(holders, flipped)
             direct_per_byte = self.modem.seconds_per_byte(self.sinr(holders_snr, holders, flipped, NOBODY))
+            if self.backhauls_differ:
+                return self.size * direct_per_byte, _quickest_helper(self, holders, flipped)[0]
             helped_per_byte = math.inf
             if helper != NOBODY:
                 helped_sinr = self.sinr(holders_snr + self.snrs[helper], holders, flipped, helper)
@@ -195,6 +249,23 @@ class RadioLinks:
     def gain(self, holders: Holders, rank: int) -> float:
         """The delay without a copy at the neighbour of this rank, less the delay with it, whether it has one or not."""
         return abs(self.delay(holders, rank) - self.delay(holders, NOBODY))
+
+
+@out_of_line
+def _quickest_helper(links: RadioLinks, holders: Holders, flipped: int) -> tuple[float, int]:
+    """Where backhauls differ, the least delay with a helper's copy, and that helper. Of equals, the nearest helps."""
+    holders_snr, _ = links.snr_and_helper(holders, flipped)
+    least_delay = math.inf
+    helper = NOBODY
+    for rank in range(links.count):
+        if holders.has(rank) != (rank == flipped):
+            continue
+        sinr = links.sinr(holders_snr + links.snrs[rank], holders, flipped, rank)
+        delay = links.backhaul_at(rank) + links.size * links.modem.seconds_per_byte(sinr)
+        if delay < least_delay:
+            least_delay = delay
+            helper = rank
+    return least_delay, helper
 
 
 @out_of_line
@@ -230,13 +301,22 @@ def request_links(radio: Radio, number: int, zone: int, size: int, after_fetch: 
     else:
         snrs = float_pointer(radio.coverage.snrs, first)
     channel = radio.channel
-    backhaul = backhaul_delay(channel, size)
-    modem = modem_of(channel)
-    are_equal = len(radio.equal_snr_table) > 0
-    table = float_pointer(radio.equal_snr_table, 0)
     outside_snr = float_pointer(radio.coverage.outside_snrs, zone)[0] if channel.is_shared else 0.0
     return RadioLinks(
-        snrs, neighbours, size, backhaul, modem, are_equal, table, channel.is_shared, channel.activity, outside_snr
+        snrs,
+        neighbours,
+        size,
+        channel.latency,
+        backhaul_delay(channel.latency, channel.rate, size),
+        len(channel.own_backhauls) > 0,
+        float_pointer(channel.own_backhauls, 0),
+        int_pointer(radio.coverage.stations, first),
+        modem_of(channel),
+        len(radio.equal_snr_table) > 0,
+        float_pointer(radio.equal_snr_table, 0),
+        channel.is_shared,
+        channel.activity,
+        outside_snr,
     )
 
 
@@ -244,10 +324,28 @@ def request_links(radio: Radio, number: int, zone: int, size: int, after_fetch: 
 def links_without_interference(
     channel: Channel, snrs: FloatPointer, neighbours: int, size: int, equal: bool
 ) -> RadioLinks:
-    """If the links are `equal`, `snrs` is the table of the radio instead. Links read only the one or the other."""
-    backhaul = backhaul_delay(channel, size)
+    """Links whose neighbours all have the channel's `latency` and `rate`.
+
+    If the links are `equal`, `snrs` is the table of the radio instead. Links read only the one or the other.
+    """
+    backhauls_differ = False
     is_shared = False
-    return RadioLinks(snrs, neighbours, size, backhaul, modem_of(channel), equal, snrs, is_shared, 0.0, 0.0)
+    return RadioLinks(
+        snrs,
+        neighbours,
+        size,
+        channel.latency,
+        backhaul_delay(channel.latency, channel.rate, size),
+        backhauls_differ,
+        snrs,  # This pointer and the next are stand-ins, which are never read.
+        local_word(),
+        modem_of(channel),
+        equal,
+        snrs,
+        is_shared,
+        0.0,
+        0.0,
+    )
 
 
 @inline
@@ -274,26 +372,70 @@ def deliver(links: RadioLinks, later: RadioLinks, holders: Holders) -> tuple[flo
         return min(direct, helped), helper
     if direct <= helped:
         return direct, NOBODY
-    _, helper = links.snr_and_helper(holders, NOBODY)
+    if links.backhauls_differ:
+        _, helper = _quickest_helper(links, holders, NOBODY)
+    else:
+        _, helper = links.snr_and_helper(holders, NOBODY)
     if links.equal:
         return helped, helper
     air_time, _ = later.options(holders, helper)  # After its fetch, the helper sends as one more holder.
-    return links.backhaul + air_time, helper
+    return links.backhaul_at(helper) + air_time, helper
 
 
 @inline
 def deliver_with_stale_copies(
-    links: RadioLinks, later: RadioLinks, latency: float, holders: Holders, stored: Holders
-) -> tuple[float, int]:
-    """As `deliver`, if the neighbours in `stored` that are no holders can send too, after one backhaul latency.
+    links: RadioLinks, later: RadioLinks, holders: Holders, stored: Holders
+) -> tuple[float, int, float]:
+    """As `deliver`, if the neighbours in `stored` that are no holders can send too, after their backhaul's latency.
 
-    The helper is `REVALIDATORS` if the UE waits for those alone.
+    The helper is `REVALIDATORS` if the UE waits for those alone. The third value is the seconds that the UE waits.
     """
     direct, _ = links.options(holders, NOBODY)
+    if links.backhauls_differ:
+        return _deliver_after_best_wait(links, later, holders, stored, direct)
+    latency = links.latency
     air_time, helped = links.options(stored, NOBODY)
     if direct <= min(latency + air_time, helped):
-        return direct, NOBODY
+        return direct, NOBODY, 0.0
     if latency + air_time <= helped:
-        return latency + later.options(stored, NOBODY)[0], REVALIDATORS
+        return latency + later.options(stored, NOBODY)[0], REVALIDATORS, latency
     _, helper = links.snr_and_helper(stored, NOBODY)
-    return links.backhaul + later.options(stored, helper)[0], helper
+    return links.backhaul + later.options(stored, helper)[0], helper, links.backhaul
+
+
+@out_of_line
+def _deliver_after_best_wait(
+    links: RadioLinks, later: RadioLinks, holders: Holders, stored: Holders, direct: float
+) -> tuple[float, int, float]:
+    """Where backhauls differ, the UE may wait for any one neighbour's revalidation or fetch, or else take `direct`."""
+    least_delay = direct
+    best_helper = NOBODY
+    best_wait = 0.0
+    for rank in range(links.count):
+        if holders.has(rank):
+            continue
+        helper = REVALIDATORS if stored.has(rank) else rank
+        wait = links.latency_at(rank) if stored.has(rank) else links.backhaul_at(rank)
+        delay = wait + links.size * links.modem.seconds_per_byte(sinr_after(links, holders, stored, helper, wait))
+        spares_a_fetch = helper == REVALIDATORS and best_helper >= 0
+        if delay < least_delay or (delay == least_delay and spares_a_fetch):
+            least_delay = delay
+            best_helper = helper
+            best_wait = wait
+    if best_helper == NOBODY:
+        return direct, NOBODY, 0.0
+    sinr = sinr_after(later, holders, stored, best_helper, best_wait)
+    return best_wait + links.size * links.modem.seconds_per_byte(sinr), best_helper, best_wait
+
+
+@inline
+def sinr_after(links: RadioLinks, holders: Holders, stored: Holders, helper: int, wait: float) -> float:
+    """The SINR if the holders send with the helper, and with the stale copies that are revalidated within the wait."""
+    signal = 0.0
+    others_snr = links.outside_snr
+    for rank in range(links.count):
+        if holders.has(rank) or rank == helper or (stored.has(rank) and links.latency_at(rank) <= wait):
+            signal += links.snrs[rank]
+        else:
+            others_snr += links.snrs[rank]
+    return links.modem.sinr(signal, links.activity * others_snr) if links.is_shared else signal

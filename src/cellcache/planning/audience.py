@@ -69,5 +69,8 @@ class Audience(NamedTuple):
     def lone_group(self, group: int) -> "Audience":
         """An audience of this group alone, whose stations are numbered by their ranks."""
         coverage = self.radio.coverage.only(np.array([group]))
+        channel = self.radio.channel
+        if channel.backhauls_differ:
+            channel = channel._replace(own_backhauls=channel.own_backhauls[coverage.stations])
         coverage = coverage._replace(stations=np.arange(len(coverage.stations)))
-        return Audience(self.radio._replace(coverage=coverage), np.ones(1), self.mask)
+        return Audience(self.radio._replace(channel=channel, coverage=coverage), np.ones(1), self.mask)

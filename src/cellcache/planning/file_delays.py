@@ -65,6 +65,14 @@ def fill_group_delays(audience: Audience, holds: Flags, size: int, delays: Float
 
 
 @bare_kernel
+def fill_entry_delays(audience: Audience, holds: Flags, groups: Ints, sizes: Ints, delays: Floats) -> None:
+    """Put into `delays[i]` the mean delay of `groups[i]` for a file of `sizes[i]`."""
+    for entry in range(len(delays)):
+        group = groups[entry]
+        delays[entry] = _mean_delay(audience, group, sizes[entry], _holders(audience, group, holds))
+
+
+@bare_kernel
 def add_copy_gains(audience: Audience, askers: Askers, holds: Flags, size: int, for_hits: bool, gains: Floats) -> None:
     """Add to `gains` what a copy would bring at each station that has none: delay saved, or if `for_hits`, hits."""
     coverage = audience.radio.coverage

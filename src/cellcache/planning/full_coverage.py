@@ -53,8 +53,8 @@ def _common_slots(problem: Problem) -> int:
     is_uniform = problem.has_equal_snrs and np.ptp(problem.sizes) == 0 and np.ptp(slots) == 0
     if not is_uniform or slots[0] == 0:
         raise InputError(
-            "the full-coverage conditions need one SNR, one file size, and one capacity of a file or more. "
-            "Try the scenario delay-policies."
+            "the full-coverage conditions need one SNR, one backhaul, one file size, and one capacity of a file or "
+            "more. Try the scenario delay-policies."
         )
     return int(slots[0])
 

@@ -3,6 +3,7 @@
 Planners name a file by its index in the problem's arrays. Only a finished plan has the files' ids.
 """
 
+import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -11,10 +12,11 @@ import numpy as np
 
 from cellcache.jit.arrays import Flags, Floats, Ints
 from cellcache.planning.audience import Askers, Audience
-from cellcache.planning.file_delays import delay_and_hit_ratio, fill_gain_ladder, fill_group_delays
+from cellcache.planning.file_delays import delay_and_hit_ratio, fill_entry_delays, fill_gain_ladder, fill_group_delays
 from cellcache.state.cache import Capacity
 
 Placement = list[Ints]  # For each station, the indices of its files.
+_STRAIGHT = 1e-12  # A delay that is within this share of a straight line is on it, but for rounding.
 
 
 class Demand(NamedTuple):
@@ -128,9 +130,11 @@ class Problem:
     def miss_delays(self, *, held: bool = False) -> Floats:
         """Each file's mean delay if no station holds it, or with `held`, if all do.
 
-        Either is a linear function of the size, so it is worked out for two sizes and interpolated.
+        If the backhauls are alike, either is linear in the size, so it is worked out for two sizes and interpolated.
         """
         holds = np.full(len(self.capacities), held)
+        if self.audience.radio.channel.backhauls_differ:  # The quickest helper then depends on the size.
+            return self._delays_by_pieces(holds) if self.demand is None else self._delays_by_entry(self.demand, holds)
         largest = int(self.sizes.max())
         small = 1
         large = largest + 1
@@ -142,12 +146,49 @@ class Problem:
         each_if_large = self._delays_by_demand(self.demand, holds, large)
         return each_if_small + (each_if_large - each_if_small) * (self.sizes - small) / (large - small)
 
+    def _delays_by_pieces(self, holds: Flags) -> Floats:
+        """Each file's mean delay, which is concave in the size, and linear between the sizes where a helper changes.
+
+        A concave function that meets its chord in the middle is straight. So ranges of sizes are halved until they are
+        straight, or have no file inside. That takes far less work than to go through a large catalogue.
+        """
+
+        def delay_at(size: int) -> float:
+            return delay_and_hit_ratio(self.audience, self._everybody, holds, size)[0]
+
+        sizes = np.unique(self.sizes)
+        smallest = int(sizes[0])
+        largest = int(sizes[-1])
+        delays = {size: delay_at(size) for size in (smallest, largest)}
+        ranges = [(smallest, largest)]
+        while ranges:
+            low, high = ranges.pop()
+            inside = sizes[sizes.searchsorted(low, "right") : sizes.searchsorted(high)]
+            if len(inside) == 1:
+                delays[int(inside[0])] = delay_at(int(inside[0]))
+            elif len(inside) > 1:
+                middle = (low + high) // 2
+                delays[middle] = delay_at(middle)
+                on_chord = np.interp(middle, [low, high], [delays[low], delays[high]])
+                if not math.isclose(delays[middle], on_chord, rel_tol=_STRAIGHT):
+                    ranges += [(low, middle), (middle, high)]
+        known = sorted(delays)
+        return np.interp(self.sizes, known, [delays[size] for size in known])
+
+    def _delays_by_entry(self, demand: Demand, holds: Flags) -> Floats:
+        """The mean delay that each file's askers meet, if it has these holders."""
+        delays = np.empty(len(demand.groups))
+        fill_entry_delays(self.audience, holds, demand.groups, self.sizes[demand.files], delays)
+        return self._mean_by_file(demand, delays)
+
+    def _mean_by_file(self, demand: Demand, entry_delays: Floats) -> Floats:
+        return np.bincount(demand.files, demand.shares * entry_delays, minlength=len(self.files)).astype(float)
+
     def _delays_by_demand(self, demand: Demand, holds: Flags, size: int) -> Floats:
         """The mean delay that each file's askers would meet, if it had this size and these holders."""
         group_delays = np.empty(len(self.audience.shares))
         fill_group_delays(self.audience, holds, size, group_delays)
-        entry_delays = demand.shares * group_delays[demand.groups]
-        return np.bincount(demand.files, entry_delays, minlength=len(self.files)).astype(float)
+        return self._mean_by_file(demand, group_delays[demand.groups])
 
     def no_cache_delay(self) -> float:
         """The mean delay with empty caches."""

@@ -156,7 +156,7 @@ class CompiledGroup(StationGroup):
             words[base + ID] = station
             words[base + LEARNS_BETA] = self._tuning.learns_beta
             floats[base + LARGEST_GAIN] = self._tuning.largest_gain
-            floats[base + BACKHAUL_BYTE_TIME] = self._tuning.backhaul_byte_time
+            floats[base + BACKHAUL_BYTE_TIME] = spec.backhaul_byte_time
 
     def _serve(self, requests: Requests, findings: Findings) -> Fault | None:
         rows = requests.length

@@ -89,7 +89,7 @@ class Station:
 
     @property
     def backhaul_byte_time(self) -> float:
-        """The seconds for which a fetched byte takes up the backhaul. It is 0 but in the loaded model."""
+        """The seconds for which a fetched byte takes up this station's backhaul. It is 0 but in the loaded model."""
         return self._memory.read_float(self._memory.base + BACKHAUL_BYTE_TIME)
 
     def number(self, which: int) -> float:
@@ -180,12 +180,12 @@ class Request:
 
     @property
     def backhaul_delay(self) -> float:
-        """The seconds that a station takes to fetch the file over an idle backhaul."""
-        return self._links.backhaul
+        """The seconds that this station takes to fetch the file over its backhaul, if that is idle."""
+        return self._links.backhaul_at(self.place)
 
     @property
     def has_equal_snrs(self) -> bool:
-        """Whether all radio links in the network have one fixed SNR, so that any neighbour is as good as another."""
+        """Whether any neighbour is as good as another: all radio links have one fixed SNR, and backhauls are alike."""
         return self._links.equal
 
     def held_at(self, place: int) -> bool:

@@ -32,6 +32,7 @@ class StationSpec(NamedTuple):
     capacity: Capacity
     virtual_capacity: Capacity
     prefetch: Ints  # The files that its cache starts with, as rows of file and size.
+    backhaul_byte_time: float = 0.0  # See `Station.backhaul_byte_time`.
 
 
 class Tuning(NamedTuple):
@@ -42,7 +43,6 @@ class Tuning(NamedTuple):
     learns_beta: bool  # Whether a station raises `largest_gain` when it meets a larger one.
     first_expiry: float | None = None  # When the prefetched copies go stale, or None if no copy ever does.
     stale: StaleRules = StaleRules()
-    backhaul_byte_time: float = 0.0  # See `Station.backhaul_byte_time`.
 
     @property
     def expires(self) -> bool:

@@ -47,6 +47,8 @@ SERVING_KEYS = ("chunk", "query_keys", "ignore_query_keys")
 RADIUS = measured(LENGTH, 0.001, 10**9)
 SNR = measured(DECIBELS, -50, 100)
 CAPACITY = Codec(values.capacity, values.format_capacity)
+BACKHAUL_LATENCY = measured(DURATION, 0, 10**6)
+BACKHAUL_RATE = measured(RATE, 1, 10**18)
 
 
 class Section(BaseModel):
@@ -139,8 +141,8 @@ class Delay(Section):
 class Backhaul(Section):
     """Each station's link to the rest of the internet."""
 
-    latency: Annotated[float, measured(DURATION, 0, 10**6)] = 0.01
-    rate: Annotated[float | None, measured(RATE, 1, 10**18)] = None
+    latency: Annotated[float | list[float], per_station(BACKHAUL_LATENCY)] = 0.01
+    rate: Annotated[float | list[float] | None, per_station(BACKHAUL_RATE)] = None
 
 
 class _RequestKeys(Section):

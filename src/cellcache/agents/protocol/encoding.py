@@ -17,7 +17,7 @@ from pydantic import ConfigDict, TypeAdapter
 
 from cellcache.agents.protocol.packed_arrays import pack_array, unpack_array
 
-VERSION = 8
+VERSION = 9
 
 _LONGEST_COMPLAINT = 200  # Characters.
 

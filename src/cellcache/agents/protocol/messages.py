@@ -34,7 +34,7 @@ class Briefing(NamedTuple):
 
     epoch: int
     seed: int
-    channel: Channel
+    channel: Channel  # If the stations' backhauls differ, it has them all, since a gain depends on the neighbours'.
     tuning: Tuning
     specs: list[StationSpec]  # One for each hosted station.
     zones: Ints  # The zones in range, ascending.

@@ -28,6 +28,7 @@ _FLOATS = "f"
 _FLOAT_COLUMNS = ("times", "ttls", "made")
 _REQUEST_KINDS = [_FLOATS if name in _FLOAT_COLUMNS else _INTS for name in Requests._fields]
 _FILE_AND_SIZE = 2  # The columns of a list of cached files.
+_LATENCY_AND_RATE = 2  # Those of a list of backhauls.
 _MOST_ZONES = 1 << 28
 
 
@@ -43,6 +44,9 @@ def check_briefing(briefing: Briefing, parameters: int) -> None:
     _check_coverage(briefing.coverage, len(briefing.zones), most_neighbours)
     zones_with_outsiders = len(briefing.zones) if briefing.channel.is_shared else 0
     require(_is_array(briefing.coverage.outside_snrs, _FLOATS, zones_with_outsiders), "wrong interference")
+    backhauls = briefing.channel.own_backhauls
+    require(_is_array(backhauls, _FLOATS, len(backhauls), _LATENCY_AND_RATE), "wrong backhauls")
+    require(not len(backhauls) or _is_within(briefing.coverage.stations, 0, len(backhauls)), "wrong backhauls")
     require(0 < briefing.holder_words <= MAX_NEIGHBOURS // 64, "no stations")
     require(briefing.specs, "no stations")
     require(len(briefing.tuning.parameters) == parameters, "the parameters of another policy")

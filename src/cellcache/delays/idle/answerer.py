@@ -9,7 +9,7 @@ from cellcache.jit.arrays import Floats, Ints
 from cellcache.jit.instructions import int_pointer
 from cellcache.jit.kernels import bare_kernel
 from cellcache.model.coverage import read_holders
-from cellcache.model.radio import NOBODY, REVALIDATORS, Radio, deliver, deliver_with_stale_copies, request_links
+from cellcache.model.radio import NOBODY, Radio, deliver, deliver_with_stale_copies, request_links
 from cellcache.model.requests import Committed, Requests
 
 
@@ -64,9 +64,9 @@ def _find_times(
             later = request_links(radio, number, zone, size, True) if radio.channel.fast else links
             fresh = read_holders(int_pointer(holders, row * width), width)
             delays[row], helper = deliver(links, later, fresh)
+            if helper != NOBODY:
+                starts[row] = links.backhaul_at(helper)
             if stored is not None:
                 copies = read_holders(int_pointer(stored, row * width), width)
                 if copies.count > fresh.count:
-                    delays[row], helper = deliver_with_stale_copies(links, later, radio.channel.latency, fresh, copies)
-            if helper != NOBODY:
-                starts[row] = radio.channel.latency if helper == REVALIDATORS else links.backhaul
+                    delays[row], _, starts[row] = deliver_with_stale_copies(links, later, fresh, copies)

@@ -113,7 +113,7 @@ def _find_delays(radio: Radio, batch: Committed, stored: Ints | None, span: _Spa
         if stored is not None:  # Numba compiles this only for a run that revalidates.
             copies = read_holders(int_pointer(stored, row * width), width)
             if copies.count > holders.count:
-                delay, helper = deliver_with_stale_copies(links, later, radio.channel.latency, holders, copies)
+                delay, helper, _ = deliver_with_stale_copies(links, later, holders, copies)
         delay_sum += delay
         no_cache_sum += no_cache_delay
         span.delays[row] = delay

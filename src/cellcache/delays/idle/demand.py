@@ -4,6 +4,8 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
+
 from cellcache.jit.arrays import Floats
 from cellcache.jit.kernels import scalar_kernel
 from cellcache.metrics.formatting import clock_time
@@ -37,11 +39,12 @@ def demand_warnings(radio: Radio, intervals: Sequence[Interval], station_bytes: 
     duration = max((interval.end_time for interval in intervals), default=0) + rounding
     if duration <= 0 or intervals[-1].end < _FEWEST_REQUESTS or not len(radio.coverage.snrs):
         return []
-    busiest = int(station_bytes.argmax())
-    busiest_share = 8 * station_bytes[busiest] / radio.channel.rate / duration
+    rates = np.array([radio.channel.backhaul_rate(station) for station in range(len(station_bytes))])
+    shares = 8 * station_bytes / rates / duration
+    busiest = int(shares.argmax())
     demands = [
-        _Demand(busiest_share, f"the backhaul of station {busiest}"),
-        *_demands_on_all_stations(radio, _milestones(intervals, duration), len(station_bytes), rounding),
+        _Demand(shares[busiest], f"the backhaul of station {busiest}"),
+        *_demands_on_all_stations(radio, _milestones(intervals, duration), rates, rounding),
     ]
     worst = max(demands, key=lambda demand: demand.share * (_PREFERENCE_FOR_THE_WHOLE_RUN if demand.when else 1))
     if not worst.share > 1:
@@ -53,10 +56,12 @@ def demand_warnings(radio: Radio, intervals: Sequence[Interval], station_bytes: 
 
 
 def _demands_on_all_stations(
-    radio: Radio, milestones: list[_Milestone], stations: int, rounding: float
+    radio: Radio, milestones: list[_Milestone], backhaul_rates: Floats, rounding: float
 ) -> Iterator[_Demand]:
     """Over the whole run, and then over each of its parts."""
     channel = radio.channel
+    stations = len(backhaul_rates)
+    mean_rate = backhaul_rates.mean()
     # No station can send faster than alone at the best SNR, so this understates the air that is needed.
     air_rate = 8 / _least_seconds_per_byte(channel, radio.coverage.snrs.max())
     for start, end in [(milestones[0], milestones[-1]), *pairwise(milestones)]:
@@ -67,7 +72,7 @@ def _demands_on_all_stations(
             continue
         when = f" from {clock_time(start.time)} to {clock_time(end.time)}" if is_part else ""
         fetched = totals.backhaul_bytes + (figure_of("fill_bytes", totals) or 0)
-        yield _Demand(8 * fetched / channel.rate / station_seconds, "the backhaul", when)
+        yield _Demand(8 * fetched / mean_rate / station_seconds, "the backhaul", when)
         yield _Demand(8 * totals.requested_bytes / air_rate / station_seconds, "the air", when)
 
 

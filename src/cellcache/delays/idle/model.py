@@ -44,10 +44,7 @@ class IdleModel:
 
     def _add_sinrs(self, batch: Committed, histograms: RadioHistograms) -> None:
         sinrs = np.empty(batch.length)
-        if batch.stored is not None:  # A UE that has waited for anything is sent the revalidated copies too.
-            has_waited = self._workspace.helpers[: batch.length, None] != NOBODY
-            batch = batch._replace(holders=np.where(has_waited, batch.stored, batch.holders))
-        fill_sinrs(self._radio, batch.for_kernels, self._workspace, sinrs)
+        fill_sinrs(self._radio, batch.for_kernels, batch.stored, self._workspace, sinrs)
         covered = np.flatnonzero(self._workspace.fetchers[: batch.length] != NOBODY)
         histograms.add(sinrs[covered], batch.requests.sizes[covered], self._workspace.delays[covered])
 

@@ -103,11 +103,11 @@ def _end_first(network: Network, hearing: Hearing | None, link: int, log: EventL
 
 @inline
 def _choose_helper(
-    network: Network, hearing: Hearing | None, radio: Radio, links: RadioLinks, slot: int, file: int, inserting: Holders
+    network: Network, hearing: Hearing | None, links: RadioLinks, slot: int, file: int, inserting: Holders
 ) -> tuple[int, bool]:
     if hearing is not None:
         return shared_senders.choose_helper(network, hearing, links, network.transmission(slot), file, inserting)
-    return senders.choose_helper(network, links, network.transmission(slot), file, inserting, radio.channel.latency)
+    return senders.choose_helper(network, links, network.transmission(slot), file, inserting)
 
 
 @inline
@@ -159,7 +159,7 @@ def _make_request(network: Network, hearing: Hearing | None, radio: Radio, step:
     has_stale_copies = stored.count > holders.count
     if has_stale_copies:
         _start_revalidations(network, transmission.zone, file, holders, stored)
-    helper, is_under_way = _choose_helper(network, hearing, radio, links, slot, file, inserting)
+    helper, is_under_way = _choose_helper(network, hearing, links, slot, file, inserting)
     fills = _start_fills(network, links, transmission, file, inserting) if inserting.count else 0
 
     totals = TotalsRow(int_pointer(log.totals, 0), 0)
@@ -182,7 +182,7 @@ def _make_request(network: Network, hearing: Hearing | None, radio: Radio, step:
                 fills -= 1  # The helper inserts the file, and its one fetch counts as the UE's.
         set_holder(transmission.senders, helper, True)
         if has_stale_copies:
-            _add_revalidators(network, transmission, holders, stored)
+            _add_revalidators(links, transmission, holders, stored, senders.idle_wait(network, links, helper, fetch))
         wait_for_fetch(network, fetch, slot)
     totals.fill_fetches += fills
     totals.fill_bytes += fills * links.size
@@ -198,10 +198,12 @@ def _start_revalidations(network: Network, zone: int, file: int, holders: Holder
 
 
 @maybe_inline
-def _add_revalidators(network: Network, transmission: Transmission, holders: Holders, stored: Holders) -> None:
-    """A transmission that waits finds the stale copies revalidated too, so their stations become its candidates."""
-    for rank in range(network.neighbour_count(transmission.zone)):
-        if stored.has(rank) and not holders.has(rank):
+def _add_revalidators(
+    links: RadioLinks, transmission: Transmission, holders: Holders, stored: Holders, wait: float
+) -> None:
+    """The stations whose stale copies are revalidated within the wait become the transmission's candidates too."""
+    for rank in range(links.count):
+        if stored.has(rank) and not holders.has(rank) and links.latency_at(rank) <= wait:
             set_holder(transmission.senders, rank, True)
 
 

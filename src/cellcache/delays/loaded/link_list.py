@@ -49,17 +49,22 @@ class LinkList(NamedTuple):
 
     @classmethod
     def of(cls, stations: int, channel: Channel, hearing: HearingArrays | None = None) -> Self:
-        """Each station has its own air and backhaul. All fetches first wait out one latency."""
+        """Each station has its own air and backhaul. A fetch first waits out a latency, which equal stations share."""
         specs = [LinkSpec(LinkKind.AIR, station) for station in range(stations)]
         first_backhaul = len(specs)
-        specs += [LinkSpec(LinkKind.BACKHAUL, station, rate=channel.rate) for station in range(stations)]
-        latency = len(specs)
-        specs.append(LinkSpec(LinkKind.LATENCY, latency=channel.latency))
+        for station in range(stations):
+            specs.append(LinkSpec(LinkKind.BACKHAUL, station, rate=channel.backhaul_rate(station)))
+        latencies = [channel.backhaul_latency(station) for station in range(stations)]
+        link_of_latency = {}
+        for latency in sorted(set(latencies)):
+            link_of_latency[latency] = len(specs)
+            specs.append(LinkSpec(LinkKind.LATENCY, latency=latency))
+        first_hops = [link_of_latency[latency] for latency in latencies]
 
         if math.isinf(channel.rate):
-            routes = [[latency, NO_LINK] for _ in range(stations)]
+            routes = [[first_hop, NO_LINK] for first_hop in first_hops]
         else:
-            routes = [[latency, first_backhaul + station, NO_LINK] for station in range(stations)]
+            routes = [[first_hops[station], first_backhaul + station, NO_LINK] for station in range(stations)]
         return cls(specs, np.array(routes, np.int64), hearing)
 
     def by_station(self, shares: Floats) -> Utilisation:

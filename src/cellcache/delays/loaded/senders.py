@@ -9,8 +9,8 @@ import math
 from cellcache.delays.loaded.fetches import find_fetch
 from cellcache.delays.loaded.links import air
 from cellcache.delays.loaded.state import NONE, Network, Transmission
-from cellcache.jit.kernels import inline
-from cellcache.model.coverage import Holders, set_holder
+from cellcache.jit.kernels import inline, out_of_line
+from cellcache.model.coverage import Holders, read_holders, set_holder
 from cellcache.model.radio import NOBODY, RadioLinks
 
 _MORE_THAN_ANY_LOAD = 1 << 62
@@ -18,7 +18,7 @@ _MORE_THAN_ANY_LOAD = 1 << 62
 
 @inline
 def choose_helper(
-    network: Network, links: RadioLinks, transmission: Transmission, file: int, inserting: Holders, latency: float
+    network: Network, links: RadioLinks, transmission: Transmission, file: int, inserting: Holders
 ) -> tuple[int, bool]:
     """Returns the helper's rank or `NOBODY`, and whether it is fetching the file for an earlier request already.
 
@@ -29,7 +29,6 @@ def choose_helper(
     # Of the neighbours that are fetching the file, the one that began first.
     earliest = NOBODY
     earliest_began = math.inf
-    is_revalidation = False
     # Of those that lack it, the one with the best SNR. Of equals, one that will fetch it anyway is better.
     best = NOBODY
     best_snr = 0.0
@@ -42,7 +41,6 @@ def choose_helper(
             if network.fetch(fetch).began < earliest_began:
                 earliest = rank
                 earliest_began = network.fetch(fetch).began
-                is_revalidation = network.fetch(fetch).size == 0
         elif Holders(transmission.senders, 0).has(rank):
             holders += 1
             holders_snr += snr
@@ -52,13 +50,58 @@ def choose_helper(
             best_inserts = inserting.has(rank)
 
     helper = best if earliest == NOBODY else earliest
-    if helper != NOBODY and holders:
+    if links.backhauls_differ:
+        helper = _helper_by_backhauls(network, links, transmission, file, inserting, holders_snr)
+    if helper == NOBODY:
+        return NOBODY, False
+    fetch = NONE if earliest == NOBODY else find_fetch(network, network.neighbour(transmission.zone, helper), file)
+    if holders:
         # The UE knows nothing of the load, so it compares the delays of an idle network.
-        wait = latency if is_revalidation else links.backhaul
+        wait = idle_wait(network, links, helper, fetch)
         delay_with_helper = wait + links.air_time(holders + 1, holders_snr + links.snrs[helper])
         if links.air_time(holders, holders_snr) <= delay_with_helper:
             helper = NOBODY
-    return helper, earliest != NOBODY
+    return helper, fetch != NONE
+
+
+@inline
+def idle_wait(network: Network, links: RadioLinks, rank: int, fetch: int) -> float:
+    """The seconds that this fetch of a neighbour's takes in all on an idle network. With `NONE`, it is a new one."""
+    is_revalidation = fetch != NONE and network.fetch(fetch).size == 0
+    return links.latency_at(rank) if is_revalidation else links.backhaul_at(rank)
+
+
+@out_of_line
+def _helper_by_backhauls(
+    network: Network, links: RadioLinks, transmission: Transmission, file: int, inserting: Holders, holders_snr: float
+) -> int:
+    """The helper where backhauls differ, by the times of an idle network. It may be `NOBODY`.
+
+    A fetch under way is still preferred, unless the best new one would end before it.
+    """
+    holders = read_holders(transmission.senders, network.mask_words)
+    # Of the neighbours that are fetching the file, the one that is due first.
+    first_due = NOBODY
+    least_left = math.inf
+    # Of those that lack it, the one that gives the least delay. Of equals, one that will fetch it anyway is better.
+    best = NOBODY
+    least_delay = math.inf
+    for rank in range(links.count):
+        fetch = find_fetch(network, network.neighbour(transmission.zone, rank), file)
+        wait = idle_wait(network, links, rank, fetch)
+        if fetch != NONE:
+            left = wait - (network.header.now - network.fetch(fetch).began)
+            if left < least_left:
+                first_due = rank
+                least_left = left
+        elif not holders.has(rank):
+            delay = wait + links.air_time(holders.count + 1, holders_snr + links.snrs[rank])
+            if delay < least_delay or (delay == least_delay and inserting.has(rank) and not inserting.has(best)):
+                best = rank
+                least_delay = delay
+    if best != NOBODY and links.backhaul_at(best) < least_left:
+        return best
+    return first_due
 
 
 @inline

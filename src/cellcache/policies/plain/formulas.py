@@ -21,7 +21,7 @@ def _link_figure(radio: Radio, holders: Ints, number: int, zone: int, size: int,
     links = request_links(radio, number, zone, size)
     if figure == _GAIN:
         return links.gain(read_holders(int_pointer(holders, 0), len(holders)), rank)
-    return links.snrs[rank] if figure == _SNR else links.backhaul
+    return links.snrs[rank] if figure == _SNR else links.backhaul_at(rank)
 
 
 @bare_kernel
@@ -53,8 +53,8 @@ class Formulas:
     def snr(self, number: int, zone: int, rank: int) -> float:
         return self._link_figure(self._radio, self._holders, number, zone, 0, rank, _SNR)
 
-    def backhaul_delay(self, number: int, zone: int, size: int) -> float:
-        return self._link_figure(self._radio, self._holders, number, zone, size, 0, _BACKHAUL_DELAY)
+    def backhaul_delay(self, number: int, zone: int, size: int, rank: int) -> float:
+        return self._link_figure(self._radio, self._holders, number, zone, size, rank, _BACKHAUL_DELAY)
 
     def draw(self, purpose: int, number: int, which: int) -> float:
         return self._draw(self._radio.seed, purpose, number, which)

@@ -48,7 +48,7 @@ class Station:
         self._expiring = Ranking()
         self.queues = Queues()
         self.records = Records()
-        self.backhaul_byte_time = tuning.backhaul_byte_time
+        self.backhaul_byte_time = spec.backhaul_byte_time
         self._numbers = [0.0] * NUMBER_COUNT
         self._largest_gain = tuning.largest_gain
         self._learns_beta = tuning.learns_beta
@@ -123,7 +123,7 @@ class Request:
 
     @property
     def backhaul_delay(self) -> float:
-        return self._zone.formulas.backhaul_delay(self.number, self._zone.number, self.size)
+        return self._zone.formulas.backhaul_delay(self.number, self._zone.number, self.size, self.place)
 
     @property
     def has_equal_snrs(self) -> bool:

@@ -3,9 +3,15 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
+from cellcache.files.header import plain_name
+from cellcache.files.units import RATE
 from cellcache.jit.arrays import Floats, Ints
 
-DETAILS = ("name", "radius", "snr", "capacity")  # What a file may say of each station, besides its position.
+# What a file may say of each station, besides its position.
+DETAILS = ("name", "radius", "snr", "capacity", "backhaul_rate", "backhaul_latency")
+
+# `files/header.py` takes no rate for a unit, lest a trace's `bytes_bps` be read as a size. So these are spelt out.
+_RATE_NAMES_WITH_UNITS = sorted({f"backhaulrate{word}{plain_name(unit)}" for word in ("", "in") for unit in RATE.units})
 
 # The usual names of the columns, or GeoJSON properties, for each role. See `files/header.py`.
 POSITION_NAMES = {"x": "x easting", "y": "y northing", "lon": "lon longitude lng long", "lat": "lat latitude"}
@@ -14,6 +20,8 @@ USUAL_NAMES = POSITION_NAMES | {
     "radius": "radius",
     "snr": "snr",
     "capacity": "capacity cachesize",
+    "backhaul_rate": " ".join(["backhaulrate", *_RATE_NAMES_WITH_UNITS]),
+    "backhaul_latency": "backhaullatency",
     "operator": "operator",
     "mcc": "mcc",
     "net": "net mnc",

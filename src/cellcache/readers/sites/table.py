@@ -1,5 +1,6 @@
 """Reads sites from delimited text, such as a spreadsheet's CSV or OpenCelliD's export."""
 
+import re
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Mapping
@@ -37,6 +38,7 @@ _MAX_ROWS = 10_000_000
 _NO_VALUE = {"na", "n/a", "#n/a", "nan", "null", "none", "\\n"}
 _TOTALS = {"total", "totals", "grandtotal", "sum"}
 _CODE_RANGE = 1000  # An operator's codes have up to three digits.
+_RATE_SUFFIX = re.compile(r".+?[\s_(\[-]+([kmgt]?i?(?:bps|(?:bits?|b)[/_]s)|[kmgt]i?(?:bits?|bs))[)\]]?", re.I)
 
 # OpenCelliD's exports of one country start with these columns, and have no header. They are known by the first field.
 _OPENCELLID_NAMES = ["radio", "mcc", "net", "area", "cell", "unit", "lon", "lat"]
@@ -57,6 +59,8 @@ def read_table(content: Content, options: SiteOptions) -> Sites:
 def with_unit(value: str, name: str) -> str:
     """A cell's text, with the unit from its column's name if it has none of its own."""
     _, unit = name_and_unit(name)
+    if rate := _RATE_SUFFIX.fullmatch(name.strip()):
+        unit = rate[1].replace("_", "/")
     if unit and value[-1:].isdigit():
         return f"{value} {unit}"
     return value
@@ -173,7 +177,7 @@ class _SiteTable:
         return self._header.names[self.indices[role]]
 
     def _refuse_mixed_marks(self, rows: Rows) -> None:
-        may_reach_thousands = ["radius", "capacity"]
+        may_reach_thousands = ["radius", "capacity", "backhaul_rate", "backhaul_latency"]
         if not self._in_degrees:
             may_reach_thousands += self._axes
         columns = [self._column(rows, role) for role in may_reach_thousands if role in self.indices]
