@@ -287,7 +287,7 @@ def serve(experiment, requests, ttls=None):
         delay, fetcher = delivery(channel, size, snrs, holders, later, outside)
         if revalidators:
             delay, fetcher = delivery_with_revalidation(
-                channel, size, snrs, holders - revalidators, revalidators, outside
+                channel, size, snrs, holders - revalidators, revalidators, later, outside
             )
         drawn = list(snrs)[int(draw(seed, SHARED, number, 0) * len(snrs))] if snrs else None
         context = SimpleNamespace(holders=holders, nearest=next(iter(snrs), None), drawn=drawn)
