@@ -36,7 +36,7 @@ def radio(channel, size, snrs, others=0):
 
 def backhaul_of(channel, station):
     """Its latency and its rate."""
-    return channel.own_backhauls[station].tolist() if len(channel.own_backhauls) else [channel.latency, channel.rate]
+    return channel.own_backhauls[station].tolist() if channel.backhauls_differ else [channel.latency, channel.rate]
 
 
 def fetch_time(channel, station, size):
@@ -56,7 +56,7 @@ def delivery(channel, size, snrs, holders, later_snrs=None, outside=0):
     if not others:
         return direct, None
     helper = max(others, key=snrs.get)
-    if len(channel.own_backhauls):
+    if channel.backhauls_differ:
         helper = min(others, key=lambda b: fetch_time(channel, b, size) + sent_by([*holders, b], snrs))
     backhaul = fetch_time(channel, helper, size)
     if direct <= backhaul + sent_by([*holders, helper], snrs):

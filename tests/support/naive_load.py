@@ -91,7 +91,7 @@ def serve(channel, requests):
         helper = min(earlier, key=lambda station: fetches[station, request.file].began, default=None)
         if helper is None:
             helper = max(others, key=lambda station: (snrs[station], station in request.inserters), default=None)
-        if len(channel.own_backhauls):
+        if channel.backhauls_differ:
             helper = helper_by_backhauls(request, earlier, ready)
         candidates = ready
         if helper is not None:

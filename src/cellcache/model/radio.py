@@ -55,28 +55,28 @@ class Channel(NamedTuple):
     activity: float = 0.0  # The share of the time that a station is taken to send, where no load is known.
     max_sinr: float = math.inf
     # If the backhauls differ, a row of latency and rate for each station. `latency` and `rate` are then their best.
-    own_backhauls: Floats = np.empty((0, _BACKHAUL_COLUMNS))
+    # Otherwise it is None, so that kernels are compiled with no branch for backhauls that differ.
+    own_backhauls: Floats | None = None
 
     @property
     def backhauls_differ(self) -> bool:
-        return len(self.own_backhauls) > 0
+        return self.own_backhauls is not None
 
     def with_backhauls(self, latencies: Sequence[float], rates: Sequence[float]) -> "Channel":
         """The channel with these backhauls, one for each station. If they are alike, it keeps only the one."""
         rows = np.column_stack([latencies, rates]).astype(float)
-        if (rows == rows[0]).all():
-            rows = rows[:0]
-        return self._replace(latency=float(min(latencies)), rate=float(max(rates)), own_backhauls=rows)
+        own_backhauls = None if (rows == rows[0]).all() else rows
+        return self._replace(latency=float(min(latencies)), rate=float(max(rates)), own_backhauls=own_backhauls)
 
     def backhaul_latency(self, station: int) -> float:
-        return float(self.own_backhauls[station, _LATENCY]) if self.backhauls_differ else self.latency
+        return self.latency if self.own_backhauls is None else float(self.own_backhauls[station, _LATENCY])
 
     def backhaul_rate(self, station: int) -> float:
-        return float(self.own_backhauls[station, _RATE]) if self.backhauls_differ else self.rate
+        return self.rate if self.own_backhauls is None else float(self.own_backhauls[station, _RATE])
 
     def with_worst_backhaul(self) -> "Channel":
         """The channel on which every station has the longest latency and the lowest rate of any."""
-        if not self.backhauls_differ:
+        if self.own_backhauls is None:
             return self
         return self.with_backhauls([self.own_backhauls[:, _LATENCY].max()], [self.own_backhauls[:, _RATE].min()])
 
@@ -288,6 +288,14 @@ def _draw_snrs(radio: Radio, number: int, zone: int, after_fetch: bool) -> Float
 
 
 @inline
+def _open_backhauls(own_backhauls: Floats | None, stand_in: FloatPointer) -> tuple[bool, FloatPointer]:
+    """Whether they differ, and where they are. Numba drops a branch for None only if it tests an argument."""
+    if own_backhauls is None:
+        return False, stand_in
+    return True, float_pointer(own_backhauls, 0)
+
+
+@inline
 def request_links(radio: Radio, number: int, zone: int, size: int, after_fetch: bool = False) -> RadioLinks:
     """The links of the request with this number, as the UE measures them when it asks, or as they are after a fetch.
 
@@ -301,6 +309,7 @@ def request_links(radio: Radio, number: int, zone: int, size: int, after_fetch: 
     else:
         snrs = float_pointer(radio.coverage.snrs, first)
     channel = radio.channel
+    backhauls_differ, own_backhauls = _open_backhauls(channel.own_backhauls, snrs)
     outside_snr = float_pointer(radio.coverage.outside_snrs, zone)[0] if channel.is_shared else 0.0
     return RadioLinks(
         snrs,
@@ -308,8 +317,8 @@ def request_links(radio: Radio, number: int, zone: int, size: int, after_fetch: 
         size,
         channel.latency,
         backhaul_delay(channel.latency, channel.rate, size),
-        len(channel.own_backhauls) > 0,
-        float_pointer(channel.own_backhauls, 0),
+        backhauls_differ,
+        own_backhauls,
         int_pointer(radio.coverage.stations, first),
         modem_of(channel),
         len(radio.equal_snr_table) > 0,

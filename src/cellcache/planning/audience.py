@@ -70,7 +70,7 @@ class Audience(NamedTuple):
         """An audience of this group alone, whose stations are numbered by their ranks."""
         coverage = self.radio.coverage.only(np.array([group]))
         channel = self.radio.channel
-        if channel.backhauls_differ:
+        if channel.own_backhauls is not None:
             channel = channel._replace(own_backhauls=channel.own_backhauls[coverage.stations])
         coverage = coverage._replace(stations=np.arange(len(coverage.stations)))
         return Audience(self.radio._replace(channel=channel, coverage=coverage), np.ones(1), self.mask)

@@ -45,8 +45,9 @@ def check_briefing(briefing: Briefing, parameters: int) -> None:
     zones_with_outsiders = len(briefing.zones) if briefing.channel.is_shared else 0
     require(_is_array(briefing.coverage.outside_snrs, _FLOATS, zones_with_outsiders), "wrong interference")
     backhauls = briefing.channel.own_backhauls
-    require(_is_array(backhauls, _FLOATS, len(backhauls), _LATENCY_AND_RATE), "wrong backhauls")
-    require(not len(backhauls) or _is_within(briefing.coverage.stations, 0, len(backhauls)), "wrong backhauls")
+    if backhauls is not None:
+        require(_is_array(backhauls, _FLOATS, len(backhauls), _LATENCY_AND_RATE), "wrong backhauls")
+        require(_is_within(briefing.coverage.stations, 0, len(backhauls)), "wrong backhauls")
     require(0 < briefing.holder_words <= MAX_NEIGHBOURS // 64, "no stations")
     require(briefing.specs, "no stations")
     require(len(briefing.tuning.parameters) == parameters, "the parameters of another policy")
