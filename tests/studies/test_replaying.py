@@ -114,7 +114,9 @@ def test_it_keeps_no_more_decisions_than_it_has_room_for(monkeypatch, room, repl
 
 def test_a_run_that_stops_at_an_overload_leaves_no_decisions_to_replay():
     replayer = Replayer()
-    experiment = prepare(scenario("lru-all", {"traffic.rate": 100, "backhaul.rate": "10 Gbit/s", "network.stations": [[0, 0]]}))
+    experiment = prepare(
+        scenario("lru-all", {"traffic.rate": 100, "backhaul.rate": "10 Gbit/s", "network.stations": [[0, 0]]})
+    )
     stopped = replayer.run(replace(experiment, shortcuts=Shortcuts(True, True)), Observer()).result
     assert stopped.total_requests < 600 and stopped.error.startswith("overloaded")
     assert replayer.run(experiment, Observer()).result.total_requests == 600

@@ -204,3 +204,21 @@ def _matching_bytes(_typing: Any, text_type: Any, _offset: Any, _byte: Any) -> A
 
 
 matching_bytes: Callable[[Bytes, int, int], int] = extending.intrinsic(_matching_bytes)
+
+
+# Calls.
+
+
+def _call_c_function(_typing: Any, _address: Any, passed_type: Any) -> Any:
+    """Call the C function at an address with a tuple of arguments. It must take just those, and return a word."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        address, passed = arguments
+        values = [builder.extract_value(passed, index) for index in range(len(passed_type))]
+        function_type = ir.FunctionType(_WORD, [value.type for value in values])
+        return builder.call(builder.inttoptr(address, function_type.as_pointer()), values)
+
+    return types.int64(types.int64, passed_type), generate
+
+
+call_c_function: Callable[[int, tuple[Any, ...]], int] = extending.intrinsic(_call_c_function)

@@ -21,7 +21,7 @@ _CALLED_FROM_ANYWHERE = ("jit", "model", "state")
 # The other layers whose helpers, records or constants a layer's kernels use.
 _ALSO_CALLED = {
     "agents": ("policies",),
-    "delays": ("metrics",),
+    "delays": ("metrics", "policies"),
     "readers": ("files",),
     "results": ("metrics",),
 }

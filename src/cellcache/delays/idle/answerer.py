@@ -1,18 +1,15 @@
 """Answers for live clients in the papers' model. A delay is known as soon as the holders are."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
+from cellcache.delays.idle.times import times_of
 from cellcache.delays.interface import Answer
 from cellcache.delays.parent.idle import IdleParent
-from cellcache.jit.arrays import Floats, Ints
-from cellcache.jit.instructions import int_pointer
-from cellcache.jit.kernels import bare_kernel
+from cellcache.jit.arrays import Ints
 from cellcache.metrics.spans import TotalsRow
-from cellcache.model.coverage import read_holders
-from cellcache.model.radio import NOBODY, REVALIDATORS, Radio, deliver, deliver_with_stale_copies, request_links
+from cellcache.model.radio import Radio
 from cellcache.model.requests import Committed, Requests
 
 
@@ -53,41 +50,3 @@ class IdleAnswerer:
 
     def pass_time(self, until: float) -> list[Answer]:
         return []
-
-
-class Times(NamedTuple):
-    """When each request's transmission starts and ends, if no parent delays it, and whom it waits for."""
-
-    starts: Floats
-    delays: Floats
-    helpers: Ints  # As `deliver` gives them.
-
-
-def times_of(radio: Radio, batch: Committed) -> Times:
-    times = Times(np.empty(batch.length), np.empty(batch.length), np.full(batch.length, NOBODY))
-    _find_times(radio, batch.requests.for_kernels, batch.holders, batch.stored, times)
-    return times
-
-
-@bare_kernel
-def _find_times(radio: Radio, requests: Requests, holders: Ints, stored: Ints | None, times: Times) -> None:
-    starts, delays, helpers = times
-    width = holders.shape[1]
-    for row in range(len(holders)):
-        number = requests.numbers[row]
-        zone = requests.zones[row]
-        size = requests.sizes[row]
-        links = request_links(radio, number, zone, size)
-        starts[row] = 0.0
-        delays[row] = math.nan
-        if links.count:
-            later = request_links(radio, number, zone, size, True) if radio.channel.fast else links
-            fresh = read_holders(int_pointer(holders, row * width), width)
-            delays[row], helper = deliver(links, later, fresh)
-            if stored is not None:
-                copies = read_holders(int_pointer(stored, row * width), width)
-                if copies.count > fresh.count:
-                    delays[row], helper = deliver_with_stale_copies(links, later, radio.channel.latency, fresh, copies)
-            helpers[row] = helper
-            if helper != NOBODY:
-                starts[row] = radio.channel.latency if helper == REVALIDATORS else links.backhaul

@@ -123,7 +123,7 @@ def _find_delays(
         if stored is not None:  # Numba compiles this only for a run that revalidates.
             copies = read_holders(int_pointer(stored, row * width), width)
             if copies.count > holders.count:
-                delay, helper = deliver_with_stale_copies(links, later, radio.channel.latency, holders, copies)
+                delay, helper, _ = deliver_with_stale_copies(links, later, holders, copies)
         if waits is not None:
             delay += waits.with_caches[row]
             no_cache_delay += waits.without_caches[row]

@@ -4,10 +4,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from cellcache.delays.idle.answerer import times_of
 from cellcache.delays.idle.delivering import OriginWaits, Workspace, deliver_batch
 from cellcache.delays.idle.demand import demand_warnings
 from cellcache.delays.idle.sinrs import fill_sinrs
+from cellcache.delays.idle.times import times_of
 from cellcache.delays.interface import DelayCounters, DelayFigures, SavedArrays
 from cellcache.delays.parent.idle import IdleParent
 from cellcache.delays.radio_histograms import RadioHistograms
@@ -70,10 +70,7 @@ class IdleModel:
 
     def _add_sinrs(self, batch: Committed, histograms: RadioHistograms) -> None:
         sinrs = np.empty(batch.length)
-        if batch.stored is not None:  # A UE that has waited for anything is sent the revalidated copies too.
-            has_waited = self._workspace.helpers[: batch.length, None] != NOBODY
-            batch = batch._replace(holders=np.where(has_waited, batch.stored, batch.holders))
-        fill_sinrs(self._radio, batch.for_kernels, self._workspace, sinrs)
+        fill_sinrs(self._radio, batch.for_kernels, batch.stored, self._workspace, sinrs)
         covered = np.flatnonzero(self._workspace.fetchers[: batch.length] != NOBODY)
         histograms.add(sinrs[covered], batch.requests.sizes[covered], self._workspace.delays[covered])
 

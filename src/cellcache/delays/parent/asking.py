@@ -1,16 +1,12 @@
 """Asks the parent's cache about one fetch, from within a kernel. Both delay models do that here."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
-from llvmlite import ir
-from numba import extending, types
 
 from cellcache.jit.arrays import Floats, Ints
-from cellcache.jit.instructions import int_pointer
+from cellcache.jit.instructions import call_c_function, int_pointer
 from cellcache.jit.kernels import inline
-from cellcache.jit.structs import IntPointer
 from cellcache.metrics.spans import TotalsRow
 from cellcache.model.requests import Requests, is_cacheable
 from cellcache.policies.lone_cache import LoneCache, Verdict, has_room
@@ -51,7 +47,8 @@ def ask(asking: Asking, requests: Requests, row: int, totals: TotalsRow) -> int:
     if asking.address != _NO_CACHE and not np.isnan(asking.ttls[row]):
         words = int_pointer(asking.words, 0)
         number = requests.numbers[row]
-        verdict = _call(asking.address, words, number, requests.times[row], requests.files[row], size, asking.ttls[row])
+        arguments = (words, number, requests.times[row], requests.files[row], size, asking.ttls[row])
+        verdict = call_c_function(asking.address, arguments)
     if verdict == Verdict.FAILED.value:
         raise RuntimeError("the parent's policy failed")
     totals.parent_requests += 1
@@ -66,20 +63,3 @@ def ask(asking: Asking, requests: Requests, row: int, totals: TotalsRow) -> int:
 def bytes_from_origin(verdict: int, size: int) -> int:
     """What the origin sends for a fetch that was no hit."""
     return 0 if verdict == Verdict.REVALIDATED.value else size
-
-
-def _call_by_address(
-    _typing: Any, _address: Any, words: Any, _number: Any, _time: Any, _file: Any, _size: Any, _ttl: Any
-) -> Any:
-    """Call a `LoneCache`'s C function. `jit/instructions.py` explains how such an intrinsic is written."""
-
-    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        address, *passed = arguments
-        function_type = ir.FunctionType(address.type, [argument.type for argument in passed])
-        return builder.call(builder.inttoptr(address, function_type.as_pointer()), passed)
-
-    whole = types.int64
-    return whole(whole, words, whole, types.float64, whole, whole, types.float64), generate
-
-
-_call: Callable[[int, IntPointer, int, float, int, int, float], int] = extending.intrinsic(_call_by_address)
