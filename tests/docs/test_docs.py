@@ -104,7 +104,7 @@ def test_the_sizing_pages_commands_run():
 
 @pytest.mark.long
 def test_the_capacity_guides_search_prints_what_it_shows():
-    command = shlex.split(examples("guides/capacity.md", "sh")[0])[1:]
+    command = shlex.split(examples("guides/capacity.md", "sh")[0].replace("\\\n", ""))[1:]
     assert words_by_line(examples("guides/capacity.md", "text")[0]) <= words_by_line(cli(*command, timeout=600).stdout)
 
 

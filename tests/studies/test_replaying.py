@@ -60,6 +60,7 @@ def scenario(policy, keys):
         ("lru-all", {"traffic.ttl": "5 s", "traffic.stale": "revalidate"}, MORE_TRAFFIC, False),
         ("lru-all", {"network.mobility": "waypoint"}, MORE_TRAFFIC, False),
         ("lru-all", {}, {"network.capacity": "5 MB"}, False),
+        ("lru-all", {"outages": [{"station": 1, "start": "30 s", "end": "50 s"}]}, MORE_TRAFFIC, False),
         ("lru-all", {}, {"seed": 2}, False),
         ("2lru-dd", {}, MORE_TRAFFIC, True),
         ("2lru-dd", {}, SLOWER_BACKHAUL, False),
@@ -114,7 +115,8 @@ def test_it_keeps_no_more_decisions_than_it_has_room_for(monkeypatch, room, repl
 
 def test_a_run_that_stops_at_an_overload_leaves_no_decisions_to_replay():
     replayer = Replayer()
-    experiment = prepare(scenario("lru-all", {"traffic.rate": 100, "backhaul.rate": "10 Gbit/s", "network.stations": [[0, 0]]}))
+    too_much_for_the_air = {"traffic.rate": 100, "backhaul.rate": "10 Gbit/s", "network.stations": [[0, 0]]}
+    experiment = prepare(scenario("lru-all", too_much_for_the_air))
     stopped = replayer.run(replace(experiment, shortcuts=Shortcuts(True, True)), Observer()).result
     assert stopped.total_requests < 600 and stopped.error.startswith("overloaded")
     assert replayer.run(experiment, Observer()).result.total_requests == 600
