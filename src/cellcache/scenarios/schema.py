@@ -37,9 +37,10 @@ LOAD_AWARE = "load-aware"
 # A scenario with one of these as its policy is a routing run.
 ROUTERS = ("network-aware", "multi-hop", "non-cooperative", "network-aware-fast", LOAD_AWARE)
 
-# The keys of [traffic] that describe made-up requests, those that time requests, and those that read a trace.
 # Those built-in policies that look at nothing but their own cache. Each is a stations' policy less its "-all".
 PARENT_POLICIES = ("lru", "fifo", "sieve", "s3fifo", "arc", "tinylfu", "lfu", "gdsize", "gdsf")
+
+# The keys of [traffic] that describe made-up requests, those that time requests, and those that read a trace.
 SYNTHETIC_KEYS = ("synthetic", "files", "zipf", "days", "lifetimes")
 SCHEDULE_KEYS = ("rate", "arrivals", "peak")
 READING_KEYS = tuple(declared.name for declared in DECLARATIONS)
