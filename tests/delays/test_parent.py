@@ -1,6 +1,7 @@
 """The parent cache: by hand, against one cache's run, and the two delay models against each other."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 from helpers import all_requests, busy_scenario, cli, figures, settings
 from memory_cluster import run_in_memory
 
-from cellcache import InputError, load_scenario, plan, run, simulate
+from cellcache import InputError, load_scenario, plan, run, simulate, size
 from cellcache.experiment.preparing import prepare
 from cellcache.metrics.table import figures_in
 from cellcache.results.storing.checkpoint import Checkpoints
@@ -101,6 +102,34 @@ def test_with_empty_stations_its_hits_are_one_caches(policy, expiry):
         result = simulate(load_scenario(policy="lru-all", overrides=keys | {"delay.model": model}))
         assert (result.parent.requests, result.parent.hits) == (alone.requests, alone.hits), model
         assert result.origin_bytes == alone.origin_bytes
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_a_revalidation_that_the_parent_cannot_answer_moves_no_bytes(model):
+    keys = {"delay.model": model, "traffic.ttl": "trace", "traffic.stale": "revalidate", "network.capacity": "1 MB"}
+    result = replay([(0.5, 0, "a", 10), (20.5, 0, "a", 10)], keys | {"parent.capacity": 0})
+    assert (result.revalidations, result.origin_bytes, result.mean_delay_s) == (1, 1000, pytest.approx((4 + 2) / 2))
+
+
+def test_an_idle_run_warns_of_a_link_to_the_origin_that_could_not_cope():
+    warned = " ".join(replay([(time + 0.5, 0, time) for time in range(30)], {}).warnings)
+    assert "times what the parent's link to the origin can carry" in warned and "nothing fits" not in warned
+
+
+@pytest.mark.long
+def test_the_command_that_compares_under_load_spares_the_link_to_the_origin():
+    keys = {"traffic.requests": 2000, "traffic.size": "1 MB", "network.capacity": "5 MB", "parent.rate": "80 kbit/s"}
+    Path("s.toml").write_text("".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items()))
+    command = json.loads(cli("compare", "s.toml", "--policy", "lru-one", "--seeds", 1, "--json").stdout)["under_load"][
+        "command"
+    ]
+    assert float(re.search(r"traffic.rate=(\S+)", command)[1]) < 0.01  # One file takes the link 100 s.
+
+
+def test_the_search_for_a_rate_refuses_an_outage_by_the_clock():
+    keys = {"delay.model": "loaded", "outages": [{"station": 0, "start": "0:10"}]}
+    with pytest.raises(InputError, match=r"outages\.0\.start is a time"):
+        size(load_scenario(overrides=keys), find="traffic.rate", target="p95_delay_s<=1")
 
 
 def test_it_changes_no_decision_and_the_models_agree_on_requests_far_apart():

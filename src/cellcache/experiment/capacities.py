@@ -16,6 +16,8 @@ _MOST_POPULAR_KEPT = 10_000
 def capacity_warnings(capacities: list[Capacity], setting: Setting) -> list[str]:
     """A warning if no file fits any cache, or if all files fit every cache. Then the policy makes no difference."""
     catalogue = setting.catalogue
+    if setting.scenario.parent and not any(capacity.amount for capacity in capacities):
+        return []  # The stations are meant to leave all caching to the parent.
     if _nothing_fits(capacities, catalogue):  # A smaller file may come later in the trace.
         catalogue = setting.whole_catalogue()
     if _nothing_fits(capacities, catalogue):

@@ -37,10 +37,10 @@ _BASE = HEADER_WORDS  # That of an arena's first station.
 # A request must have radio links, though a lone cache's policy reads none.
 _ANY_CHANNEL = Channel(bandwidth=1.0, latency=0.0)
 _ANY_SNRS = np.ones(1)
-# One request can double each structure at most a few times over, so this much room is ample.
+# A structure grows by doubling, so one request takes about twice the words in use at most. This leaves a wide margin.
 _GROWTH = 8
 _LEAST_ROOM = 1 << 16  # Words.
-_SIGNATURE = "int64(CPointer(int64), int64, float64, int64, int64, float64)"
+_SIGNATURE = "int64(CPointer(int64), int64, float64, int64, int64, float64, int64)"
 
 # These have no value here. `_c_function` binds them in copies of the functions below, where they are constants.
 react: Callable[..., None]
@@ -107,10 +107,25 @@ class LoneCache:
         return True
 
 
-def _serve(words: IntPointer, number: int, time: float, file: int, size: int, ttl: float, stale: StaleRules) -> int:
-    """Look up and decide, as the request loop does for one station. Returns a `Verdict`."""
+def _serve(
+    words: IntPointer,
+    number: int,
+    time: float,
+    file: int,
+    size: int,
+    ttl: float,
+    is_conditional: int,
+    stale: StaleRules,
+) -> int:
+    """Look up and decide, as the request loop does for one station. Returns a `Verdict`.
+
+    A conditional request is a station's revalidation. It brings no file, so only a copy that is here can deal with it.
+    """
     memory = Memory(words, _BASE, NO_JOURNAL)
     is_held = counts_as_held(Cache(Index(memory, _BASE + CACHE)), file, time, stale)
+    if is_conditional and not is_held:
+        return Verdict.PASSED_ON.value
+
     mask = local_word()
     mask[0] = 1 if is_held else 0
     station_ids = local_word()
@@ -118,8 +133,10 @@ def _serve(words: IntPointer, number: int, time: float, file: int, size: int, tt
     draws_made = local_word()
     draws_made[0] = 0
     links = links_without_interference(_ANY_CHANNEL, float_pointer(_ANY_SNRS, 0), 1, size, False)
-    station = Station(0, memory, 0, draws_made)
-    request = Request(number, time, file, size, 0, 0, station_ids, links, Holders(mask, mask[0]), 0)
+    unused = 0  # For the keys of random draws, and for the next request. These policies read none of them.
+    first = 0  # The cache acts as station 0, in place 0 among a UE's one neighbour.
+    station = Station(first, memory, unused, draws_made)
+    request = Request(number, time, file, size, first, unused, station_ids, links, Holders(mask, mask[0]), unused)
 
     if stale.frees:
         free_stale_copies(station, request, stale.grace)
@@ -132,10 +149,12 @@ def _serve(words: IntPointer, number: int, time: float, file: int, size: int, tt
     return Verdict.TAKEN_IN.value if station.cache.holds(file) else Verdict.PASSED_ON.value
 
 
-def _serve_from_c(words: IntPointer, number: int, time: float, file: int, size: int, ttl: float) -> int:
+def _serve_from_c(
+    words: IntPointer, number: int, time: float, file: int, size: int, ttl: float, is_conditional: int
+) -> int:
     """No exception can leave a C function, so the caller learns of one from the verdict."""
     try:
-        return serve(words, number, time, file, size, ttl, rules)  # noqa: F821
+        return serve(words, number, time, file, size, ttl, is_conditional, rules)  # noqa: F821
     except Exception:
         return Verdict.FAILED.value
 

@@ -8,7 +8,7 @@ import hashlib
 import shlex
 from pathlib import Path
 
-from cellcache.experiment.network_and_traffic import set_up
+from cellcache.experiment.network_and_traffic import outage_times, set_up
 from cellcache.files.units import RATE
 from cellcache.files.writing import write_text
 from cellcache.scenarios.schema import Scenario
@@ -20,6 +20,7 @@ from cellcache.studies.tables.table import Table, UnderLoad
 
 _GUESSED_BACKHAUL_RATE = "100Mbit/s"
 _GUESSED_UTILISATION = 0.5
+_ORIGIN_BYTES = "origin_bytes"
 
 
 def prepare_under_load(sweep: Sweep, table: Table, folder: Path, workers: Workers) -> UnderLoad | None:
@@ -53,11 +54,13 @@ def _guesses(scenario: Scenario, table: Table) -> dict[str, str]:
     guesses = {}
     if scenario.backhaul.rate is None:  # Copies would cost nothing on an endless backhaul either.
         guesses["backhaul.rate"] = _GUESSED_BACKHAUL_RATE
-    if scenario.traffic.rate is None:
+    if scenario.traffic.rate is None and not outage_times(scenario):  # Another rate would move such an outage.
         setting = set_up(scenario, whole_catalogue=False)
         if setting.catalogue.start is None:  # The default of one request a second may be far too many, or too few.
             work = _most_seconds_of_work(table, has_guessed_backhaul="backhaul.rate" in guesses)
             rate = _GUESSED_UTILISATION * setting.deployment.stations / work
+            if scenario.parent and scenario.parent.rate:  # All stations share that one link.
+                rate = min(rate, _GUESSED_UTILISATION * scenario.parent.rate / _most_bits_from_origin(table))
             guesses["traffic.rate"] = f"{float(f'{rate:.2g}'):g}"
     return guesses
 
@@ -73,6 +76,12 @@ def _most_seconds_of_work(table: Table, *, has_guessed_backhaul: bool) -> float:
                 one_copy += bits / RATE.parse(_GUESSED_BACKHAUL_RATE)
             estimates.append(one_copy * max(traffic.multiple, 1))
     return max(estimates, default=1.0)
+
+
+def _most_bits_from_origin(table: Table) -> float:
+    """For each request, under any policy."""
+    figures = [mean.figures for mean in table.summary if mean.figures.get(_ORIGIN_BYTES)]
+    return max((8 * each[_ORIGIN_BYTES] / each[REQUESTS] for each in figures), default=1.0)
 
 
 def _options_for(workers: Workers) -> list[str]:

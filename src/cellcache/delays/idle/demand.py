@@ -34,8 +34,13 @@ class _Milestone(NamedTuple):
     totals: Totals
 
 
-def demand_warnings(radio: Radio, intervals: Sequence[Interval], station_bytes: Floats, rounding: float) -> list[str]:
-    """`station_bytes` is what each backhaul fetched, and `rounding` the unit of coarse times."""
+def demand_warnings(
+    radio: Radio, intervals: Sequence[Interval], station_bytes: Floats, rounding: float, origin_rate: float | None
+) -> list[str]:
+    """`station_bytes` is what each backhaul fetched, and `rounding` the unit of coarse times.
+
+    `origin_rate` is that of the parent's link, if there is a parent.
+    """
     duration = max((interval.end_time for interval in intervals), default=0) + rounding
     if duration <= 0 or intervals[-1].end < _FEWEST_REQUESTS or not len(radio.coverage.snrs):
         return []
@@ -46,6 +51,9 @@ def demand_warnings(radio: Radio, intervals: Sequence[Interval], station_bytes: 
         _Demand(shares[busiest], f"the backhaul of station {busiest}"),
         *_demands_on_all_stations(radio, _milestones(intervals, duration), rates, rounding),
     ]
+    if origin_rate:
+        from_origin = sum(interval.totals.parent_fetched_bytes for interval in intervals)
+        demands.append(_Demand(8 * from_origin / origin_rate / duration, "the parent's link to the origin"))
     worst = max(demands, key=lambda demand: demand.share * (_PREFERENCE_FOR_THE_WHOLE_RUN if demand.when else 1))
     if not worst.share > 1:
         return []

@@ -91,7 +91,8 @@ class IdleModel:
     def warnings(self, series: Series, has_ended: bool) -> list[str]:
         if not has_ended or not series.served or self._time_rounding is None:
             return []
-        return demand_warnings(self._radio, series.intervals, self._station_bytes, self._time_rounding)
+        origin_rate = self._parent.rate if self._parent else None
+        return demand_warnings(self._radio, series.intervals, self._station_bytes, self._time_rounding, origin_rate)
 
     def state(self) -> SavedArrays:
         radio = self._radio_histograms.state() if self._radio_histograms else {}

@@ -40,14 +40,15 @@ def can_ask(asking: Asking) -> bool:
 
 
 @inline
-def ask(asking: Asking, requests: Requests, row: int, totals: TotalsRow) -> int:
-    """One station fetches or revalidates this request's file. Returns the parent's `Verdict`."""
-    size = requests.sizes[row]
+def ask(asking: Asking, requests: Requests, row: int, size: int, totals: TotalsRow) -> int:
+    """One station fetches so many bytes of this request's file: all, or none to revalidate it. Returns a `Verdict`."""
     verdict = Verdict.PASSED_ON.value
     if asking.address != _NO_CACHE and not np.isnan(asking.ttls[row]):
         words = int_pointer(asking.words, 0)
         number = requests.numbers[row]
-        arguments = (words, number, requests.times[row], requests.files[row], size, asking.ttls[row])
+        is_conditional = 1 if size == 0 else 0
+        file = requests.files[row]
+        arguments = (words, number, requests.times[row], file, requests.sizes[row], asking.ttls[row], is_conditional)
         verdict = call_c_function(asking.address, arguments)
     if verdict == Verdict.FAILED.value:
         raise RuntimeError("the parent's policy failed")

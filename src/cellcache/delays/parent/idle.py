@@ -9,7 +9,7 @@ from cellcache.delays.parent.asking import PARENT, Asking, ask, bytes_from_origi
 from cellcache.experiment.preparing import ParentSpec
 from cellcache.jit.arrays import Floats, Ints
 from cellcache.jit.instructions import int_pointer
-from cellcache.jit.kernels import bare_kernel
+from cellcache.jit.kernels import bare_kernel, inline
 from cellcache.metrics.spans import TotalsRow
 from cellcache.model.coverage import read_holders
 from cellcache.model.radio import NOBODY
@@ -22,7 +22,8 @@ _NO_ORIGIN = -1  # In place of a size, if the origin is not asked at all.
 class _Fetching(NamedTuple):
     """Who turns to the parent, for each request."""
 
-    fetchers: Ints  # A mask of the neighbours that insert or revalidate the file.
+    inserted: Ints  # Two masks of neighbours.
+    revalidated: Ints
     helpers: Ints  # As `deliver` gives them.
 
 
@@ -37,6 +38,10 @@ class IdleParent:
     def state(self) -> SavedArrays:
         return as_part(self._cache.state(), PARENT)
 
+    @property
+    def rate(self) -> float:
+        return self._spec.rate
+
     def origin_delays(self, sizes: Ints) -> Floats:
         """The seconds that the origin takes to send so many bytes."""
         return self._spec.latency + 8.0 * sizes / self._spec.rate
@@ -46,38 +51,50 @@ class IdleParent:
 
         Returns the seconds that this adds to each request's delay.
         """
-        fetchers = batch.inserted if batch.stored is None else batch.inserted | (batch.stored & ~batch.holders)
+        revalidated = np.zeros_like(batch.holders) if batch.stored is None else batch.stored & ~batch.holders
+        fetching = _Fetching(batch.inserted, revalidated, helpers)
         sizes = np.empty(batch.length, np.int64)
         requests = batch.requests
         done = 0
         while done < batch.length:
             self._cache.make_room()
             asking = Asking.of(self._cache, requests)
-            done = _ask_in_turn(asking, requests.for_kernels, _Fetching(fetchers, helpers), done, totals, sizes)
+            done = _ask_in_turn(asking, requests.for_kernels, fetching, done, totals, sizes)
         is_waiting = (helpers != NOBODY) & (sizes != _NO_ORIGIN)
         return np.where(is_waiting, self.origin_delays(sizes), 0.0)
 
 
 @bare_kernel
 def _ask_in_turn(asking: Asking, requests: Requests, fetching: _Fetching, first: int, sums: Ints, sizes: Ints) -> int:
-    """Fill in what the origin sends for each request's first fetch. Returns the row at which it stopped.
+    """Fill in the most that the origin sends for any fetch that the UE depends on. Returns the row where it stopped.
 
-    A request's fetches are made together, so any that the UE waits for is as slow as the first.
+    A request's revalidations and fetches are made together, so a fetch that hits may yet wait for one of the others.
     """
     totals = TotalsRow(int_pointer(sums, 0), 0)
-    width = fetching.fetchers.shape[1]
+    width = fetching.inserted.shape[1]
     for row in range(first, len(sizes)):
         if not can_ask(asking):
             return row
-        fetchers = read_holders(int_pointer(fetching.fetchers, row * width), width)
+        revalidations = read_holders(int_pointer(fetching.revalidated, row * width), width).count
+        sizes[row] = _ask_times(asking, requests, row, 0, revalidations, totals)
+
+        inserters = read_holders(int_pointer(fetching.inserted, row * width), width)
         helper = fetching.helpers[row]
-        fetches = fetchers.count + (1 if helper >= 0 and not fetchers.has(helper) else 0)
-        sizes[row] = _NO_ORIGIN
-        for fetch in range(fetches):
-            verdict = ask(asking, requests, row, totals)
-            if verdict != Verdict.HIT.value:
-                size = bytes_from_origin(verdict, requests.sizes[row])
-                totals.parent_fetched_bytes += size
-                if fetch == 0:
-                    sizes[row] = size
+        fetches = inserters.count + (1 if helper >= 0 and not inserters.has(helper) else 0)
+        for_fetches = _ask_times(asking, requests, row, requests.sizes[row], fetches, totals)
+        if helper >= 0:
+            sizes[row] = max(sizes[row], for_fetches)
     return len(sizes)
+
+
+@inline
+def _ask_times(asking: Asking, requests: Requests, row: int, size: int, times: int, totals: TotalsRow) -> int:
+    """Returns the most that the origin sends for any one of them, or `_NO_ORIGIN`."""
+    most = _NO_ORIGIN
+    for _ in range(times):
+        verdict = ask(asking, requests, row, size, totals)
+        if verdict != Verdict.HIT.value:
+            sent = bytes_from_origin(verdict, size)
+            totals.parent_fetched_bytes += sent
+            most = max(most, sent)
+    return most

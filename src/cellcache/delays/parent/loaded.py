@@ -48,7 +48,8 @@ def pass_through_parent(network: Network, asking: Asking, requests: Requests, ro
         slot = header.first_unsent
         header.first_unsent = network.transfer(slot).next
         network.transfer(slot).next = NONE
-        verdict = ask(asking, requests, row, totals)
+        asked_size = network.transfer(slot).size
+        verdict = ask(asking, requests, row, asked_size, totals)
         origin_fetch = find_fetch(network, header.parent, file)
         if origin_fetch != NONE:
             totals.parent_delayed_hits += 1
@@ -56,7 +57,7 @@ def pass_through_parent(network: Network, asking: Asking, requests: Requests, ro
             send_on_route(network, slot)
             continue
         else:
-            size = bytes_from_origin(verdict, requests.sizes[row])
+            size = bytes_from_origin(verdict, asked_size)
             totals.parent_fetched_bytes += size
             # Only a copy that the parent keeps can be waited for, so any other goes under a name that nobody asks for.
             name = mix(header.transfers_begun) ^ file if verdict == Verdict.PASSED_ON.value else file

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from cellcache.errors import InputError, quoted, suggestion
+from cellcache.experiment.network_and_traffic import outage_times
 from cellcache.files.units import RATE, SIZE
 from cellcache.scenarios.schema import Scenario
 from cellcache.settings import values
@@ -75,6 +76,11 @@ def scale_and_start(scenario: Scenario, key: str) -> tuple[Scale, float]:
     if key == TRAFFIC_KEY:
         if scenario.delay.model != "loaded":
             raise InputError(f"--find {key}: on an idle network, no rate is too high. Add --set delay.model=loaded.")
+        if timed := outage_times(scenario):
+            raise InputError(
+                f"--find {key}: {next(iter(timed.values()))} is a time, which another rate would move among the "
+                "requests, or past their end. Give it as a request's number."
+            )
         return REQUESTS, scenario.traffic.rate or REQUESTS.usual
     if key in LINK_KEYS:
         return BITS, RATE.parse(given) if given else BITS.usual
