@@ -97,6 +97,7 @@ def test_a_viewer_outlasts_the_restart_of_a_persistent_broker(mosquitto_program)
     assert (status, states[-1]) == (0, "done") and "failed" not in states
 
 
+@pytest.mark.long
 def test_a_viewer_elsewhere_believes_a_will_once_the_runs_patience_is_over(mosquitto):
     options = ["--broker", mosquitto.address, "--patience", 3]
     with watched_run(mosquitto.address, *paced(60_000, 60)[0], *options) as (live, ending):

@@ -107,6 +107,7 @@ def run_on_a_slow_link(mosquitto, bytes_per_second, scenario, keys, *options):
     return 1 - needed / sum(len(payload) * count for (_, payload), count in counts.items())
 
 
+@pytest.mark.long
 def test_a_message_that_takes_longer_than_the_patience_gets_through_once(mosquitto):
     """The one inquiry has about 330 kB, and so takes five seconds to reach the broker."""
     keys = {"traffic.requests": 30_000, "network.stations": [[0, 0]], "network.density": 1, "policy.q": 1e-9}

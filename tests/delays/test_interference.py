@@ -207,6 +207,7 @@ def test_both_engines_agree_with_moving_ues_and_an_outage(model):
     assert simulate(load_scenario("run/scenario.toml")).radio == load_result("run").radio
 
 
+@pytest.mark.long
 def test_a_sweep_turns_interference_on_and_off():
     keys = {"traffic.requests": 3000, "traffic.warmup": 0, "radio.activity": 0.3}
     sweep("downtown", overrides=keys, vary={"radio.interference": [False, True]}, seeds=2, out="out")

@@ -133,6 +133,7 @@ def test_no_cache_delay_is_null_if_only_that_network_is_overloaded():
     )
 
 
+@pytest.mark.long
 def test_a_backlog_at_its_limit_ends_both_engines_alike():
     options = settings(uncached(1000, 3_000_000) | AIR | LOADED)
     simulated, ran = (cli(engine, *options, "--json", "--out", engine) for engine in ("simulate", "run"))
@@ -181,6 +182,7 @@ def test_the_daily_peak_is_at_eight_in_the_evening():
     assert hours.argmax() == 20 and hours[[8, 20]] / 3600 == pytest.approx([0.5, 1.5], abs=0.01)
 
 
+@pytest.mark.long
 def test_city_gives_one_result_in_both_engines():
     options = ["city", "--set", "traffic.requests=200000", "--json"]
     simulated, ran = (json.loads(cli(engine, *options, "--out", engine).stdout) for engine in ("simulate", "run"))

@@ -85,7 +85,10 @@ def test_the_matching_guide_gives_the_hit_ratios_that_it_shows():
     assert len(follow("guides/matching.md")) == 3
 
 
-@pytest.mark.parametrize("guide", ["comparing", "learned-policy", "own-logs", "own-policy", "own-stations"])
+@pytest.mark.parametrize(
+    "guide",
+    [pytest.param("comparing", marks=pytest.mark.long), "learned-policy", "own-logs", "own-policy", "own-stations"],
+)
 def test_a_guide_runs(guide):
     assert follow(f"guides/{guide}.md")
 

@@ -27,6 +27,7 @@ ROWS = [(n // 3, n * n % 41, 1000 + n * n % 41, f"c{n % 7}", 5 + n % 9, n % 2) f
 LOG = "time,id,size,client,ttl,station\n" + "".join(",".join(map(str, row)) + "\n" for row in ROWS)
 
 
+@pytest.mark.long
 def test_a_piped_trace_is_compared_and_the_comparison_goes_on_where_it_was():
     options = ["compare", "--trace", "-", "--seeds", 1, "--set", "network.capacity=5 kB", "--out", "out"]
     options += ["--policy", "qlru-hs,lru-all,2lru-dd,gdsf-all"]

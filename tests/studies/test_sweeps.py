@@ -139,6 +139,7 @@ def test_a_wrong_sweep_is_refused_before_it_starts(text, message):
         points_of(Sweep.load("sweep.toml"))
 
 
+@pytest.mark.long
 def test_a_sweep_sees_an_edit_to_a_module_that_the_policy_imports():
     Path("mine.py").write_text(
         "from cellcache import policy\nfrom limits import BELOW\n@policy('mine')\ndef mine(station, request):\n"

@@ -253,6 +253,7 @@ def test_a_quick_reproduction_of_association():
     assert claim["verdict"] == "not reproduced"
 
 
+@pytest.mark.long
 def test_a_quick_reproduction_of_network_aware():
     claims = reproduce_quickly("network-aware", "figures-3-4")
     claim = claim_on(claims, "Fig. 3a: hit ratio, non-cooperative")
