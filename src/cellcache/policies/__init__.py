@@ -23,4 +23,5 @@ How it is run, from the top down:
     compiling.py             makes a policy ready for Numba, and compile_errors.py words Numba's complaints
     station_layout.py        where a station's structures lie in memory
     saved_state.py           those structures as plain arrays, for checkpoints
+    lone_cache.py            one cache that a kernel asks a request at a time, which is how the parent decides
 """

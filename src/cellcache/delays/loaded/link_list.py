@@ -1,8 +1,10 @@
 """The links of a loaded network, and the route that each station's fetches take over them.
 
-The event loop knows no more of a network's shape than this list says. To add a link, add it here. If it behaves as no
-present kind does, also add a file to `links/`, and a branch to each function of `links/kinds.py`. A link
-that belongs to no station is in no figure until `model.py` and `overloads.py` report it.
+The event loop knows no more of a network's shape than this list says. To add a link, add it here, or to a finished list
+as `parent/loaded.py` does. If it behaves as no present kind does, also add a file to `links/`, and a branch to each
+function of `links/kinds.py`.
+
+A link that belongs to no station is in no figure until `model.py` and `overloads.py` report it.
 """
 
 import math
