@@ -8,10 +8,13 @@ import pytest
 from helpers import cli, settings
 
 from cellcache import InputError, RunFailed, load_scenario, simulate, size
+from cellcache.metrics.table import METRICS
+from cellcache.observer import Observer
 from cellcache.studies.sizing import splitting
 from cellcache.studies.sizing.keys import BYTES, FILES, REQUESTS
 from cellcache.studies.sizing.search import Reading, Search
 from cellcache.studies.sizing.targets import Target
+from cellcache.studies.sizing.trials import Trials
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -51,15 +54,16 @@ def test_a_search_finds_a_small_whole_number_exactly(start, least):
 
 
 @pytest.mark.parametrize("start", [0.01, 5, 1e5])
-def test_a_search_comes_within_a_hundredth_of_a_queues_limit(start):
+def test_a_search_comes_within_a_fiftieth_of_a_queues_limit(start):
     search, edge = searched(REQUESTS, "mean_delay_s<=0.5", lambda rate: 1 / (14 - rate) if rate < 14 else None, start)
-    assert edge == (12, 12.1)
+    assert edge.met <= 12 < edge.missed <= 1.02 * edge.met
     assert len(search.tried) <= 16 and search.reversal() is None
 
 
 def test_a_search_notices_an_easier_value_that_misses():
     search, edge = searched(BYTES, "hits>=1", lambda room: float(500 <= room <= 520), 500)
-    assert edge.met == 500 and search.reversal() == (500, 1000)
+    search.look_beyond(edge.met)
+    assert edge.met == 500 and search.reversal() == (500, 600)
 
 
 @pytest.mark.parametrize(
@@ -90,15 +94,41 @@ def test_each_seeds_highest_rate_meets_the_target_and_a_little_more_does_not():
     found = size(scenario(LOADED, random), find="traffic.rate", target="mean_delay_s<=1", seeds=[3, 4])
     assert [found.low, found.high] == sorted(found.values) and found.low < found.value < found.high
     for seed, rate in zip((3, 4), found.values, strict=True):
-        at, above = (simulate(scenario(LOADED, random, {"seed": seed, "traffic.rate": rate * x})) for x in (1, 1.011))
+        at, above = (simulate(scenario(LOADED, random, {"seed": seed, "traffic.rate": rate * x})) for x in (1, 1.021))
         assert at.mean_delay_s <= 1 < above.mean_delay_s
 
 
 def test_an_overloaded_run_meets_no_delay_target():
     found = size(scenario(LOADED), find="traffic.rate", target="mean_delay_s<=1e6")
     assert not simulate(scenario(LOADED, {"traffic.rate": found.value})).load.overloads
-    assert simulate(scenario(LOADED, {"traffic.rate": found.value * 1.011})).load.overloads
+    assert simulate(scenario(LOADED, {"traffic.rate": found.value * 1.021})).load.overloads
     assert any("the target is not what sets this answer" in warning for warning in found.warnings)
+
+
+def test_an_overload_that_warm_caches_cure_sets_no_limit():
+    """All 1,000 files fit, so the slow backhaul has work only at first. The air carries 2.16 requests a second."""
+    keys = {"traffic.files": 1000, "traffic.zipf": 0, "network.capacity": "1 GB", "backhaul.rate": "2 Mbit/s"}
+    cold_at_first = scenario(LOADED, keys, {"traffic.requests": 14_000, "traffic.warmup": 12_000})
+    found = size(cold_at_first, find="traffic.rate", target="mean_delay_s<=1")
+    plain = simulate(load_scenario(cold_at_first, overrides={"traffic.rate": found.value}))
+    assert found.value > 1 and plain.load.overloads and plain.mean_delay_s <= 1
+    assert any("overloaded in the warm-up" in warning for warning in found.warnings)
+
+
+def test_an_overload_that_outlasts_the_warmup_sets_a_limit():
+    """The backhaul carries a quarter of a file a second, and hardly a file is asked for twice."""
+    keys = {"traffic.files": 100_000, "traffic.zipf": 0, "backhaul.rate": "2 Mbit/s", "traffic.warmup": 495}
+    fetching = scenario(LOADED, keys)
+    assert size(fetching, find="traffic.rate", target="mean_delay_s<=1e6").value < 0.6
+
+
+@pytest.mark.parametrize("parent", [{}, {"parent.capacity": "30 MB", "parent.latency": "1 s"}])
+def test_an_estimate_is_a_runs_figure_if_no_ue_moves(parent):
+    steady = scenario(LOADED, parent, {"traffic.requests": 9000, "traffic.warmup": 8000, "traffic.arrivals": "poisson"})
+    trials = Trials(METRICS["mean_delay_s"], Observer(), stops_at_overload=True)
+    estimates = trials.rate_estimates(steady, {"traffic.rate": 0.3})
+    assert estimates.at(1.5) == pytest.approx(trials.run(steady, {"traffic.rate": 1.5}).figure)
+    assert estimates.at(5) is None
 
 
 def test_an_overload_does_not_change_the_capacity_for_a_hit_ratio():

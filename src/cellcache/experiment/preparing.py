@@ -53,7 +53,7 @@ class Shortcuts(NamedTuple):
     """Work that the loaded model may leave out, for a search that needs only one figure of a run."""
 
     skips_no_caches: bool = False  # Then `no_cache_delay_s` and `delay_saving` are unknown.
-    stops_at_overload: bool = False  # Then the run fails as soon as a link is overloaded.
+    stops_at_overload: bool = False  # Then the run fails as soon as a link is overloaded after the warm-up.
 
 
 _NO_SHORTCUTS = Shortcuts()

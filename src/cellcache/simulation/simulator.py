@@ -124,6 +124,15 @@ def run_sequentially(experiment: Experiment, observer: Observer, stations: Stati
     return outcome
 
 
+def decisions_of(experiment: Experiment) -> Iterator[tuple[Requests, Findings]]:
+    """The requests in parts, each with what the stations found and did. Nothing is counted, and nothing has a delay."""
+    group = stations_of(experiment)
+    stops = deque(experiment.stops)
+    for batch in Playback(experiment.workload):
+        for part in _serve(group, batch, stops):
+            yield part.requests, part.findings
+
+
 def _in_short_turns(batches: Iterator[Requests]) -> Iterator[Requests]:
     """The same requests, in parts whose length follows how long the caller takes over them.
 

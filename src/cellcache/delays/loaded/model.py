@@ -19,6 +19,7 @@ from cellcache.delays.loaded.network import LoadedNetwork
 from cellcache.delays.loaded.no_caches import NoCacheNetwork
 from cellcache.delays.loaded.overloads import (
     NOTHING_TO_COMPARE_WITH,
+    OVERLOADED_IN_WARMUP,
     backlog_message,
     find_overloads,
     near_overload_warnings,
@@ -97,6 +98,7 @@ class LoadedModel:
         self._network = LoadedNetwork(radio, link_list, part_of(saved, REAL_NETWORK), parent_cache)
         self._no_caches = NoCacheNetwork(radio, link_list, part_of(saved, "no_cache"))
         self._finished: _Finished | None = None  # It is kept until more requests come.
+        self._had_overload_in_warmup = False  # It is set only if that overload was then forgotten.
         links = len(link_list.specs)
         periods = Periods(links, part_of(saved, "periods"))
         radio_histograms = RadioHistograms.restored(saved) if radio.channel.is_shared else None
@@ -128,6 +130,9 @@ class LoadedModel:
     def start_measuring(self, interval: int) -> None:
         self._finished = None
         self._warmup_end = _WarmupEnd(interval, self._now, self._network.busy_time(self._now))
+        if self._shortcuts.stops_at_overload and self._network.is_overloaded:
+            self._had_overload_in_warmup = True
+            self._network.forget_past_overloads()
 
     def add(self, batch: Committed, spans: Spans) -> int:
         self._finished = None
@@ -142,7 +147,8 @@ class LoadedModel:
             if made < part.length:
                 self.failure = backlog_message(self._network, self._now)
                 return start + made
-            if self._shortcuts.stops_at_overload and self._network.is_overloaded:
+            is_measuring = self._warmup_end.first_measured != NOT_YET
+            if self._shortcuts.stops_at_overload and is_measuring and self._network.is_overloaded:
                 self.failure = overload_warning(find_overloads(self._network))
                 return start + made
             start = end
@@ -223,6 +229,8 @@ class LoadedModel:
             utilisation_by_period=utilisation_by_period,
         )
         warnings = [overload_warning(overloads)] if overloads else []
+        if self._had_overload_in_warmup and not overloads:
+            warnings.append(OVERLOADED_IN_WARMUP)
         if self._shortcuts.skips_no_caches:
             return _Finished(figures, warnings)
         if no_cache_delays is None:

@@ -94,6 +94,12 @@ class LoadedNetwork:
     def is_overloaded(self) -> bool:
         return bool(np.isfinite(self.links["overloaded_since"]).any())
 
+    def forget_past_overloads(self) -> None:
+        """From now on, a link counts as overloaded only if its present or a later busy spell overloads it."""
+        links = self.links
+        is_in_that_spell = (links["sharers"] > 0) & (links["busy_since"] == links["overloaded_since"])
+        links["overloaded_since"][~is_in_that_spell] = math.inf
+
     @property
     def next_event(self) -> float:
         """When a transfer next reaches the end of a link."""

@@ -20,6 +20,7 @@ _WORDS_AND_KEYS = {
     LinkKind.AIR: ("air", "radio.bandwidth"),
 }
 NOTHING_TO_COMPARE_WITH = "with no caches this network is overloaded, so there is no delay to compare with."
+OVERLOADED_IN_WARMUP = "links were overloaded in the warm-up, while the caches were empty. They coped once it was over."
 
 
 def find_overloads(network: LoadedNetwork) -> list[Overload]:

@@ -28,6 +28,7 @@ from cellcache.traffic.arrival_times import DAY
 
 _FIRST_STEP = 2.0
 _FIRST_STEP_OF_LATER_SEEDS = 1.25  # They start from the answer of the seed before, which is near.
+_FIRST_STEP_FROM_AN_ESTIMATE = 1.015  # With rounding, that is within the precision, so two runs may be enough.
 _IDLE = 0.01  # If no link is busier than this, fewer requests would hardly change a delay.
 
 
@@ -47,7 +48,13 @@ class _SeedSearch:
         self.warnings: list[str] = []
 
     def run(self, start: float, first_step: float) -> None:
-        met, missed = self._search.edge(start, first_step)
+        estimate = self._estimate(start, first_step)
+        if estimate:
+            met, missed = self._search.edge(estimate, _FIRST_STEP_FROM_AN_ESTIMATE)
+        else:
+            met, missed = self._search.edge(start, first_step)
+            if met is not None and missed is not None:
+                self._search.look_beyond(met)
         if met is None:
             self.error = self._why_none_meets()
         elif missed is None and met != 0:
@@ -72,10 +79,24 @@ class _SeedSearch:
             for value, trial in self._by_value.items()
         ]
 
+    def _estimate(self, start: float, first_step: float) -> float | None:
+        """The answer of a search among estimates, if there can be one and it raises no doubt."""
+        if self._key != TRAFFIC_KEY:
+            return None
+        estimates = self._trials.rate_estimates(self._scenario, {self._key: self._scale.written(start)})
+        if not estimates:
+            return None
+        search = Search(self._scale, self._target, lambda rate: Reading(estimates.at(rate)))
+        met, missed = search.edge(start, first_step)
+        if met is None or missed is None:
+            return None
+        search.look_beyond(met)
+        return None if search.reversal() else met
+
     def _measure(self, value: float) -> Reading:
         metric = self._target.metric
         trial = self._trials.run(self._scenario, {self._key: self._scale.written(value)})
-        if trial.overload and not _counts_overloads(self._key, self._target):
+        if trial.overload and not _overload_is_a_miss(self._key, self._target):
             raise InputError(f"at {self._key} = {self._scale.written(value)}, the run failed: {trial.overload}")
         is_first = not self._by_value
         if is_first and trial.figure is None and not trial.overload and metric.name not in NEED_NO_CACHES:
@@ -136,7 +157,7 @@ class _SeedSearch:
         overload = self._by_value[missed].overload
         if not overload:
             return f"{opening} {where}, the run has no {self._target.metric.name}."
-        return f"{opening} {where}: {overload} An overload counts in the warm-up too, when the caches are still empty."
+        return f"{opening} {where}: {overload}"
 
 
 def find(scenarios: list[Scenario], key: str, target: Target, observer: Observer) -> Found:
@@ -145,8 +166,8 @@ def find(scenarios: list[Scenario], key: str, target: Target, observer: Observer
     if key == "network.capacity":
         check_capacities_can_change(scenarios[0])
     # A utilisation tells of an overload by itself, and only of one that lasts beyond the warm-up.
-    refuses_overloads = _counts_overloads(key, target) and not is_utilisation(target.metric)
-    trials = Trials(target.metric, observer, refuses_overloads=refuses_overloads)
+    stops_at_overload = _overload_is_a_miss(key, target) and not is_utilisation(target.metric)
+    trials = Trials(target.metric, observer, stops_at_overload=stops_at_overload)
 
     searches = []
     first_step = _FIRST_STEP
@@ -181,8 +202,8 @@ def find(scenarios: list[Scenario], key: str, target: Target, observer: Observer
     return found
 
 
-def _counts_overloads(key: str, target: Target) -> bool:
-    """Whether an overloaded run can be called a miss. A capacity for a hit ratio does not wait on any link."""
+def _overload_is_a_miss(key: str, target: Target) -> bool:
+    """It is not if a capacity is sought for a figure such as the hit ratio, which waits on no link."""
     return key not in CAPACITY_KEYS or follows_delays(target.metric) or is_utilisation(target.metric)
 
 

@@ -24,6 +24,7 @@ class Scale(NamedTuple):
     hardest: float
     easiest: float
     usual: float  # Where a search starts if the scenario has no value of its own.
+    precision: float = 1.01  # A search ends when a value that meets the target is within this ratio of one that misses.
 
     @property
     def more_is_easier(self) -> bool:
@@ -58,7 +59,8 @@ class Scale(NamedTuple):
 BYTES = Scale("bytes", hardest=0, easiest=10**16, usual=10**9)
 FILES = Scale("files", hardest=0, easiest=10**10, usual=1000)
 BITS = Scale("bit/s", hardest=1, easiest=10**15, usual=10**8)
-REQUESTS = Scale("requests/s", hardest=10**9, easiest=1e-6, usual=10)
+# At another rate, moving UEs ask from other places. That chance alone moves an answer by about 1%.
+REQUESTS = Scale("requests/s", hardest=10**9, easiest=1e-6, usual=10, precision=1.02)
 SCALES = {scale.unit: scale for scale in (BYTES, FILES, BITS, REQUESTS)}
 
 

@@ -2,7 +2,7 @@
 
 1. **Bracket.** From the start, take ever longer steps: to harder values while they meet the target, or to easier ones
    while they miss it.
-2. **Narrow.** Try values between the one that meets and the one that misses, until they are 1% apart.
+2. **Narrow.** Try values between the one that meets and the one that misses, until they are close enough.
 3. **Look beyond.** Make sure that a clearly easier value has been tried too.
 
 That finds the edge if the metric moves one way. It may not, so every figure is kept, and `reversal` looks through them.
@@ -15,10 +15,10 @@ from typing import NamedTuple
 from cellcache.studies.sizing.keys import Scale
 from cellcache.studies.sizing.targets import Target
 
-_PRECISION = 1.01
 _LONGEST_STEP = 8.0
 _TRIALS_TO_HALVE = 3  # If so many guesses have not halved the bracket, its middle is tried.
 _CLEARLY_EASIER = 1.2
+_FAR_ENOUGH_TO_COMPARE = 1.05  # The figures at two values that are nearer differ mostly by chance.
 _NOISE = 0.02  # A figure may go the wrong way by this share, since any change redraws which requests meet each other.
 
 
@@ -67,10 +67,11 @@ class Search:
                 self._look_the_other_way(start, first_step)
                 return Edge(None, missed)
             met = met_if_any
-        met, missed = self._narrow(met, missed)
+        return Edge(*self._narrow(met, missed))
+
+    def look_beyond(self, met: float) -> None:
         if _ratio(self.tried[-1], met) < _CLEARLY_EASIER:
-            self.meets(self._scale.eased(met, first_step))
-        return Edge(met, missed)
+            self.meets(self._scale.eased(met, _CLEARLY_EASIER))
 
     def reversal(self) -> tuple[float, float] | None:
         """A harder value and an easier one that did worse, if that is more than noise."""
@@ -86,7 +87,7 @@ class Search:
             return True
         figure = self._readings[value].figure
         other = self._readings[than].figure
-        if figure is None or other is None:
+        if figure is None or other is None or _ratio(value, than) < _FAR_ENOUGH_TO_COMPARE:
             return False
         noise = _NOISE * max(abs(figure), abs(other), abs(self._target.limit))
         return self._target.shortfall(figure) - self._target.shortfall(other) > noise
@@ -114,7 +115,7 @@ class Search:
 
     def _narrow(self, met: float, missed: float) -> tuple[float, float]:
         widths = []
-        while _ratio(met, missed) > _PRECISION:
+        while _ratio(met, missed) > self._scale.precision:
             low, high = sorted((met, missed))
             middle = self._scale.rounded(math.sqrt((low or 1) * high))  # Only a scale of whole numbers has a 0.
             if not low < middle < high:
@@ -145,8 +146,8 @@ class Search:
         crossing = nearest_x - nearest_y * (next_x - nearest_x) / (next_y - nearest_y)
         if not math.log(low) <= crossing <= math.log(high):
             return None
-        # A guess that is very near an end would teach little. One that is nearly 1% from it may close the bracket.
-        margin = _PRECISION**0.7
+        # A guess that is very near an end would teach little. One a little further off may close the bracket.
+        margin = self._scale.precision**0.7
         guess = self._scale.rounded(min(max(math.exp(crossing), low * margin), high / margin))
         return guess if low < guess < high else None
 

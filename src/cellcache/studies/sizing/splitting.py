@@ -136,7 +136,7 @@ class _Splitter:
 def split(scenarios: list[Scenario], budget: int, metric: Metric, observer: Observer) -> Split:
     """`scenarios` has one for each seed, with its stations written out."""
     _check(scenarios)
-    trials = Trials(metric, observer, refuses_overloads=follows_delays(metric))
+    trials = Trials(metric, observer, stops_at_overload=follows_delays(metric))
     splitter = _Splitter(scenarios, budget, trials)
     chosen = splitter.search()
 

@@ -16,10 +16,11 @@ from cellcache.metrics.units import Unit
 from cellcache.observer import Observer
 from cellcache.planning.plan import PLACERS
 from cellcache.results.result import Result
-from cellcache.run_kinds import CachingRun, prepare_run
+from cellcache.run_kinds import CachingRun, Run, prepare_run
 from cellcache.scenarios.loading import load_scenario
 from cellcache.scenarios.schema import Scenario
 from cellcache.simulation.replaying import Replayer
+from cellcache.studies.sizing.rate_estimates import RateEstimates, can_estimate
 
 NEED_NO_CACHES = ("delay_saving", "no_cache_delay_s")
 
@@ -57,23 +58,31 @@ def no_such_figure(metric: Metric) -> InputError:
 class Trials:
     """Runs the trials of one question, and counts them."""
 
-    def __init__(self, metric: Metric, observer: Observer, *, refuses_overloads: bool) -> None:
+    def __init__(self, metric: Metric, observer: Observer, *, stops_at_overload: bool) -> None:
         self.metric = metric
         self.runs = 0
         self._observer = observer
-        self._refuses_overloads = refuses_overloads
+        self._shortcuts = Shortcuts(metric.name not in NEED_NO_CACHES, stops_at_overload)
         self._replayer = Replayer()
 
     @property
     def replays(self) -> int:
         return self._replayer.replays
 
+    def rate_estimates(self, scenario: Scenario, keys: Mapping[str, object]) -> RateEstimates | None:
+        """From the decisions of the scenario with these keys, if its run is of a kind that can be estimated."""
+        prepared = _prepare(scenario, keys)
+        if not isinstance(prepared, CachingRun) or not can_estimate(prepared.experiment):
+            return None
+        return RateEstimates(replace(prepared.experiment, shortcuts=self._shortcuts), self.metric)
+
     def run(self, scenario: Scenario, keys: Mapping[str, object], *, in_full: bool = False) -> Trial:
-        """Run the scenario with these keys. With `in_full`, there is no replay and no shortcut."""
-        prepared = prepare_run(load_scenario(scenario, overrides=keys, _origin="size"))
-        if isinstance(prepared, CachingRun) and not in_full:
-            shortcuts = Shortcuts(self.metric.name not in NEED_NO_CACHES, self._refuses_overloads)
-            prepared = CachingRun(replace(prepared.experiment, shortcuts=shortcuts), self._replayer)
+        """Run the scenario with these keys. With `in_full`, the stations decide anew and no figure is left out."""
+        prepared = _prepare(scenario, keys)
+        if isinstance(prepared, CachingRun):
+            shortcuts = self._shortcuts._replace(skips_no_caches=False) if in_full else self._shortcuts
+            replayer = None if in_full else self._replayer
+            prepared = CachingRun(replace(prepared.experiment, shortcuts=shortcuts), replayer)
         outcome = prepared.simulate(Observer())
         result = outcome.result
         if result.state == "interrupted":
@@ -85,6 +94,10 @@ class Trials:
 
         if result.error:  # Under load, only a backlog ends a run early.
             return Trial(None, result.error, result)
-        if self._refuses_overloads and result.load and result.load.overloads:
+        if self._shortcuts.stops_at_overload and result.load and result.load.overloads:
             return Trial(None, overload_warning(result.load.overloads), result)
         return Trial(figures_in(result.model_dump())[self.metric.name], None, result)
+
+
+def _prepare(scenario: Scenario, keys: Mapping[str, object]) -> Run:
+    return prepare_run(load_scenario(scenario, overrides=keys, _origin="size"))
