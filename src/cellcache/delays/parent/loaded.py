@@ -16,7 +16,7 @@ from cellcache.delays.loaded.link_list import NO_LINK, LinkKind, LinkList, LinkS
 from cellcache.delays.loaded.state import NONE, Network
 from cellcache.delays.parent.asking import Asking, ask, bytes_from_origin
 from cellcache.experiment.preparing import ParentSpec
-from cellcache.jit.kernels import maybe_inline
+from cellcache.jit.kernels import inline, maybe_inline
 from cellcache.metrics.spans import TotalsRow
 from cellcache.model.draws import mix
 from cellcache.model.requests import Requests
@@ -53,17 +53,29 @@ def pass_through_parent(network: Network, asking: Asking, requests: Requests, ro
         origin_fetch = find_fetch(network, header.parent, file)
         if origin_fetch != NONE:
             totals.parent_delayed_hits += 1
+            wait_for_fetch(network, origin_fetch, slot)
         elif verdict == Verdict.HIT.value:
             send_on_route(network, slot)
-            continue
         else:
             size = bytes_from_origin(verdict, asked_size)
             totals.parent_fetched_bytes += size
-            # Only a copy that the parent keeps can be waited for, so any other goes under a name that nobody asks for.
-            name = mix(header.transfers_begun) ^ file if verdict == Verdict.PASSED_ON.value else file
-            origin_fetch = begin_fetch(network, header.parent, name, size)
+            is_kept = verdict != Verdict.PASSED_ON.value
+            key = file if is_kept else _private_key(network, file)
+            origin_fetch = begin_fetch(network, header.parent, key, size)
             send_on_route(network, origin_fetch)
-        wait_for_fetch(network, origin_fetch, slot)
+            wait_for_fetch(network, origin_fetch, slot)
+
+
+@inline
+def _private_key(network: Network, file: int) -> int:
+    """A key for a fetch that no other may join, because the parent keeps no copy of what it brings.
+
+    Every fetch must be in the table of fetches, where `find_fetch` would find this one under its file's own key. So the
+    key is scrambled with the count of transfers so far. That count differs for each fetch, which keeps the table's
+    chains short, and the result is another file's key only with the chance that two 64-bit hashes are equal.
+    """
+    key: int = file ^ mix(network.header.transfers_begun)
+    return key
 
 
 @maybe_inline
