@@ -1,9 +1,12 @@
-"""The parent cache: by hand, against one cache's run, and the two delay models against each other."""
+"""The parent cache: by hand, against one cache and a second implementation, and in both delay models."""
 
 import json
 import re
 from pathlib import Path
+from random import Random
 
+import naive
+import naive_load
 import numpy as np
 import pytest
 from helpers import all_requests, busy_scenario, cli, figures, settings
@@ -29,6 +32,24 @@ APART = {
     "parent.capacity": "1 MB",
     "parent.latency": "1 s",
     "parent.rate": "4 kbit/s",
+}
+CROWDED = {
+    "delay.model": "loaded",
+    "network.stations": [[0, 0], [90, 0], [0, 90], [90, 90]],
+    "network.radius": 80,
+    "network.ues": 20,
+    "network.capacity": "300 kB",
+    "radio.bandwidth": "10 MHz",
+    "backhaul.latency": "30 ms",
+    "backhaul.rate": "20 Mbit/s",
+    "parent.capacity": "600 kB",
+    "parent.latency": "200 ms",
+    "parent.rate": "30 Mbit/s",
+}
+STALE = {
+    "fresh": {},
+    "expiring": {"traffic.ttl": "1.5 s"},
+    "revalidating": {"traffic.ttl": "1.5 s", "traffic.stale": "revalidate"},
 }
 SLOW_POLICIES = [pytest.param(name, marks=pytest.mark.long) for name in PARENT_POLICIES if name != "lru"]
 
@@ -109,6 +130,71 @@ def test_a_revalidation_that_the_parent_cannot_answer_moves_no_bytes(model):
     keys = {"delay.model": model, "traffic.ttl": "trace", "traffic.stale": "revalidate", "network.capacity": "1 MB"}
     result = replay([(0.5, 0, "a", 10), (20.5, 0, "a", 10)], keys | {"parent.capacity": 0})
     assert (result.revalidations, result.origin_bytes, result.mean_delay_s) == (1, 1000, pytest.approx((4 + 2) / 2))
+
+
+def crowded(seed, policy, keys):
+    """Four cells that overlap, with fetches that overlap too. The largest files do not fit the parent."""
+    random = Random(seed)
+    lines = ["time,object,size"]
+    time = 0.0
+    for _ in range(400):
+        time += random.expovariate(8)
+        file = int(random.expovariate(0.15))
+        size = 700_000 if file % 7 == 6 else 20_000 + 29_001 * (file % 7)
+        lines.append(f"{time},{file},{size}")
+    Path("log.csv").write_text("\n".join(lines) + "\n")
+    return load_scenario(trace="log.csv", policy=policy, overrides=CROWDED | keys)
+
+
+def check_against_the_second_implementation(scenario):
+    experiment = prepare(scenario)
+    served, _ = naive.serve(experiment, all_requests(experiment))
+    delays, counts, busy = naive_load.serve(experiment.radio.channel, served, scenario)
+    result = simulate(scenario)
+    assert result.parent.requests == counts["parent requests"]
+    assert result.parent.hits == counts["parent hits"]
+    assert result.parent.delayed_hits == counts["parent delayed hits"]
+    assert result.origin_bytes == counts["origin bytes"]
+    assert result.delayed_hits == counts["delayed hits"]
+    assert result.mean_delay_s == pytest.approx(np.mean(delays), rel=1e-8)
+    assert result.parent.utilisation == pytest.approx(busy["origin", None] / served[-1].time, abs=1e-8)
+
+    for each in served:
+        each.holders = each.inserters = each.revalidators = set()
+    only_a_link = load_scenario(scenario, overrides={"parent.capacity": 0})
+    uncached_delays, _, _ = naive_load.serve(experiment.radio.channel, served, only_a_link)
+    if result.no_cache_delay_s is not None:
+        assert result.no_cache_delay_s == pytest.approx(np.mean(uncached_delays), rel=1e-8)
+    return result
+
+
+@pytest.mark.parametrize("stale", STALE)
+def test_under_load_it_matches_a_second_implementation(stale):
+    result = check_against_the_second_implementation(crowded(1, "lru-all", STALE[stale]))
+    assert 0 < result.parent.delayed_hits < result.parent.hits < result.parent.requests
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("seed", range(60))
+def test_under_load_it_matches_a_second_implementation_on_drawn_networks(seed):
+    random = Random(seed)
+    choices = {
+        "network.capacity": [0, "300 kB", "2 MB"],
+        "backhaul.latency": ["30 ms", ["2 ms", "150 ms", "30 ms", "31 ms"]],
+        "backhaul.rate": [None, "20 Mbit/s", ["4 Mbit/s", "100 Mbit/s", "10 Mbit/s", "7 Mbit/s"]],
+        "parent.capacity": [0, "200 kB", "600 kB", "5 MB"],
+        "parent.latency": [0, "200 ms", "4 s"],
+        "parent.rate": [None, "12 Mbit/s", "30 Mbit/s"],
+    }
+    keys = {key: random.choice(values) for key, values in choices.items()}
+    keys |= random.choice(list(STALE.values()))
+    check_against_the_second_implementation(crowded(seed, random.choice(["lru-all", "lru-one"]), keys))
+
+
+@pytest.mark.parametrize(("capacity", "warns"), [(0, False), ("999 B", True), ("1 kB", False), ("1 file", False)])
+def test_a_parent_in_which_nothing_fits_draws_a_warning(capacity, warns):
+    result = replay([(0.5, 0, "a")], {"parent.capacity": capacity})
+    assert ("parent.capacity: nothing fits, since the smallest file is 1 kB. Raise it." in result.warnings) == warns
 
 
 def test_an_idle_run_warns_of_a_link_to_the_origin_that_could_not_cope():

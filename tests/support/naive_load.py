@@ -1,7 +1,7 @@
 """The loaded model a second time, on SimPy, with every transfer's remaining work kept up. It shares no code."""
 
 import math
-from collections import Counter
+from collections import Counter, OrderedDict
 from types import SimpleNamespace
 
 import simpy
@@ -33,7 +33,11 @@ class SharedLinks:
     def replan(self):
         self.version += 1
         if self.active:
-            self.env.process(self.end(min(self.active, key=lambda each: each.left / self.speed(each)), self.version))
+            self.env.process(self.end(min(self.active, key=self.turn_to_end), self.version))
+
+    def turn_to_end(self, transfer):
+        """One arrival at a parent can start several fetches, which then end together: the lowest station's first."""
+        return transfer.left / self.speed(transfer), min(transfer.links)
 
     def end(self, transfer, version):
         if version == self.version:
@@ -45,12 +49,72 @@ class SharedLinks:
             self.replan()
 
 
-def serve(channel, requests):
-    """Each request has a time, file, size, holders, inserters, and SNRs now and later by neighbour, nearest first."""
+class Parent:
+    """An LRU cache with a capacity in bytes, and its link to the origin. Its copies have one time to live."""
+
+    def __init__(self, scenario, links, counts):
+        self.keys = scenario.parent
+        self.ttl = scenario.traffic.ttl or math.inf
+        self.revalidates = scenario.traffic.stale == "revalidate"
+        self.links = links
+        self.env = links.env
+        self.counts = counts
+        self.copies = OrderedDict()  # The least recently used is first.
+        self.arriving = {}
+
+    def ask(self, request, size):
+        """A station fetches so many bytes, or none to revalidate. Returns what it waits for, if anything."""
+        file = request.file
+        from_origin = self.look_up(request, size)
+        self.counts["parent requests"] += 1
+        self.counts["parent hits"] += from_origin is None
+        if file in self.arriving:
+            self.counts["parent delayed hits"] += 1
+            return self.arriving[file]
+        if from_origin is None:
+            return None
+        self.counts["origin bytes"] += from_origin
+        arrival = self.env.process(self.fetch(from_origin))
+        if file in self.copies:
+            self.arriving[file] = arrival
+            arrival.callbacks.append(lambda _: self.arriving.pop(file))
+        return arrival
+
+    def look_up(self, request, size):
+        """Returns the bytes that the origin must send, or None on a hit."""
+        file = request.file
+        copy = self.copies.pop(file, None)
+        if copy and request.time < copy.expiry:
+            self.copies[file] = copy
+            return None
+        new_copy = SimpleNamespace(size=request.size, expiry=request.time + self.ttl)
+        if copy and self.revalidates:
+            self.copies[file] = new_copy
+            return 0
+        if 0 < size <= self.keys.capacity.amount:
+            self.copies[file] = new_copy
+        while sum(each.size for each in self.copies.values()) > self.keys.capacity.amount:
+            self.copies.popitem(last=False)
+        return size
+
+    def fetch(self, size):
+        yield self.env.timeout(self.keys.latency)
+        if size and self.keys.rate:
+            yield self.links.use([("origin", None)], 8 * size / self.keys.rate)
+
+
+def serve(channel, requests, scenario=None):
+    """Each request has a time, file, size, holders, inserters, and SNRs now and later by neighbour, nearest first.
+
+    The scenario is needed only if it has a parent.
+    """
     env, fetches, delays, counts = simpy.Environment(), {}, {}, Counter()
     links, busy = SharedLinks(env), Counter()
+    parent = Parent(scenario, links, counts) if scenario and scenario.parent else None
 
-    def fetch(station, request, size):
+    def fetch(station, request, size, arrival_at_parent):
+        if arrival_at_parent:
+            yield arrival_at_parent
         latency, rate = backhaul_of(channel, station)
         yield env.timeout(latency)
         if size and rate < math.inf:
@@ -58,7 +122,8 @@ def serve(channel, requests):
         del fetches[station, request.file]
 
     def start_fetch(station, request, size):
-        done = env.process(fetch(station, request, size))
+        arrival_at_parent = parent.ask(request, size) if parent else None
+        done = env.process(fetch(station, request, size, arrival_at_parent))
         fetches[station, request.file] = SimpleNamespace(began=env.now, size=size, done=done)
         counts["all fetches"] += size > 0
 
@@ -85,8 +150,9 @@ def serve(channel, requests):
                 start_fetch(station, request, 0)
         earlier = [station for station in snrs if (station, request.file) in fetches]
         ready = [station for station in snrs if station in request.holders and station not in earlier]
-        for station in request.inserters - set(earlier):
-            start_fetch(station, request, size)
+        for station in snrs:
+            if station in request.inserters and station not in earlier:
+                start_fetch(station, request, size)
         others = [station for station in snrs if station not in ready]
         helper = min(earlier, key=lambda station: fetches[station, request.file].began, default=None)
         if helper is None:

@@ -15,14 +15,11 @@ _MOST_POPULAR_KEPT = 10_000
 
 def capacity_warnings(capacities: list[Capacity], setting: Setting) -> list[str]:
     """A warning if no file fits any cache, or if all files fit every cache. Then the policy makes no difference."""
-    catalogue = setting.catalogue
     if setting.scenario.parent and not any(capacity.amount for capacity in capacities):
         return []  # The stations are meant to leave all caching to the parent.
-    if _nothing_fits(capacities, catalogue):  # A smaller file may come later in the trace.
-        catalogue = setting.whole_catalogue()
+    catalogue = _catalogue_to_judge_by(capacities, setting)
     if _nothing_fits(capacities, catalogue):
-        smallest = SIZE.format(int(catalogue.sizes.min()))
-        return [f"network.capacity: nothing fits, since the smallest file is {smallest}. Raise it."]
+        return [_too_small("network.capacity", catalogue)]
     files = len(catalogue.sizes)
     total_bytes = catalogue.sizes.sum(dtype=float)
     if catalogue.complete and all(_has_room(capacity, files, total_bytes) for capacity in capacities):
@@ -31,6 +28,28 @@ def capacity_warnings(capacities: list[Capacity], setting: Setting) -> list[str]
             f"network.capacity: all {files:,} files ({total}) fit in every cache, so no policy has to evict. Lower it."
         ]
     return []
+
+
+def parent_capacity_warnings(capacity: Capacity, setting: Setting) -> list[str]:
+    """A warning if no file fits the parent. With a capacity of 0, it is meant to be only a shared link."""
+    if not capacity.amount:
+        return []
+    catalogue = _catalogue_to_judge_by([capacity], setting)
+    if _nothing_fits([capacity], catalogue):
+        return [_too_small("parent.capacity", catalogue)]
+    return []
+
+
+def _catalogue_to_judge_by(capacities: list[Capacity], setting: Setting) -> Survey:
+    """If nothing at a trace's start fits, a smaller file may yet come later."""
+    if _nothing_fits(capacities, setting.catalogue):
+        return setting.whole_catalogue()
+    return setting.catalogue
+
+
+def _too_small(key: str, catalogue: Survey) -> str:
+    smallest = SIZE.format(int(catalogue.sizes.min()))
+    return f"{key}: nothing fits, since the smallest file is {smallest}. Raise it."
 
 
 def _has_room(capacity: Capacity, files: int, total_bytes: float) -> bool:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from cellcache.experiment.association import joined, tastes_of
-from cellcache.experiment.capacities import capacity_warnings, popular_shares, stretched
+from cellcache.experiment.capacities import capacity_warnings, parent_capacity_warnings, popular_shares, stretched
 from cellcache.experiment.foresight import with_foresight
 from cellcache.experiment.network import Deployment
 from cellcache.experiment.network_and_traffic import Setting, has_shares, set_up
@@ -158,6 +158,9 @@ def prepare(scenario: Scenario, *, is_live: bool = False) -> Experiment:
     warnings = list(setting.notes)
 
     caches = _caches(setting, choice, warnings, is_live)
+    parent = _parent(setting)
+    if parent and not is_live:
+        warnings += parent_capacity_warnings(parent.cache.capacity, setting)
     tuning = _tuning(setting, choice, caches)
     timing = timing_of(setting, is_live=is_live)
     warnings += missing_time_warnings(setting)
@@ -190,7 +193,7 @@ def prepare(scenario: Scenario, *, is_live: bool = False) -> Experiment:
         time_rounding=timing.rounding,
         popular=popular_shares(choice.policy, bool(choice.keys.get("fill")), caches.first_capacity, catalogue),
         popular_is_sampled=not catalogue.complete,
-        parent=_parent(setting),
+        parent=parent,
     )
 
 
