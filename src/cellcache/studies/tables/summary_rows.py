@@ -7,6 +7,7 @@ from cellcache.studies.swept_metrics import (
     HIT_RATIO,
     MEAN_DELAY,
     P95_DELAY,
+    PARENT_UTILISATION,
     TOTAL_BACKHAUL,
     UTILISATIONS,
 )
@@ -16,7 +17,7 @@ from cellcache.studies.tables.table import Mean, Table
 from cellcache.studies.wording import as_text, key_in_words
 
 # Under load, these tell more than the first few columns do. They replace those, even though they are more.
-_FEW_UNDER_LOAD = [MEAN_DELAY, P95_DELAY, HIT_RATIO, *UTILISATIONS]
+_FEW_UNDER_LOAD = [MEAN_DELAY, P95_DELAY, HIT_RATIO, *UTILISATIONS, PARENT_UTILISATION]
 
 
 def summary_cells(table: Table, most_metrics: int | None = None) -> list[list[str]]:
@@ -35,7 +36,7 @@ def shortlist_cells(table: Table) -> list[list[str]]:
     first_metrics = _present(table, [table.rank_by, MEAN_DELAY, TOTAL_BACKHAUL])
     further = [HIT_RATIO]
     if table.is_loaded:
-        further = [P95_DELAY, HIT_RATIO, BACKHAUL_UTILISATION]
+        further = [P95_DELAY, HIT_RATIO, BACKHAUL_UTILISATION, PARENT_UTILISATION]
     metrics = _present(table, first_metrics + further)
     rows = [["Policy", *map(key_in_words, table.vary), *(METRICS[metric].label for metric in metrics)]]
     means = _in_order(table, means_to_list(table))
@@ -67,7 +68,9 @@ def _metrics_to_show(table: Table, most: int | None) -> list[str]:
     present = _present(table, leading + table.metrics)
     if most is None or len(present) <= most:
         return present
-    return _FEW_UNDER_LOAD if BACKHAUL_UTILISATION in present else present[:most]
+    if BACKHAUL_UTILISATION in present:
+        return _present(table, _FEW_UNDER_LOAD)
+    return present[:most]
 
 
 def _in_order(table: Table, means: list[Mean]) -> list[Mean]:
