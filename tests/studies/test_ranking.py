@@ -24,7 +24,7 @@ from cellcache.studies.sweeps.sweep_file import Sweep
 from cellcache.studies.tables.answers import answers
 from cellcache.studies.tables.ranking import ranked
 from cellcache.studies.tables.storing import save_table
-from cellcache.studies.tables.summary_rows import shortlist_cells
+from cellcache.studies.tables.summary_rows import shortlist_cells, summary_cells
 from cellcache.studies.tables.table import Row, Table, summarise
 
 # No file is asked for twice, and three stations hear every UE. So `lru-all` fetches each byte three times.
@@ -122,6 +122,26 @@ def test_traffic_with_no_times_gets_a_rate_that_the_network_can_carry():
     ended = cli(*shlex.split(under_load.command)[1:], "--json")
     (mean,) = json.loads(ended.stdout)["summary"]
     assert 0.02 < mean["figures"]["air_utilisation"] < 0.8 and "overloaded" not in ended.stderr
+
+
+@pytest.mark.parametrize("parent", [{}, {"parent_utilisation": 0.25}])
+def test_tables_under_load_show_the_link_to_the_origin_if_there_is_a_parent(parent, monkeypatch):
+    monkeypatch.setattr(Table, "is_loaded", True)
+    figures = {"mean_delay_s": 1, "hit_ratio": 0.1, "backhaul_utilisation": 0.5, "air_utilisation": 0.5}
+    table = ranked(made_up({"lru-all": figures | parent}), "mean_delay_s")
+    for header, row in (shortlist_cells(table), summary_cells(table, 3)):
+        cells = dict(zip(header, row, strict=True))
+        assert cells.get("Link to the origin") == ("25.00%" if parent else None)
+
+
+@pytest.mark.long
+def test_what_a_station_file_gives_is_neither_varied_nor_guessed():
+    Path("once.csv").write_text(ONE_TIME_FILES)
+    Path("sites.csv").write_text("x,y,capacity,backhaul_rate\n0,0,2 kB,5 Mbit/s\n90,0,3 kB,8 Mbit/s\n")
+    Path("s.toml").write_text('[network]\nstations = "sites.csv"\nradius = 100\n')
+    table = compared({"scenario": "s.toml", "trace": "once.csv", "policies": ["lru-all"]})
+    assert table.vary == {}
+    assert table.under_load.guessed_keys == []
 
 
 def test_the_output_names_the_trace_and_ends_with_the_command_for_load(capsys):

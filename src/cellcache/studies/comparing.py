@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from cellcache.errors import InputError, printable
+from cellcache.experiment.stations import place_stations
 from cellcache.experiment.traffic import open_source, recording_of
 from cellcache.files.units import SIZE
 from cellcache.metrics.directions import can_rank, check_can_rank
@@ -183,7 +184,7 @@ def _with_defaults(sweep: Sweep) -> Sweep:
         "policies": sweep.policies or _default_policies(sweep),
         "seeds": sweep.seeds or _SEEDS,
     }
-    if scenario.traffic.trace and not _gives(sweep, "network.capacity"):
+    if scenario.traffic.trace and not _gives(sweep, "network.capacity") and not _station_file_has_capacities(scenario):
         update["vary"] = {"network.capacity": _default_capacities(scenario)} | sweep.vary
     if sweep.plot == Plot():
         update["plot"] = Plot(metrics=[MEAN_DELAY, TOTAL_BACKHAUL, HIT_RATIO])
@@ -192,6 +193,12 @@ def _with_defaults(sweep: Sweep) -> Sweep:
 
 def _gives(sweep: Sweep, key: str) -> bool:
     return key in sweep.set or key in sweep.vary
+
+
+def _station_file_has_capacities(scenario: Scenario) -> bool:
+    """Those win over `network.capacity`, so rows for several values of that key would all be the same run."""
+    placed, _ = place_stations(scenario)
+    return placed.network.capacity != scenario.network.capacity
 
 
 def _default_policies(sweep: Sweep) -> list[dict[str, Any]]:

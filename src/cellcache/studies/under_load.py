@@ -9,6 +9,7 @@ import shlex
 from pathlib import Path
 
 from cellcache.experiment.network_and_traffic import outage_times, set_up
+from cellcache.experiment.stations import place_stations
 from cellcache.files.units import RATE
 from cellcache.files.writing import write_text
 from cellcache.scenarios.schema import Scenario
@@ -52,17 +53,27 @@ def prepare_under_load(sweep: Sweep, table: Table, folder: Path, workers: Worker
 def _guesses(scenario: Scenario, table: Table) -> dict[str, str]:
     """Values for the keys that load needs, where the scenario has none."""
     guesses = {}
-    if scenario.backhaul.rate is None:  # Copies would cost nothing on an endless backhaul either.
+    placed, _ = place_stations(scenario)  # A station file may give the backhauls' rates.
+    lacks_backhaul_rate = placed.backhaul.rate is None
+    if lacks_backhaul_rate:  # Copies would cost nothing on an endless backhaul either.
         guesses["backhaul.rate"] = _GUESSED_BACKHAUL_RATE
-    if scenario.traffic.rate is None and not outage_times(scenario):  # Another rate would move such an outage.
-        setting = set_up(scenario, whole_catalogue=False)
-        if setting.catalogue.start is None:  # The default of one request a second may be far too many, or too few.
-            work = _most_seconds_of_work(table, has_guessed_backhaul="backhaul.rate" in guesses)
-            rate = _GUESSED_UTILISATION * setting.deployment.stations / work
-            if scenario.parent and scenario.parent.rate:  # All stations share that one link.
-                rate = min(rate, _GUESSED_UTILISATION * scenario.parent.rate / _most_bits_from_origin(table))
-            guesses["traffic.rate"] = f"{float(f'{rate:.2g}'):g}"
+    if _needs_request_rate(scenario):
+        work = _most_seconds_of_work(table, has_guessed_backhaul=lacks_backhaul_rate)
+        rate = _GUESSED_UTILISATION * len(placed.network.stations) / work
+        if scenario.parent and scenario.parent.rate:  # All stations share that one link.
+            rate = min(rate, _GUESSED_UTILISATION * scenario.parent.rate / _most_bits_from_origin(table))
+        rounded = float(f"{rate:.2g}")
+        guesses["traffic.rate"] = f"{rounded:g}"
     return guesses
+
+
+def _needs_request_rate(scenario: Scenario) -> bool:
+    """Traffic with no times of its own has one request a second by default, which may be far too many, or too few."""
+    if scenario.traffic.rate is not None:
+        return False
+    if outage_times(scenario):  # Another rate would move such an outage.
+        return False
+    return set_up(scenario, whole_catalogue=False).catalogue.start is None
 
 
 def _most_seconds_of_work(table: Table, *, has_guessed_backhaul: bool) -> float:
