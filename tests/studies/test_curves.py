@@ -67,6 +67,13 @@ def test_links_are_right_after_the_table_has_grown():
     assert len(linked.needs_of_files) == len(set(files))
 
 
+@pytest.mark.parametrize("count", [1, 2, 63, 64, 65, 1024])
+def test_the_largest_table_holds_files_that_never_repeat(count):
+    files = np.random.default_rng(1).integers(-(2**63), 2**63 - 1, count)
+    linked = LinkedRequests.of(files, np.ones_like(files), counts_files=False)
+    assert len(linked.needs_of_files) == count
+
+
 def test_a_trace_with_no_sizes_counts_files():
     Path("ids").write_text("1\n2\n1\n3\n2\n1\n")
     with pytest.warns(UserWarning, match="capacities count files"):

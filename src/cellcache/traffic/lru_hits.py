@@ -48,8 +48,9 @@ class LinkedRequests(NamedTuple):
         previous = np.empty(len(files), np.int32)
         following = np.full(len(files), len(files), np.int32)
         slots = 4 << (len(files) // 16).bit_length()  # This will do if a file has eight requests on average.
+        most_slots = 2 << len(files).bit_length()  # This will do even if no file is asked for twice.
         while not _link(files, np.full(2 * slots, _NO_ROW), previous, following):
-            slots *= 4
+            slots = min(4 * slots, most_slots)
         return cls(previous, following, sizes, np.ones_like(sizes) if counts_files else sizes)
 
     @property

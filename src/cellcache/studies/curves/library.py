@@ -21,8 +21,9 @@ from cellcache.studies.curves.key_sample import KeySample
 from cellcache.studies.curves.record import TraceCurve
 from cellcache.traffic.source import Remarks
 
-# A request that is held takes about 50 bytes at the peak, and all may take a quarter of the machine's memory. The fixed
-# limit is for a job that has only a small part of a large machine.
+# A request that is held takes about 50 bytes at the peak, and all may take a quarter of the machine's memory. That
+# leaves room for a trace with hardly any repeats, which takes up to twice as much. The fixed limit is for a job that
+# has only a small part of a large machine.
 _MEMORY = sysconf("SC_PHYS_PAGES") * sysconf("SC_PAGE_SIZE")
 MOST_REQUESTS = min(_MEMORY // 4 // 50, 100_000_000)
 PLOT = "curve.png"
@@ -119,10 +120,10 @@ def curve_of(scenario: Scenario, capacities: Listed | None, observer: Observer) 
             "all. The log may begin with a warm cache, or be a sample of the rows."
         )
     if sample.share < 1:
+        most_error = 100 * max(point.hit_ratio_error for point in points)
         notes.append(
             f"the trace is too long to hold, so the curve is from {percent(sample.share)} of its objects. Its hit "
-            f"ratios may be off by up to {100 * max(point.hit_ratio_error for point in points):.2f} points, and each "
-            "size has its own error."
+            f"ratios may be off by up to about {most_error:.2f} points, and each size has its own error."
         )
     return TraceCurve(
         trace=_name_of(trace),
