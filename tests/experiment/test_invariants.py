@@ -12,6 +12,7 @@ from cellcache.experiment.preparing import prepare
 
 ONLINE = ["lru-all", "qlru-hs"]
 PLACERS = ["greedy-ad", "greedy-hr", "optimal"]
+OUTAGES = ["outage", "lost cache", "timed outage"]
 # These meetings of features once gave wrong figures.
 CHOSEN = [
     (1, ["places", "warm-up"]),
@@ -59,7 +60,7 @@ def test_both_engines_agree_over_a_broker(seed):
 
 def test_a_plans_prediction_equals_its_run(case):
     # Where UEs are drawn at random, a prediction is a mean over that draw. Here there is then only one UE to draw.
-    is_drawn = not {"clients", "places", "movement", "tracks", "outage", "lost cache"} & set(case.names)
+    is_drawn = not {"clients", "places", "movement", "tracks", *OUTAGES} & set(case.names)
     keys = {"network.ues": [[60, 0]]} if is_drawn else {}
     planner = Random(case.seed).choice(["greedy-ad", "greedy-hr", "iga"])
     scenario = case.scenario(planner, keys)

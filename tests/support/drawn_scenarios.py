@@ -37,6 +37,13 @@ def outage(random, cache):
     return {"outages": [{"station": random.randrange(4), "start": start, "end": start + 250, "cache": cache}]}
 
 
+def timed_outage(random):
+    """The trace lasts about 150 s. The start is a whole second, so that it may fall on requests' own times."""
+    start = random.randrange(15, 70)
+    end = f"0:01:{random.randrange(20, 45)}"
+    return {"outages": [{"station": random.randrange(4), "start": f"{start} s", "end": end}]}
+
+
 def stale_copies(stale, grace):
     return {"traffic.ttl": "10 s", "traffic.stale": stale, "traffic.grace": grace}
 
@@ -70,6 +77,7 @@ FEATURES = {
     "mixed units": Feature(lambda random: {"network.capacity": random.sample(["3 files", "1 B", "250 kB", "5%"], 4)}),
     "outage": Feature(lambda random: outage(random, "keep"), clashes=("lost cache",)),
     "lost cache": Feature(lambda random: outage(random, "lose"), is_predicted=False),
+    "timed outage": Feature(timed_outage, clashes=("outage", "lost cache")),
     "expiry": Feature(lambda random: {"traffic.ttl": "20 s"}, is_predicted=False),
     "grace": Feature(lambda random: stale_copies("drop", "10 s"), is_predicted=False),
     "freeing": Feature(lambda random: stale_copies("free", random.choice([0, "5 s"])), is_predicted=False),
