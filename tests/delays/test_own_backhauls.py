@@ -14,7 +14,8 @@ import pytest
 from helpers import all_requests, figures
 from memory_cluster import run_in_memory
 
-from cellcache import InputError, load_scenario, plan, simulate
+import cellcache
+from cellcache import InputError, load_scenario, plan, run, simulate, sweep
 from cellcache.agents.protocol.encoding import Malformed
 from cellcache.agents.protocol.messages import Briefing
 from cellcache.agents.protocol.validation import check_briefing
@@ -155,6 +156,38 @@ def test_a_cluster_that_crashes_gives_the_sequential_result_and_answers(model):
     assert figures(crashed) | {"warnings": []} == figures(expected) | {"warnings": []}
     delays = {answer.number: answer.delay for answer in answers if answer.is_final}
     assert np.mean(list(delays.values())) == pytest.approx(expected.mean_delay_s)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("model", ["papers", "loaded"])
+@pytest.mark.parametrize("policy", ["qlru-dd", "gain2"])
+def test_a_real_cluster_gives_the_sequential_result(model, policy):
+    scenario = in_four_cells(REVALIDATING | {"delay.model": model}, policy)
+    assert figures(run(scenario)) == figures(simulate(scenario))
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("model", ["papers", "loaded"])
+@pytest.mark.parametrize("policy", ["lru-all", "qlru-dd", "gain2"])
+@pytest.mark.parametrize("key", ["backhaul.rate", "backhaul.latency"])
+def test_a_sweep_over_lists_gives_what_each_run_gives(model, policy, key):
+    """A sweep may replay one point's decisions for another, though these keys move a policy's gains."""
+    scenario = in_four_cells({"delay.model": model}, policy)
+    own = FOUR_CELLS[key]
+    table = sweep(scenario, vary={key: [own, own[::-1], own[0]]}, jobs=1)
+    assert len({row.figures["mean_delay_s"] for row in table.points}) == 3
+    for row in table.points:
+        alone = simulate(load_scenario(scenario, overrides=row.settings))
+        assert row.digest == alone.digest
+        assert row.figures["mean_delay_s"] == alone.mean_delay_s
+
+
+@pytest.mark.parametrize("stations", [FOUR_CELLS, {"network.stations": "sites.csv"}], ids=["list", "station file"])
+def test_a_search_for_one_rate_refuses_stations_that_have_their_own(stations):
+    Path("sites.csv").write_text("x,y,backhaul_rate_mbps\n0,0,4\n90,0,100\n")
+    scenario = load_scenario(overrides=stations | {"network.radius": 100, "traffic.files": 10})
+    with pytest.raises(InputError, match=r"--find backhaul\.rate: each station has a value of its own"):
+        cellcache.size(scenario, find="backhaul.rate", target="mean_delay_s<=1")
 
 
 def test_a_briefing_that_lacks_a_neighbours_backhaul_is_dropped():
