@@ -26,6 +26,8 @@ CHOSEN += [(5, ["uncacheable", "warm-up", "places"]), (6, ["revalidation", "unca
 CHOSEN += [(7, ["own backhauls", "sizes", "clients"])]
 CASES = [pytest.param(each, id="+".join(each[1])) for each in CHOSEN]
 CASES += [pytest.param((seed, None), id=str(seed), marks=pytest.mark.long) for seed in range(100, 400)]
+# Here groups of UEs ask for files that no planner may place.
+CASES += [pytest.param((183, ["clients", "uncacheable"]), id="clients+uncacheable", marks=pytest.mark.long)]
 
 
 @pytest.fixture(autouse=True)

@@ -89,8 +89,14 @@ def _add_savings(program: Program, problem: Problem, candidates: Ints, holds: In
 
 def _wishes(problem: Problem, candidates: Ints) -> list[Wishes]:
     if problem.demand is not None:
-        return problem.wishes()
+        return [_only_for(candidates, wishes) for wishes in problem.wishes()]
     return [Wishes(candidates, share * problem.popularity[candidates]) for share in problem.audience.shares]
+
+
+def _only_for(candidates: Ints, wishes: Wishes) -> Wishes:
+    """A group's demand also lists the files that cannot be cached, which have no variables in the program."""
+    is_candidate = np.isin(wishes.files, candidates)
+    return Wishes(wishes.files[is_candidate], wishes.shares[is_candidate])
 
 
 def _add_savings_by_copies(program: Program, problem: Problem, wishes: Wishes, holds: Ints) -> None:
