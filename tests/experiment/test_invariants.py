@@ -12,6 +12,7 @@ from cellcache.experiment.preparing import prepare
 
 ONLINE = ["lru-all", "qlru-hs"]
 PLACERS = ["greedy-ad", "greedy-hr", "optimal"]
+OUTAGES = ["outage", "lost cache", "timed outage"]
 # These meetings of features once gave wrong figures.
 CHOSEN = [
     (1, ["places", "warm-up"]),
@@ -25,6 +26,8 @@ CHOSEN += [(5, ["uncacheable", "warm-up", "places"]), (6, ["revalidation", "unca
 CHOSEN += [(7, ["own backhauls", "sizes", "clients"])]
 CASES = [pytest.param(each, id="+".join(each[1])) for each in CHOSEN]
 CASES += [pytest.param((seed, None), id=str(seed), marks=pytest.mark.long) for seed in range(100, 400)]
+# Here groups of UEs ask for files that no planner may place.
+CASES += [pytest.param((183, ["clients", "uncacheable"]), id="clients+uncacheable", marks=pytest.mark.long)]
 
 
 @pytest.fixture(autouse=True)
@@ -59,7 +62,7 @@ def test_both_engines_agree_over_a_broker(seed):
 
 def test_a_plans_prediction_equals_its_run(case):
     # Where UEs are drawn at random, a prediction is a mean over that draw. Here there is then only one UE to draw.
-    is_drawn = not {"clients", "places", "movement", "tracks", "outage", "lost cache"} & set(case.names)
+    is_drawn = not {"clients", "places", "movement", "tracks", *OUTAGES} & set(case.names)
     keys = {"network.ues": [[60, 0]]} if is_drawn else {}
     planner = Random(case.seed).choice(["greedy-ad", "greedy-hr", "iga"])
     scenario = case.scenario(planner, keys)
