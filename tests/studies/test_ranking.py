@@ -134,6 +134,13 @@ def test_tables_under_load_show_the_link_to_the_origin_if_there_is_a_parent(pare
         assert cells.get("Link to the origin") == ("25.00%" if parent else None)
 
 
+@pytest.mark.parametrize("parent", [{}, {"parent_hit_ratio": 0.5}])
+def test_a_comparison_shows_the_origins_traffic_if_there_is_a_parent(parent):
+    table = ranked(made_up({"lru-all": {"mean_delay_s": 1, "origin_bytes": 2000} | parent}), "mean_delay_s")
+    header, row = shortlist_cells(table)
+    assert dict(zip(header, row, strict=True)).get("Origin traffic") == ("2 kB" if parent else None)
+
+
 @pytest.mark.long
 def test_what_a_station_file_gives_is_neither_varied_nor_guessed():
     Path("once.csv").write_text(ONE_TIME_FILES)

@@ -20,6 +20,8 @@ NO_CACHE_DELAY = METRICS["no_cache_delay_s"].name
 BACKHAUL_UTILISATION = METRICS["backhaul_utilisation"].name  # Only the loaded model has the utilisations.
 AIR_UTILISATION = METRICS["air_utilisation"].name
 UTILISATIONS = (BACKHAUL_UTILISATION, AIR_UTILISATION)
+PARENT_HIT_RATIO = METRICS["parent_hit_ratio"].name
+ORIGIN_TRAFFIC = METRICS["origin_bytes"].name
 PARENT_UTILISATION = METRICS["parent_utilisation"].name  # It needs a parent as well.
 
 

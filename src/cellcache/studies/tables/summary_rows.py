@@ -6,7 +6,9 @@ from cellcache.studies.swept_metrics import (
     BACKHAUL_UTILISATION,
     HIT_RATIO,
     MEAN_DELAY,
+    ORIGIN_TRAFFIC,
     P95_DELAY,
+    PARENT_HIT_RATIO,
     PARENT_UTILISATION,
     TOTAL_BACKHAUL,
     UTILISATIONS,
@@ -37,6 +39,8 @@ def shortlist_cells(table: Table) -> list[list[str]]:
     further = [HIT_RATIO]
     if table.is_loaded:
         further = [P95_DELAY, HIT_RATIO, BACKHAUL_UTILISATION, PARENT_UTILISATION]
+    if _present(table, [PARENT_HIT_RATIO]):  # With no parent, the origin sends just what the backhauls carry.
+        further.append(ORIGIN_TRAFFIC)
     metrics = _present(table, first_metrics + further)
     rows = [["Policy", *map(key_in_words, table.vary), *(METRICS[metric].label for metric in metrics)]]
     means = _in_order(table, means_to_list(table))
