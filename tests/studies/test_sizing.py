@@ -119,7 +119,8 @@ def test_an_overload_that_outlasts_the_warmup_sets_a_limit():
     """The backhaul carries a quarter of a file a second, and hardly a file is asked for twice."""
     keys = {"traffic.files": 100_000, "traffic.zipf": 0, "backhaul.rate": "2 Mbit/s", "traffic.warmup": 495}
     fetching = scenario(LOADED, keys)
-    assert size(fetching, find="traffic.rate", target="mean_delay_s<=1e6").value < 0.6
+    found = size(fetching, find="traffic.rate", target="mean_delay_s<=1e6")
+    assert found.value < 0.6 and any("a longer traffic.warmup may cure it" in warning for warning in found.warnings)
 
 
 @pytest.mark.parametrize("parent", [{}, {"parent.capacity": "30 MB", "parent.latency": "1 s"}])

@@ -19,18 +19,18 @@ from cellcache.delays.loaded.network import LoadedNetwork
 from cellcache.delays.loaded.no_caches import NoCacheNetwork
 from cellcache.delays.loaded.overloads import (
     NOTHING_TO_COMPARE_WITH,
-    OVERLOADED_IN_WARMUP,
     backlog_message,
     find_overloads,
     near_overload_warnings,
     overload_warning,
+    warmup_overload_warning,
 )
 from cellcache.delays.loaded.periods import Periods
 from cellcache.delays.radio_histograms import RadioHistograms
 from cellcache.experiment.preparing import Shortcuts
 from cellcache.jit.arrays import Floats, Ints
 from cellcache.jit.kernels import bare_kernel
-from cellcache.metrics.load_figures import LoadFigures
+from cellcache.metrics.load_figures import LoadFigures, Overload
 from cellcache.metrics.parent_figures import ParentFigures
 from cellcache.metrics.quantiles import Histogram, record_delay
 from cellcache.metrics.series import Interval, Series
@@ -98,7 +98,7 @@ class LoadedModel:
         self._network = LoadedNetwork(radio, link_list, part_of(saved, REAL_NETWORK), parent_cache)
         self._no_caches = NoCacheNetwork(radio, link_list, part_of(saved, "no_cache"))
         self._finished: _Finished | None = None  # It is kept until more requests come.
-        self._had_overload_in_warmup = False  # It is set only if that overload was then forgotten.
+        self._forgotten_overloads: list[Overload] = []  # Those of the warm-up, if they are not to stop the run.
         links = len(link_list.specs)
         periods = Periods(links, part_of(saved, "periods"))
         radio_histograms = RadioHistograms.restored(saved) if radio.channel.is_shared else None
@@ -131,7 +131,7 @@ class LoadedModel:
         self._finished = None
         self._warmup_end = _WarmupEnd(interval, self._now, self._network.busy_time(self._now))
         if self._shortcuts.stops_at_overload and self._network.is_overloaded:
-            self._had_overload_in_warmup = True
+            self._forgotten_overloads = find_overloads(self._network)
             self._network.forget_past_overloads()
 
     def add(self, batch: Committed, spans: Spans) -> int:
@@ -229,8 +229,8 @@ class LoadedModel:
             utilisation_by_period=utilisation_by_period,
         )
         warnings = [overload_warning(overloads)] if overloads else []
-        if self._had_overload_in_warmup and not overloads:
-            warnings.append(OVERLOADED_IN_WARMUP)
+        if self._forgotten_overloads and not overloads:
+            warnings.append(warmup_overload_warning(self._forgotten_overloads))
         if self._shortcuts.skips_no_caches:
             return _Finished(figures, warnings)
         if no_cache_delays is None:

@@ -20,7 +20,6 @@ _WORDS_AND_KEYS = {
     LinkKind.AIR: ("air", "radio.bandwidth"),
 }
 NOTHING_TO_COMPARE_WITH = "with no caches this network is overloaded, so there is no delay to compare with."
-OVERLOADED_IN_WARMUP = "links were overloaded in the warm-up, while the caches were empty. They coped once it was over."
 
 
 def find_overloads(network: LoadedNetwork) -> list[Overload]:
@@ -34,13 +33,27 @@ def find_overloads(network: LoadedNetwork) -> list[Overload]:
 
 
 def overload_warning(overloads: list[Overload]) -> str:
+    return (
+        f"overloaded: {_in_words(overloads)}. Transfers came faster than they could end, so delays grew for as long as "
+        "that lasted."
+    )
+
+
+def warmup_overload_warning(overloads: list[Overload]) -> str:
+    return (
+        f"overloaded in the warm-up only: {_in_words(overloads)}. Empty caches can cause that, but so can a peak that "
+        "the measured requests miss."
+    )
+
+
+def _in_words(overloads: list[Overload]) -> str:
     named = ", ".join(
         f"{_link_in_words(overload.link, overload.station)} from {clock_time(overload.since_s)}"
         for overload in overloads[:_MOST_NAMED]
     )
     if len(overloads) > _MOST_NAMED:
         named += f", and {len(overloads) - _MOST_NAMED:,} more links"
-    return f"overloaded: {named}. Transfers came faster than they could end, so delays grew for as long as that lasted."
+    return named
 
 
 def _link_in_words(kind: str, station: int | None) -> str:

@@ -157,7 +157,10 @@ class _SeedSearch:
         overload = self._by_value[missed].overload
         if not overload:
             return f"{opening} {where}, the run has no {self._target.metric.name}."
-        return f"{opening} {where}: {overload}"
+        warning = f"{opening} {where}: {overload}"
+        if _is_overloaded_since_warmup(self._by_value[missed].result):
+            warning += " That began in the warm-up, so a longer traffic.warmup may cure it."
+        return warning
 
 
 def find(scenarios: list[Scenario], key: str, target: Target, observer: Observer) -> Found:
@@ -215,6 +218,11 @@ def _error(seeds: list[int], searches: list[_SeedSearch]) -> str | None:
     if len(seeds) == 1:
         return error
     return f"there is no answer for {len(failures)} of {len(seeds)} seeds. With seed {seed}, {error}"
+
+
+def _is_overloaded_since_warmup(result: Result) -> bool:
+    load = result.load
+    return load is not None and any(overload.since_s < (load.warmup_s or 0) for overload in load.overloads)
 
 
 def _is_idle(result: Result) -> bool:

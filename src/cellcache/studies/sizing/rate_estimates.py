@@ -39,6 +39,7 @@ class RateEstimates:
         # A parent's cache is part of the delay model, and needs the whole warm-up.
         first_kept = 0 if experiment.parent else max(traffic.warmup - _WARMUP_OF_LINKS, 0)
         self._parts = _decisions_from(experiment, first_kept)
+        # The outages are already in the requests' zones and in the findings, so only the warm-up needs a new number.
         shortened = traffic.model_copy(update={"warmup": traffic.warmup - first_kept})
         self._experiment = replace(experiment, scenario=experiment.scenario.model_copy(update={"traffic": shortened}))
 
