@@ -27,12 +27,24 @@ from cellcache.broker.address import Address
 from cellcache.broker.connection import Connection
 from cellcache.delays.choosing import answerer_for
 from cellcache.experiment.preparing import prepare
+from cellcache.model.requests import Mark
 from cellcache.policies.hosting import host_stations
 from cellcache.traffic.recording import RecordingFile
 from cellcache.traffic.workload import Playback
 
 STATIONS, NUMBERS, RANDOM = 10, count(), Random(1)
 NETWORK = ["delay-policies", "--policy", "2lru-dd", "--set", "network.capacity=1 GB"]
+LOADED = ["--set", "delay.model=loaded"]
+# The background's files are small, so that 200 of them a second leave room on the links for the real clients.
+BACKGROUND = ["--background"]
+for setting in ("rate=200", "arrivals=poisson", "size=10 kB", "warmup=10000"):
+    BACKGROUND += ["--set", f"traffic.{setting}"]
+GATEWAY_CASES = {
+    "papers": [],
+    "loaded": LOADED,
+    "papers with a background": BACKGROUND,
+    "loaded with a background": LOADED + BACKGROUND,
+}
 
 
 @contextmanager
@@ -153,17 +165,22 @@ def modelled_delays(folder: Path) -> list[list[float]]:
     )
     news = answers.take(requests, *findings) + answers.pass_time(math.inf)
     delays = {each.number: each.delay for each in news if each.is_final}
-    ues = RecordingFile(folder / "requests.recording").read(0)["ue"]
+    records = RecordingFile(folder / "requests.recording").read(0)
+    ues = np.where(records["marks"] & Mark.BACKGROUND, -1, records["ue"])
     return [[delays[number] for number in np.flatnonzero(ues == ue)] for ue in range(10)]
 
 
-def gateway(port: int, model: str, folder: Path) -> bool:
-    with served(folder, "--origin", f"http://127.0.0.1:{port}", "--set", f"delay.model={model}") as (_, url):
+def gateway(port: int, name: str, folder: Path) -> bool:
+    with served(folder, "--origin", f"http://127.0.0.1:{port}", *GATEWAY_CASES[name]) as (_, url):
         measured = asyncio.run(download(url))
     modelled = np.array(modelled_delays(folder))
     error, typical = np.median(abs(measured - modelled)), np.median(modelled)
-    print(f"gateway, {model}: the median response is off by {1000 * error:.1f} ms, of {1000 * typical:.0f} (target 5)")
-    return error < max(0.005, 0.05 * typical)
+    limit = max(0.005, 0.05 * typical)
+    print(
+        f"gateway, {name}: the median response is off by {1000 * error:.1f} ms, of {1000 * typical:.0f} "
+        f"(target {1000 * limit:.1f})"
+    )
+    return error < limit
 
 
 if __name__ == "__main__":
@@ -172,5 +189,5 @@ if __name__ == "__main__":
             verdicts = [latency(broker), flood(broker)]
         listener = socket.create_server(("127.0.0.1", 0))
         multiprocessing.Process(target=origin, args=(listener,), daemon=True).start()
-        verdicts += [gateway(listener.getsockname()[1], model, Path(scratch, model)) for model in ("papers", "loaded")]
+        verdicts += [gateway(listener.getsockname()[1], name, Path(scratch, name)) for name in GATEWAY_CASES]
     sys.exit(not all(verdicts))

@@ -6,6 +6,7 @@ same spellings as its key in a file.
 """
 
 import dataclasses
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -92,8 +93,13 @@ class Changes(Reading):
     policy: Annotated[str | None, Parameter(help="Use this policy instead: a name, a planner or a .py file.")] = None
     set: Settings = ()
 
-    def applied_to(self, source: str | None, *, is_live: bool = False) -> "Scenario":
-        """Load a scenario with these changes. Where a flag and `--set` name the same key, `--set` wins."""
+    def applied_to(
+        self, source: "str | Scenario | None", *, is_live: bool = False, takes: Callable[[str], bool] = lambda _: True
+    ) -> "Scenario":
+        """Load a scenario with these changes, but only with those dotted keys that it `takes`.
+
+        Where a flag and `--set` name the same key, `--set` wins.
+        """
         from cellcache.scenarios.document import parse_setting
         from cellcache.scenarios.loading import load_scenario
 
@@ -103,7 +109,7 @@ class Changes(Reading):
             source,
             trace=self.trace,
             policy=self.policy,
-            overrides=flags | settings,
+            overrides={key: value for key, value in (flags | settings).items() if takes(key)},
             _flags=flags.keys() - settings.keys(),
             _is_live=is_live,
         )

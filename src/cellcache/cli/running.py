@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Parameter
 
+from cellcache.cli.background_options import NO_BACKGROUND_FLAGS, BackgroundFlags
 from cellcache.cli.options import NO_CHANGES, NO_CREDENTIALS, Changes, Credentials, Json, Out, Port, ScenarioName
 from cellcache.errors import ClusterError, InputError
 
@@ -130,6 +131,7 @@ def serve(
     origin: Annotated[str | None, Parameter(help="Run an HTTP gateway to this URL.")] = None,
     gateway_host: Annotated[str | None, Parameter(help="Where the gateway listens. Default: 127.0.0.1.")] = None,
     gateway_port: Annotated[int | None, Parameter(help="Default: 8080, or any free one.")] = None,
+    background_flags: BackgroundFlags = NO_BACKGROUND_FLAGS,
     changes: Changes = NO_CHANGES,
     out: Out = None,
     json: Json = False,
@@ -144,15 +146,18 @@ def serve(
     from cellcache.cli.progress import tell
     from cellcache.serving.live_run import check_for_asks, run_live
 
-    if changes.trace:
-        raise InputError("--trace: serve takes its requests from clients. To follow a log, use `run --follow`.")
+    background_flags.check(resumes=bool(resume))
+    if changes.trace and not background_flags.background:
+        raise InputError(
+            "--trace: serve takes its requests from clients. Add --background, or to follow a log, use `run --follow`."
+        )
     if resume and (scenario or changes != NO_CHANGES):
         raise InputError("--resume: a served run keeps its scenario. Drop the options that change it.")
     if origin is None and (gateway_host or gateway_port is not None):
         raise InputError("the gateway needs --origin, the URL of the server that has the content.")
     folder, options = _folder_and_options(out, resume, cluster, credentials)
     loaded = None
-    if not resume:
+    if not resume and not background_flags.background:
         # Naming any trace clears [traffic]. The run then puts its own recording in that trace's stead.
         without_traffic = dataclasses.replace(changes, trace="-")
         loaded = without_traffic.applied_to(scenario, is_live=True)
@@ -163,8 +168,13 @@ def serve(
 
         gateway = Gateway(origin, gateway_host or _LOOPBACK, gateway_port)
         tell(f"Gateway: {gateway.url}")
+    background = None
+    if not resume and background_flags.background:
+        loaded, background = background_flags.applied_to(scenario, changes, gateway)
     with _run_bar(dashboard, port, credentials) as bar:
-        start = partial(run_live, loaded, Path(folder), gateway, takes_asks=True, _observer=bar, **options)
+        start = partial(
+            run_live, loaded, Path(folder), gateway, takes_asks=True, background=background, _observer=bar, **options
+        )
         show_run(start, bar, folder, json)
 
 

@@ -105,7 +105,7 @@ def _inputs(scenario: Scenario, others: Mapping[str, bytes]) -> dict[str, bytes]
 
     inputs = {
         "scenario": json.dumps(document, sort_keys=True).encode(),
-        "trace": _trace_hashes(scenario),
+        "trace": trace_hashes(scenario),
         _POLICY_FILE: policy_code,
         "rules of the model": _VERSION_OF_RULES,
     }
@@ -115,7 +115,7 @@ def _inputs(scenario: Scenario, others: Mapping[str, bytes]) -> dict[str, bytes]
     return inputs
 
 
-def _trace_hashes(scenario: Scenario) -> bytes:
+def trace_hashes(scenario: Scenario) -> bytes:
     if not scenario.traffic.trace:
         return b""
     return b"".join(_content_hash(file.path) for file in open_trace(scenario.traffic).files)

@@ -45,6 +45,7 @@ class Purpose(IntEnum):
     WAYPOINT = 18
     PRESENT = 19
     HOSTING = 20
+    POPULAR = 21
 
 
 @inline

@@ -22,6 +22,7 @@ class Mark(IntEnum):
     HAS_VERDICT = 2  # The log says whether it was a hit,
     LOGGED_HIT = 4  # and it was.
     OWN_LIFETIME = 8  # In a recording: its time to live came from the origin, and holds whatever `traffic.ttl` says.
+    BACKGROUND = 16  # In a recording: the scenario's own traffic made it, and no client.
 
 
 def is_cacheable(marks: Ints) -> Flags:

@@ -7,6 +7,7 @@ recorded. So a live run is the replay of a trace that is still growing. It recov
     MQTT clients ---------- asks --+
                                    +--> AskShell --> recording --> stations
     HTTP clients --> gateway/ -----+
+    the scenario --> background/ --+
 
     a log --> following/ --> recording --> RecordedShell --> stations
 
@@ -15,6 +16,7 @@ The shells are in the UE agent's process. The gateway and the follower are *feed
     live_run.py         starts the cluster and its feeder
     recorded_shell.py   the UE agent's shell that serves the recording as it grows
     ask_shell.py        the shell that also takes asks, records them and answers them
+    background_shell.py the one that also makes the scenario's own requests, with background/
     asks.py             the form of an *ask*, which is one client's request
     replies.py          which client waits for which answer
     intake.py           the notes and counts that feeders and shells have for the result

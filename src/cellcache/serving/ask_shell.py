@@ -5,9 +5,9 @@ are recorded, and then supplied to the agent. When the stations' offers have pro
 model's `Answerer` says what to tell the client. Under load, that takes until the request's transfer ends. So a timer
 runs the loaded network along with the real clock.
 
-Three clocks meet here. Tickets and the gateway use the host's monotonic clock. Records have Unix times, which are
-worked out from the monotonic clock, so that they never fall whatever is done to the host's date. The model's clock
-counts from the first record.
+Three clocks meet here. Tickets and the gateway use the host's monotonic clock. The recording's clock is
+Unix time, unless there is a background. It is worked out from the monotonic clock, so that it never falls whatever is
+done to the host's date. The model's clock counts from the first record.
 """
 
 import asyncio
@@ -35,7 +35,7 @@ from cellcache.serving.gateway.messages import GATEWAY, GATEWAY_ASKS, Timing, de
 from cellcache.serving.intake import UE_AGENTS_FILE, Intake
 from cellcache.serving.recorded_shell import RecordedShell
 from cellcache.serving.replies import MOST_REMEMBERED, REMEMBERED_FOR, Reply, Ticket, Tickets, public_answer
-from cellcache.traffic.recording import RECORD, Recorder
+from cellcache.traffic.recording import RECORD, Recorder, Records
 
 MOST_UNANSWERED = 10_000
 _BUSY = f"{MOST_UNANSWERED:,} asks are unanswered. Ask again later."
@@ -75,15 +75,20 @@ class AskShell(RecordedShell):
         self._linger_timer: asyncio.TimerHandle | None = None
         self._event_timer: asyncio.TimerHandle | None = None
 
-        last_record = self._recording.read(max(self._recorder.length - 1, 0))
-        # No request may be made before this Unix time any more.
-        self._earliest_time = float(max([time.time(), *last_record["time"]]))
-        self._unix_offset = self._earliest_time - time.monotonic()
-
+        self._set_clock()
         self._recall_tickets(epoch.served)
         self._agent.listener = self._on_holders
         self._mailbox.also_listen(wiring.topics.ask, self._on_client_ask)
         self._mailbox.also_listen(wiring.topics.inbox(GATEWAY_ASKS), self._on_gateway_ask)
+
+    def _read_clock(self) -> float:
+        return time.time()
+
+    def _set_clock(self) -> None:
+        last_record = self._recording.read(max(self._recorder.length - 1, 0))
+        # No ask's request may be made before this time of the recording's clock any more.
+        self._earliest_time = float(max([self._read_clock(), *last_record["time"]]))
+        self._clock_offset = self._earliest_time - time.monotonic()
 
     def _recall_tickets(self, served: int) -> None:
         """Restore the tickets of earlier epochs' open and recent asks, since their clients may send them again."""
@@ -92,15 +97,21 @@ class AskShell(RecordedShell):
         oldest_open = min(under_way, default=served)
         records = self._recording.read(first, MOST_REMEMBERED)
         now = time.monotonic()
-        for row in reversed(range(len(records))):
+        for row in reversed(self._rows_of_asks(records)):
             number = first + row
-            made = float(records["time"][row]) - self._unix_offset
+            made = float(records["time"][row]) - self._clock_offset
             is_open = number >= served or number in under_way
             is_recent = made > now - 2 * REMEMBERED_FOR  # Its answer came later than that, at a time that is not known.
             if is_open or is_recent:
                 self._tickets.recall(int(records["ask"][row]), number if is_open else None, made, now)
             elif number < oldest_open:
                 break
+
+    def _rows_of_asks(self, records: Records) -> list[int]:
+        if not self._recording.has_marks:
+            return list(range(len(records)))
+        rows: list[int] = np.flatnonzero(records["marks"] & Mark.BACKGROUND == 0).tolist()
+        return rows
 
     def _exchange_intakes(self) -> None:
         super()._exchange_intakes()
@@ -158,7 +169,7 @@ class AskShell(RecordedShell):
         """Let an ask wait for its round. Returns why it is refused, if it is."""
         if self._tickets.take_if_resent(ask.key, reply):
             return None
-        if self._is_stopping or self._recorder.length + len(self._waiting) >= self._most_requests:
+        if self._is_stopping or self._room() <= 0:
             return _ENDING
         if self._tickets.unanswered >= MOST_UNANSWERED:
             self._skipped["an ask that was refused, since too many were unanswered"] += 1
@@ -167,6 +178,10 @@ class AskShell(RecordedShell):
         self._waiting.append(_WaitingAsk(ask, self._tickets.issue(ask.key, reply), at))
         self._take_stock()
         return None
+
+    def _room(self) -> int:
+        """How many more requests the run may have, besides the asks that wait."""
+        return self._most_requests - self._recorder.length - len(self._waiting)
 
     def _take_stock(self) -> None:
         if not self._agent.is_asking:
@@ -179,26 +194,39 @@ class AskShell(RecordedShell):
         if self._linger_timer:
             self._linger_timer.cancel()
         only_commits_are_left = agent.committed < self._proved and self._proved == self._supplied
-        if self._waiting and self._has_caught_up:
+        if self._has_caught_up and self._has_requests_to_admit():
             self._admit()
         elif only_commits_are_left and not self._answerer.needs_insertions:
             self._linger_timer = self._loop.call_later(_LINGER, lambda: self._post(agent.advance()))
         else:
             self._mailbox.post(agent.advance())
 
+    def _has_requests_to_admit(self) -> bool:
+        return bool(self._waiting)
+
+    def _with_other_requests(self, asks: Records) -> Records:
+        """All that is to be recorded now, in order of time. The asks keep their own order."""
+        return asks
+
+    def _next_unrecorded_time(self) -> float:
+        """When the next request will be made, if that is known before it is recorded."""
+        return math.inf
+
     def _admit(self) -> None:
         """Record the waiting asks, and only then let the stations hear of them."""
         waiting = self._waiting
         self._waiting = []
         rows = []
-        for number, (ask, ticket, at) in enumerate(waiting, start=self._supplied):
-            unix_time = max(self._earliest_time, at + self._unix_offset)
-            self._earliest_time = unix_time
-            self._tickets.give_number(ticket, number, made=unix_time - self._unix_offset)
+        for ask, _, at in waiting:
+            self._earliest_time = max(self._earliest_time, at + self._clock_offset)
             marks = 0 if ask.ttl is None else Mark.OWN_LIFETIME
             ttl = math.nan if ask.ttl is None else ask.ttl
-            rows.append((unix_time, ask.file, ask.size, ask.ue, marks, ask.x, ask.y, ttl, ask.key))
-        records = np.array(rows, RECORD)
+            rows.append((self._earliest_time, ask.file, ask.size, ask.ue, marks, ask.x, ask.y, ttl, ask.key))
+        records = self._with_other_requests(np.array(rows, RECORD))
+        self._earliest_time = max(self._earliest_time, float(records["time"][-1]))
+        for row, (_, ticket, _) in zip(self._rows_of_asks(records), waiting, strict=True):
+            made = float(records["time"][row]) - self._clock_offset
+            self._tickets.give_number(ticket, self._supplied + row, made)
         self._recorder.append(records)
         if not self._started:
             self._started = time.perf_counter()
@@ -223,22 +251,25 @@ class AskShell(RecordedShell):
         """Run the loaded network up to now, but not past a request that it has yet to hear of."""
         if self._event_timer:
             self._event_timer.cancel()
+        if not self._has_caught_up:
+            return
         start = self._first_record_time
         is_next_request_unknown = self._uncommitted_since == math.inf and self._proved < self._recorder.length
         if start is None or is_next_request_unknown:
             return  # The next round ends with another call.
 
-        unix_now = time.monotonic() + self._unix_offset
-        until = min(unix_now - start, self._uncommitted_since)
+        now = time.monotonic() + self._clock_offset
+        first_unheard = min(self._uncommitted_since, self._next_unrecorded_time() - start)
+        until = min(now - start, first_unheard)
         if self._answerer.next_event <= until:
             # The network cannot go back, so any later request must be made after the time that it reaches.
             just_after = math.nextafter(start + until, math.inf)
-            self._earliest_time = max(self._earliest_time, min(unix_now, just_after))
+            self._earliest_time = max(self._earliest_time, min(now, just_after))
             self._tickets.tell(self._answerer.pass_time(until), time.monotonic())
 
         next_event = self._answerer.next_event
-        if next_event < self._uncommitted_since:
-            self._event_timer = self._loop.call_later(start + next_event - unix_now, self._pass_time)
+        if next_event < first_unheard:
+            self._event_timer = self._loop.call_later(start + next_event - now, self._pass_time)
 
     # The start and the end.
 
@@ -247,10 +278,14 @@ class AskShell(RecordedShell):
         if self._has_caught_up:
             return
         await super()._catch_up()
+        await self._warm_up()
         self._has_caught_up = True
         self._pipe.send(Notice(f"Taking asks on {self._wiring.topics.ask}"))
         self._take_stock()
         self._pass_time()
+
+    async def _warm_up(self) -> None:
+        """Only a background has requests to serve before the first ask."""
 
     async def _wind_up(self) -> None:
         if self._waiting:

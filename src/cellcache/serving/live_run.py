@@ -7,7 +7,8 @@ that of any run on a trace.
 import math
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
@@ -30,9 +31,12 @@ from cellcache.results.storing.folder import RunFolder
 from cellcache.run_kinds import CachingRun
 from cellcache.scenarios.key_values import FROM_TRACE
 from cellcache.scenarios.loading import load_scenario
-from cellcache.scenarios.schema import READING_KEYS, ROUTERS, SCHEDULE_KEYS, SERVING_KEYS, Scenario, Traffic
+from cellcache.scenarios.schema import READING_KEYS, SCHEDULE_KEYS, SERVING_KEYS, Scenario, Traffic
 from cellcache.serving.ask_shell import AskShell
 from cellcache.serving.asks import UeFinder
+from cellcache.serving.background.plan import Background
+from cellcache.serving.background.queue import stop_clock
+from cellcache.serving.background_shell import BackgroundShell
 from cellcache.serving.intake import LAUNCHERS_FILE
 from cellcache.serving.recorded_shell import RecordedShell
 from cellcache.traffic.recording import ANY_UE, NAME, RECORD, RecordingFile
@@ -55,6 +59,11 @@ class Feeder(Protocol):
         """When this returns, the feeder has reported all, and brings no more."""
 
 
+def check_can_be_live(scenario: Scenario) -> None:
+    if scenario.is_routing or scenario.association:
+        raise InputError("routing and association runs make their own demands, so they cannot be live. Use another.")
+
+
 def check_for_asks(traffic: Traffic) -> None:
     """Refuse the keys of [traffic] that mean nothing when clients make the requests."""
     candidates = [key for key in (*READING_KEYS, *SCHEDULE_KEYS, "size") if key not in SERVING_KEYS]
@@ -63,7 +72,8 @@ def check_for_asks(traffic: Traffic) -> None:
         useless.append("ttl")
     if useless:
         raise InputError(
-            f"traffic.{useless[0]}: serve takes its requests from clients, so it has no use for this. Drop it."
+            f"traffic.{useless[0]}: serve takes its requests from clients, so it has no use for this. Drop it, "
+            "or add --background."
         )
 
 
@@ -83,23 +93,31 @@ def run_live(
     feeder: Feeder | None,
     *,
     takes_asks: bool,
+    background: Background | None = None,
     run_id: str | None,
     _observer: Observer,
     **options: Any,
 ) -> Result:
-    """Run until a stop, or the feeder's end. With no scenario, go on with the run in that folder.
+    """Run until a stop, or the feeder's end. With no scenario, go on with the run in that folder,
+    which has its own `background` if it had one.
 
     `options` are those of any run on a cluster.
     """
     checked = cluster_options(options)
     if checked.pace:
         raise InputError("--pace: a live run's requests set their own pace. Drop it.")
-    opening = _resumed(folder, run_id, checked) if scenario is None else _new(scenario, folder, run_id or "", checked)
+    if scenario is None:
+        opening = _resumed(folder, run_id, checked)
+    else:
+        opening = _new(scenario, background, folder, run_id or "", checked)
     with ExitStack() as cleanup:
-        experiment, stored, topics = cleanup.enter_context(opening)
+        experiment, stored, topics, background = cleanup.enter_context(opening)
         for warning in experiment.warnings:
             _observer.warn(warning)
         roles = _LiveRoles(experiment, checked, ue_shell=AskShell if takes_asks else RecordedShell)
+        if background:
+            stop_clock(stored.path)
+            roles = replace(roles, ue_shell=partial(BackgroundShell, background=background))
         job = Job(roles, stored, topics, checked)
         observer = _observer
         if feeder:
@@ -171,20 +189,27 @@ class _OpenRun(NamedTuple):
     experiment: Experiment
     folder: RunFolder
     topics: Topics
+    background: Background | None
 
 
 @contextmanager
-def _new(scenario: Scenario, folder: Path, run_id: str, options: ClusterOptions) -> Iterator[_OpenRun]:
+def _new(
+    scenario: Scenario, background: Background | None, folder: Path, run_id: str, options: ClusterOptions
+) -> Iterator[_OpenRun]:
     recording = RecordingFile(folder.absolute() / NAME)
     topics = Topics.fresh(run_id)
     # These keys do their work before requests are recorded, and must not be applied to the recording again.
     cleared = {key: None for key in (*READING_KEYS, "size") if key not in SERVING_KEYS}
     experiment = _prepared(_with_traffic(scenario, trace=str(recording.path), **cleared), options)
+    if background:
+        experiment.warnings.extend(background.plan.warnings)
     # The stored scenario names the recording by a relative path, so that the folder can be moved.
     stored = RunFolder.claim(folder, _with_traffic(experiment.scenario, trace=NAME))
     recording.create()
-    with begun(stored, experiment.scenario, other_inputs(experiment), topics):
-        yield _OpenRun(experiment, stored, topics)
+    if background:
+        background.store_in(stored.path)
+    with begun(stored, experiment.scenario, _inputs(experiment, background), topics):
+        yield _OpenRun(experiment, stored, topics, background)
 
 
 @contextmanager
@@ -195,8 +220,15 @@ def _resumed(folder: Path, run_id: str | None, options: ClusterOptions) -> Itera
             raise InputError(f"--resume {folder}: that run was not live. Use `cellcache run --resume`.")
         check_for_asks(scenario.traffic)
         experiment = _prepared(scenario, options)
-        check_unchanged(stored, experiment.scenario, other_inputs(experiment), topics)
-        yield _OpenRun(experiment, stored, topics)
+        background = Background.stored_in(stored.path)
+        if background:
+            experiment.warnings.extend(background.plan.warnings)
+        check_unchanged(stored, experiment.scenario, _inputs(experiment, background), topics)
+        yield _OpenRun(experiment, stored, topics, background)
+
+
+def _inputs(experiment: Experiment, background: Background | None) -> dict[str, bytes]:
+    return other_inputs(experiment) | (background.inputs() if background else {})
 
 
 def _with_traffic(scenario: Scenario, **keys: object) -> Scenario:
@@ -204,8 +236,7 @@ def _with_traffic(scenario: Scenario, **keys: object) -> Scenario:
 
 
 def _prepared(scenario: Scenario, options: ClusterOptions) -> Experiment:
-    if scenario.routing or scenario.association or scenario.policy.name in ROUTERS:
-        raise InputError("routing and association runs make their own demands, so they cannot be live. Use another.")
+    check_can_be_live(scenario)
     experiment = prepare(scenario, is_live=True)
     compile_ahead(experiment, on_cluster=True)
     local_groups(len(experiment.stations), options)  # This raises now if one host would have too many processes.

@@ -37,7 +37,7 @@ class RecordedShell(UeShell):
         self._revalidates = experiment.revalidates
         self._supplied = epoch.served  # How many requests the agent has been given, in all epochs.
         self._most_requests = experiment.workload.limit or MAX_REQUESTS
-        # Records have Unix times, and the times of requests count from the first record's.
+        # The times of requests count from the first record's.
         self._first_record_time = float(recording.read(0, 1)["time"][0]) if recording.length else None
         self._feeders_intake = Intake()
         self._skipped = Counter[str]()  # What this shell itself has turned away, by the reason.
@@ -95,6 +95,8 @@ class RecordedShell(UeShell):
             await self._supply(self._next_requests(records))
 
     async def _wind_up(self) -> None:
-        """Wait until every request is committed."""
+        await self._wait_for_commits()
+
+    async def _wait_for_commits(self) -> None:
         while self._agent.committed < self._supplied:  # noqa: ASYNC110
             await asyncio.sleep(_SECONDS_BETWEEN_LOOKS)

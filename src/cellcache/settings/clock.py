@@ -29,7 +29,7 @@ def clock_time(value: float) -> str:
     return f"{days} d {time_of_day}" if days else time_of_day
 
 
-def _read_clock_time(text: str) -> ClockTime | None:
+def read_clock_time(text: str) -> ClockTime | None:
     """The reverse of `clock_time`, in which a time of day may lack its seconds."""
     if found := _IN_SECONDS.fullmatch(text):
         return ClockTime(float(found[1]), text)
@@ -46,7 +46,7 @@ def request_or_time(low: int, high: int) -> Codec:
         text = str(value).strip()
         if is_number(text):
             return whole(low, high)(value)
-        if time := _read_clock_time(text):
+        if time := read_clock_time(text):
             return time
         raise ValueError(
             f'{quoted(value)} is no request\'s number and no time. Write it like 1000, "20:00", "1 d 20:00:30" or '

@@ -93,13 +93,18 @@ class Playback:
         self._ues_are_alike = not (workload.mobility or workload.tastes or np.ptp(workload.ue_zones))
 
     def __iter__(self) -> Iterator[Requests]:
+        for arrivals, numbers in self.numbered_arrivals():
+            yield self.requests_of(arrivals, numbers)
+
+    def numbered_arrivals(self) -> Iterator[tuple[Arrivals, Ints]]:
+        """The batches before they are given to UEs, each with its requests' numbers."""
         try:
             yield from self._batches()
         except UnreadableRows as error:
             # From here a message goes into the stored results, which must not quote the trace.
             raise InputError(error.discreet) from None
 
-    def _batches(self) -> Iterator[Requests]:
+    def _batches(self) -> Iterator[tuple[Arrivals, Ints]]:
         limit = self._workload.limit
         source = self._workload.source
         number = 0  # Of the next request that the source gives.
@@ -116,7 +121,7 @@ class Playback:
             skipped = max(self._first - number, 0)
             for start in range(skipped, length, BATCH):
                 end = min(start + BATCH, length)
-                yield self.requests_of(arrivals.select(slice(start, end)), np.arange(number + start, number + end))
+                yield arrivals.select(slice(start, end)), np.arange(number + start, number + end)
             number += length
             if number == limit:
                 return

@@ -31,6 +31,7 @@ _OWN_NAMES = (
     "broker.json",
     "logs",
     "requests.recording",
+    "background.json",
 )
 
 

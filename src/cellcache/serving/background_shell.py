@@ -1,0 +1,97 @@
+"""The UE agent's shell for `serve --background`. It admits the background's requests together with the asks.
+
+The recording's times are then those of the background's clock. While a client waits, each background request is
+admitted as it falls due, since the loaded network cannot run past a request that it has yet to hear of. Otherwise they
+gather for a moment, and share a round.
+"""
+
+import asyncio
+import time
+from multiprocessing.connection import Connection as Pipe
+
+import numpy as np
+
+from cellcache.agents.protocol.messages import Status
+from cellcache.agents.ue import Epoch
+from cellcache.cluster.job import Wiring
+from cellcache.cluster.options import ClusterOptions
+from cellcache.experiment.preparing import Experiment
+from cellcache.experiment.traffic import recording_of
+from cellcache.serving.ask_shell import AskShell
+from cellcache.serving.background.plan import Background
+from cellcache.serving.background.queue import BackgroundQueue
+from cellcache.traffic.recording import Records
+
+_GATHERING = 0.05  # Seconds.
+
+
+class BackgroundShell(AskShell):
+    """It serves the warm-up at full speed, and only then takes asks."""
+
+    def __init__(
+        self,
+        experiment: Experiment,
+        options: ClusterOptions,
+        wiring: Wiring,
+        epoch: Epoch,
+        elapsed: float,
+        pipe: Pipe,
+        *,
+        background: Background,
+    ) -> None:
+        traffic = experiment.scenario.traffic
+        recording = recording_of(traffic, is_live=True)
+        assert recording
+        self._queue = BackgroundQueue(background, recording, traffic.chunk)  # The base class needs its clock.
+        self._warmup = traffic.warmup
+        self._due_timer: asyncio.TimerHandle | None = None
+        super().__init__(experiment, options, wiring, epoch, elapsed, pipe)
+
+    def _read_clock(self) -> float:
+        return self._queue.now()
+
+    def _status(self) -> Status:
+        status = super()._status()
+        return status._replace(notes=status.notes | self._queue.notes())
+
+    async def _catch_up(self) -> None:
+        await self._queue.top_up()
+        await super()._catch_up()
+
+    async def _warm_up(self) -> None:
+        while self._supplied < self._warmup:
+            await self._queue.top_up()
+            records = self._queue.take(most=self._warmup - self._supplied)
+            self._recorder.append(records)
+            await self._supply(self._next_requests(records))
+        await self._wait_for_commits()
+        await self._queue.top_up()
+        self._queue.start_clock()
+        self._set_clock()
+
+    def _next_unrecorded_time(self) -> float:
+        return self._queue.next_time if self._has_room() else super()._next_unrecorded_time()
+
+    def _has_room(self) -> bool:
+        return not self._is_stopping and self._room() > 0
+
+    def _seconds_until_due(self) -> float:
+        is_waited_for = self._tickets.unanswered and self._answerer.needs_insertions
+        gathering = 0.0 if is_waited_for else _GATHERING
+        return self._next_unrecorded_time() + gathering - (time.monotonic() + self._clock_offset)
+
+    def _has_requests_to_admit(self) -> bool:
+        return super()._has_requests_to_admit() or self._seconds_until_due() <= 0
+
+    def _open_next_round(self) -> None:
+        super()._open_next_round()
+        if self._due_timer:
+            self._due_timer.cancel()
+        if self._has_caught_up and self._has_room():
+            self._due_timer = self._loop.call_later(min(self._seconds_until_due(), _GATHERING), self._take_stock)
+
+    def _with_other_requests(self, asks: Records) -> Records:
+        now = max(time.monotonic() + self._clock_offset, self._earliest_time)
+        due = self._queue.take(most=self._room() - len(asks), until=now)
+        records = np.concatenate([due, asks])
+        return records[records["time"].argsort(kind="stable")]
