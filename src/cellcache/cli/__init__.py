@@ -12,6 +12,7 @@ be quick.
     traces.py     trace info, trace convert and trace generate
     viewing.py    watch and dashboard
     options.py    the arguments that several commands share
+    gateway_options.py  those of serve's HTTP gateway
     progress.py   what a command says on standard error as it goes
     display.py    the tables and results that it prints
     comparison.py what compare prints

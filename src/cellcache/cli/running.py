@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Parameter
 
+from cellcache.cli.gateway_options import NO_GATEWAY_FLAGS, GatewayFlags
 from cellcache.cli.options import NO_CHANGES, NO_CREDENTIALS, Changes, Credentials, Json, Out, Port, ScenarioName
 from cellcache.errors import ClusterError, InputError
 
@@ -127,9 +128,7 @@ def serve(
     scenario: ScenarioName = None,
     /,
     *,
-    origin: Annotated[str | None, Parameter(help="Run an HTTP gateway to this URL.")] = None,
-    gateway_host: Annotated[str | None, Parameter(help="Where the gateway listens. Default: 127.0.0.1.")] = None,
-    gateway_port: Annotated[int | None, Parameter(help="Default: 8080, or any free one.")] = None,
+    gateway_flags: GatewayFlags = NO_GATEWAY_FLAGS,
     changes: Changes = NO_CHANGES,
     out: Out = None,
     json: Json = False,
@@ -148,22 +147,19 @@ def serve(
         raise InputError("--trace: serve takes its requests from clients. To follow a log, use `run --follow`.")
     if resume and (scenario or changes != NO_CHANGES):
         raise InputError("--resume: a served run keeps its scenario. Drop the options that change it.")
-    if origin is None and (gateway_host or gateway_port is not None):
-        raise InputError("the gateway needs --origin, the URL of the server that has the content.")
-    folder, options = _folder_and_options(out, resume, cluster, credentials)
+    gateway_flags.check()
+    for_broker = gateway_flags.left_for_broker(credentials, cluster.broker)
+    folder, options = _folder_and_options(out, resume, cluster, for_broker)
     loaded = None
     if not resume:
         # Naming any trace clears [traffic]. The run then puts its own recording in that trace's stead.
         without_traffic = dataclasses.replace(changes, trace="-")
         loaded = without_traffic.applied_to(scenario, is_live=True)
         check_for_asks(loaded.traffic)
-    gateway = None
-    if origin is not None:
-        from cellcache.serving.gateway.server import Gateway
-
-        gateway = Gateway(origin, gateway_host or _LOOPBACK, gateway_port)
+    gateway = gateway_flags.open(credentials, cluster.broker)
+    if gateway:
         tell(f"Gateway: {gateway.url}")
-    with _run_bar(dashboard, port, credentials) as bar:
+    with _run_bar(dashboard, port, for_broker) as bar:
         start = partial(run_live, loaded, Path(folder), gateway, takes_asks=True, _observer=bar, **options)
         show_run(start, bar, folder, json)
 

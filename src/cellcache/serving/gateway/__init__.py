@@ -5,6 +5,8 @@ It runs in the launcher, so no agent sees a URL and a recovery cuts no download.
 
     server.py         the socket, and the thread that serves it
     relay.py          one request: to the origin, and its response back at the modelled times
+    origin.py         the origin's URLs, and the client that asks for them
+    browsers/         CORS, the UE in a path, and the links in redirects and manifests
     keys.py           the cache key of a URL
     generations.py    how often each key has been written to, which invalidates its copies
     rules.py          what RFC 9111 lets a shared cache do with a response

@@ -48,6 +48,27 @@ class Part(NamedTuple):
     object_size: int | None = None  # The size from which `part_not_sent` finds the same files, if this part shows it.
 
 
+class Body:
+    """The body of the origin's response. This one passes unchanged, and `browsers/bodies.py` has those of manifests."""
+
+    def __init__(self, response: ClientResponse) -> None:
+        self._content = response.content
+
+    async def read(self, most: int) -> bytes:
+        """At most so many of the origin's bytes, and none only at their end."""
+        return await self._content.read(most)
+
+    def at_eof(self) -> bool:
+        return self._content.at_eof()
+
+    def as_sent(self, part: Part) -> Part:
+        """The next part, with the bytes that the client is to get for it."""
+        return part
+
+    def close(self) -> None:
+        """The response has ended, whether or not all of it was sent."""
+
+
 class _Span(NamedTuple):
     """The bytes of an object that a response carries."""
 
@@ -86,29 +107,29 @@ def _span_of(response: ClientResponse) -> _Span | None:
     return _Span(first, end - first, total)
 
 
-async def parts_of(response: ClientResponse, name: str, chunk: int | None) -> AsyncGenerator[Part]:
+async def parts_of(response: ClientResponse, body: Body, name: str, chunk: int | None) -> AsyncGenerator[Part]:
     """The parts of the object of this name. Each must be read to its end before the next is asked for."""
     span = _span_of(response)
     if span:
-        for part in _parts_of_span(span, name, chunk, _reader_of_body(response)):
+        for part in _parts_of_span(span, name, chunk, _reader_of_body(body)):
             yield part
         return
 
     most = min(chunk or _MOST_GATHERED, _MOST_GATHERED)
     for index in itertools.count():
-        piece = await _gather(response, most)
+        piece = await _gather(body, most)
         size = len(piece)
         if not size:
             return
         file = name_hash(name, index) if index else name_hash(name)
-        is_cut_by_time = size < most and not response.content.at_eof()
+        is_cut_by_time = size < most and not body.at_eof()
         # A 304 is a request for one file, so the first piece will do for it if that is a whole chunk or the whole body.
-        stands_for_object = index == 0 and (size == chunk or response.content.at_eof())
+        stands_for_object = index == 0 and (size == chunk or body.at_eof())
         yield Part(
             file,
             size,
             length=size,
-            read=_reader_of_piece(piece),
+            read=reader_of_piece(piece),
             is_cut_by_time=is_cut_by_time,
             object_size=size if stands_for_object else None,
         )
@@ -120,7 +141,7 @@ def part_not_sent(name: str, size: int, asked_range: str, chunk: int | None) -> 
     if match := _RANGE.match(asked_range):
         first = int(match["first"]) if match["first"] else size - int(match["from_end"])
     one_byte = _Span(min(max(first, 0), size - 1), length=1, total=size)
-    (part,) = _parts_of_span(one_byte, name, chunk, _reader_of_piece(bytearray()))
+    (part,) = _parts_of_span(one_byte, name, chunk, reader_of_piece(bytearray()))
     return part._replace(length=0)
 
 
@@ -139,22 +160,22 @@ def _parts_of_span(span: _Span, name: str, chunk: int | None, read: _Read) -> It
         )
 
 
-async def _gather(response: ClientResponse, most: int) -> bytearray:
+async def _gather(body: Body, most: int) -> bytearray:
     """The next piece of a body, which is empty at its end. The time runs from the piece's first byte."""
-    piece = bytearray(await response.content.read(most))
+    piece = bytearray(await body.read(most))
     with suppress(TimeoutError):
         async with asyncio.timeout(_LONGEST_GATHERING):
             while len(piece) < most:
-                data = await response.content.read(most - len(piece))
+                data = await body.read(most - len(piece))
                 if not data:
                     break
                 piece += data
     return piece
 
 
-def _reader_of_body(response: ClientResponse) -> _Read:
+def _reader_of_body(body: Body) -> _Read:
     async def read(most: int) -> bytes:
-        data = await response.content.read(most)
+        data = await body.read(most)
         if not data:
             raise ClientPayloadError("the body is shorter than it was said to be")
         return data
@@ -162,7 +183,7 @@ def _reader_of_body(response: ClientResponse) -> _Read:
     return read
 
 
-def _reader_of_piece(piece: bytearray) -> _Read:
+def reader_of_piece(piece: bytearray) -> _Read:
     stream = io.BytesIO(piece)
     piece.clear()  # The stream has its own copy, and the piece would double the memory that a response takes.
 

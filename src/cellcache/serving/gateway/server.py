@@ -7,37 +7,39 @@ import threading
 from contextlib import suppress
 from pathlib import Path
 
-from aiohttp import ClientSession, ClientTimeout, DummyCookieJar, TCPConnector, web
+from aiohttp import web
 from yarl import URL
 
 from cellcache.cluster.job import Wiring
-from cellcache.errors import InputError, quoted
+from cellcache.errors import InputError
 from cellcache.experiment.preparing import Experiment
 from cellcache.serving.gateway.account import Account
+from cellcache.serving.gateway.browsers.cors import Cors
 from cellcache.serving.gateway.network import EmulatedNetwork
+from cellcache.serving.gateway.origin import LONGEST_HEADER, Origin
 from cellcache.serving.gateway.relay import Relay
 
 _USUAL_PORT = 8080
 _ANY_FREE_PORT = 0
 _BACKLOG = 1024  # Connections that may wait to be accepted.
-_LONGEST_HEADER = 1 << 16  # Bytes.
 _SECONDS_BETWEEN_REPORTS = 0.5
 _GRACE = 1.0  # At a stop, responses that are under way get so many seconds to end.
-_ORIGIN_TIMEOUT = ClientTimeout(sock_connect=10, sock_read=60)
 _QUIET = logging.Logger(__name__, logging.CRITICAL)  # aiohttp's own logger would print the text of a bad request.
 
 
 class Gateway:
     """A `Feeder` for HTTP clients. It listens at once, so that a taken port is found before the run starts."""
 
-    def __init__(self, origin: str, host: str, port: int | None) -> None:
-        self._origin = _checked_origin(origin)
-        self._socket = _listen(host, port, self._origin)
+    def __init__(self, origin: Origin, host: str, port: int | None, cors: Cors, *, rewrites: bool) -> None:
+        self.origin = origin
+        self._cors = cors
+        self._rewrites = rewrites
+        self._socket = _listen(host, port, origin.url)
         port = self._socket.getsockname()[1]
         self.url = str(URL.build(scheme="http", host=host, port=port, path="/"))
-        if port == self._origin.port and self._origin.host in (host, "localhost", "127.0.0.1"):
+        if port == origin.url.port and origin.url.host in (host, "localhost", "127.0.0.1"):
             self._socket.close()
-            raise InputError(f"--origin {origin} is the gateway itself. Choose another --gateway-port.")
+            raise InputError(f"--origin {origin.url} is the gateway itself. Choose another --gateway-port.")
         self._thread: threading.Thread | None = None
         self._closing = threading.Event()
         self.has_ended = False
@@ -61,8 +63,9 @@ class Gateway:
     async def _serve(self, experiment: Experiment, wiring: Wiring, intake: Path) -> None:
         network = EmulatedNetwork(wiring)
         account = Account(intake)
-        async with _session_for_origin() as session:
-            runner = _runner_for(Relay(self._origin, session, network, experiment, account))
+        async with self.origin.session() as session:
+            relay = Relay(self.origin, session, network, experiment, account, self._cors, rewrites=self._rewrites)
+            runner = _runner_for(relay)
             connection = asyncio.create_task(network.run())  # It ends only if it fails.
             await runner.setup()
             try:
@@ -80,14 +83,6 @@ class Gateway:
                 self.has_ended = True
 
 
-def _checked_origin(text: str) -> URL:
-    with suppress(ValueError):
-        url = URL(text)
-        if url.scheme in ("http", "https") and url.host and url.port and not (url.query or url.fragment or url.user):
-            return url
-    raise InputError(f"--origin {quoted(text)}: write it like http://localhost:8000, with no user and no query.")
-
-
 def _listen(host: str, port: int | None, origin: URL) -> socket.socket:
     """With no port given, take the usual one if it is free and not the origin's, or else any."""
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
@@ -100,19 +95,6 @@ def _listen(host: str, port: int | None, origin: URL) -> socket.socket:
         raise InputError(f"the gateway cannot listen on {host}, port {port}: {error}. Choose another.") from None
 
 
-def _session_for_origin() -> ClientSession:
-    """A client that changes nothing: it keeps no cookies, unpacks no bodies, and adds no headers of its own."""
-    return ClientSession(
-        connector=TCPConnector(limit=0),  # There is no limit to its connections.
-        timeout=_ORIGIN_TIMEOUT,
-        cookie_jar=DummyCookieJar(),
-        auto_decompress=False,
-        skip_auto_headers=("Accept", "Accept-Encoding", "Content-Type", "User-Agent"),
-        max_field_size=_LONGEST_HEADER,
-        max_line_size=_LONGEST_HEADER,
-    )
-
-
 def _runner_for(relay: Relay) -> web.ServerRunner:
     server = web.Server(
         relay,
@@ -120,7 +102,7 @@ def _runner_for(relay: Relay) -> web.ServerRunner:
         auto_decompress=False,
         access_log=None,
         logger=_QUIET,
-        max_field_size=_LONGEST_HEADER,
-        max_line_size=_LONGEST_HEADER,
+        max_field_size=LONGEST_HEADER,
+        max_line_size=LONGEST_HEADER,
     )
     return web.ServerRunner(server, shutdown_timeout=_GRACE)
