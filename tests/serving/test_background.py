@@ -5,10 +5,13 @@ import math
 import os
 import signal
 import time
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
 import pytest
+from aiohttp import ClientSession, web
+from aiohttp.test_utils import TestServer
 from helpers import all_requests, cli, live_run, read_until, settings, survivors, wait_until
 from live_clients import LOADED, PAIR, connected, replayed, served, stopped
 
@@ -18,6 +21,7 @@ from cellcache.cli.options import Changes
 from cellcache.delays.choosing import answerer_for
 from cellcache.experiment.preparing import prepare
 from cellcache.model.requests import Mark
+from cellcache.serving.gateway.origin import Origin
 from cellcache.simulation.simulator import stations_of
 from cellcache.traffic.recording import RecordingFile
 
@@ -26,9 +30,9 @@ TRAFFIC = {"traffic.files": 200, "traffic.size": "20 kB", "traffic.rate": 100, "
 BUSY = PAIR | LOADED | TRAFFIC | {"traffic.warmup": 2000, "network.capacity": "3 MB"}
 
 
-def planned(keys, trace=None, **flags):
+def planned(keys, trace=None, origin=None, **flags):
     changes = Changes(trace=trace, set=tuple(settings(keys)[1::2]))
-    return BackgroundFlags(background=True, **flags).applied_to(None, changes, None)
+    return BackgroundFlags(background=True, **flags).applied_to(None, changes, origin)
 
 
 def first_records(background, count, chunk=None, made=0):
@@ -115,7 +119,7 @@ async def test_a_first_ask_meets_warm_caches_and_kills_lose_nothing():
     own, asks = recorded("live")
     _, background = planned(BUSY, start="0:10", popular=Path("list"), popular_share="5%")
     assert own.tobytes() == first_records(background, len(own)).tobytes() and len(asks) == len(answers)
-    assert result["warmup"] == 2000 and 600 <= asks["time"][0] and own["time"][-1] > 600 + lasted - 0.5
+    assert result["warmup"] == 2000 and asks["time"][0] >= 600 and own["time"][-1] > 600 + lasted - 0.5
     other = simulate(load_scenario("live/scenario.toml", policy="lru-one"))
     assert other.total_requests == result["total_requests"] and other.digest != result["digest"]
 
@@ -174,3 +178,56 @@ def test_a_resumed_run_takes_the_background_up_where_it_stopped():
     assert own.tobytes() == first_records(planned(BUSY)[1], len(own)).tobytes()
     assert own["time"][-1] - before["time"][-1] < lasted + 1
     assert "keeps its background" in cli("serve", "--resume", "live", "--start", "1:00").stderr
+
+
+@pytest.fixture
+async def origin():
+    async def handle(request):
+        if request.path == "/absent":
+            return web.Response(status=404)
+        if request.path == "/stream":
+            response = web.StreamResponse()
+            await response.prepare(request)
+            if request.method == "GET":
+                await response.write(bytes(12_000))
+            return response
+        headers = {"/varies": {"Vary": "Origin"}, "/secret": {"Cache-Control": "private"}}.get(request.path, {})
+        return web.Response(body=bytes(25_000), headers={"ETag": '"1"'} | headers)
+
+    application = web.Application()
+    application.router.add_get("/{path:.*}", handle)
+    async with TestServer(application) as server:
+        yield str(server.make_url(""))
+
+
+async def test_the_origins_answers_about_a_list_draw_errors_and_warnings(origin):
+    Path("list").write_text("/varies\n/secret\n")
+    _, background = await asyncio.to_thread(planned, BUSY, origin=Origin(origin), popular=Path("list"))
+    assert [warning[:40] for warning in background.plan.warnings] == [
+        "--popular: 1 of the responses have Vary.",
+        "--popular: 1 of the responses may not be",
+    ]
+    Path("list").write_text("/film\n\n/absent\n")
+    with pytest.raises(InputError, match="list, line 3: the origin answers 404"):
+        await asyncio.to_thread(planned, BUSY, origin=Origin(origin), popular=Path("list"))
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("paths", "status"),
+    [(["film%20one?b=1&token=x", "stream"], "cellcache; hit"), (["film?b=2"], "cellcache; fwd=miss")],
+)
+async def test_a_first_download_hits_if_the_list_has_its_path(origin, paths, status):
+    Path("list").write_text("./film one?b=1\r\n/stream\r\n")
+    keys = BUSY | {"traffic.chunk": "10 kB", "traffic.stale": "revalidate", "traffic.ignore_query_keys": ["token"]}
+    keys |= {"network.capacity": "1 GB"}
+    with ExitStack() as stack:
+        flags = ["--background", "--origin", origin, "--popular", "list", "--popular-share", "0.2"]
+        live = await asyncio.to_thread(stack.enter_context, served(*flags, keys=keys))
+        async with ClientSession() as session:
+            for path in paths:
+                async with session.get(f"{live.url}_cellcache/ue/0/{path}") as response:
+                    await response.read()
+                    assert response.headers["Cache-Status"] == status
+        result = stopped(live)
+    assert any("no client asked for a file of that list" in each for each in result["warnings"]) == ("miss" in status)

@@ -12,7 +12,7 @@ from cellcache.errors import InputError, quoted
 if TYPE_CHECKING:
     from cellcache.scenarios.schema import Scenario
     from cellcache.serving.background.plan import Background
-    from cellcache.serving.gateway.server import Gateway
+    from cellcache.serving.gateway.origin import Origin
 
 _USUAL_SHARE = "1%"
 
@@ -41,7 +41,7 @@ class BackgroundFlags:
             raise InputError("--popular-share needs --popular, the list of the files that it is a share for.")
 
     def applied_to(
-        self, source: str | None, changes: Changes, gateway: "Gateway | None"
+        self, source: str | None, changes: Changes, origin: "Origin | None"
     ) -> tuple["Scenario", "Background"]:
         """The live run's scenario, and its background."""
         from cellcache.experiment.network_and_traffic import set_up
@@ -75,7 +75,7 @@ class BackgroundFlags:
         live = load_scenario(live, overrides=overrides, _is_live=True)
 
         if self.popular:
-            files, warnings = popular_files(self.popular, live.traffic, gateway)
+            files, warnings = popular_files(self.popular, live.traffic, origin)
             background = background.with_popular(files, share, warnings)
         return live, background
 

@@ -91,6 +91,7 @@ class BackgroundShell(AskShell):
             self._due_timer = self._loop.call_later(min(self._seconds_until_due(), _GATHERING), self._take_stock)
 
     def _with_other_requests(self, asks: Records) -> Records:
+        self._queue.see_asks(asks)
         now = max(time.monotonic() + self._clock_offset, self._earliest_time)
         due = self._queue.take(most=self._room() - len(asks), until=now)
         records = np.concatenate([due, asks])

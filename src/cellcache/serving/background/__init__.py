@@ -12,6 +12,7 @@ costs no more than an early one, and meets caches that are no warmer.
 
     plan.py       what the launcher decides and stores: the start, and the real files that the background asks for
     popular.py    those files, from the user's list
+    at_origin.py  what the origin says of them
     records.py    the background's requests as records
     queue.py      the UE agent's side: the requests that are still to be made, and the clock
 """

@@ -13,17 +13,19 @@ from cellcache.serving.asks import name_hash
 from cellcache.serving.background.records import PopularFile
 
 if TYPE_CHECKING:
-    from cellcache.serving.gateway.server import Gateway
+    from cellcache.serving.gateway.origin import Origin
 
 _MOST_BYTES = 10_000_000
 _NAME_AND_SIZE = re.compile(r"(.*\S)\s+([0-9]{1,18})")
 
 
-def popular_files(path: Path, traffic: Traffic, gateway: "Gateway | None") -> tuple[list[PopularFile], list[str]]:
-    """The files, and warnings about them. With a gateway, its origin is asked about each entry."""
+def popular_files(path: Path, traffic: Traffic, origin: "Origin | None") -> tuple[list[PopularFile], list[str]]:
+    """The files, and warnings about them. If there is an origin, it is asked about each entry."""
     entries = _entries(path)
-    if gateway:
-        return gateway.files_at_origin(entries, traffic)
+    if origin:
+        from cellcache.serving.background.at_origin import files_at_origin  # Only a gateway needs its HTTP library.
+
+        return files_at_origin(origin, entries, traffic)
     return [_named_file(text, where, traffic.chunk) for where, text in entries.items()], []
 
 

@@ -19,6 +19,10 @@ from cellcache.settings.clock import clock_time
 from cellcache.traffic.recording import RECORD, RecordingFile, Records
 
 _CLOCK_FILE = "background.clock"
+_NONE_POPULAR = (
+    "--popular: no client asked for a file of that list, so all met cold caches. List the files as clients ask for "
+    "them, or leave a query's token out of the key with traffic.ignore_query_keys."
+)
 
 
 def stop_clock(folder: Path) -> None:
@@ -29,7 +33,17 @@ class BackgroundQueue:
     """It goes on from the last of the background's requests that the recording has."""
 
     def __init__(self, background: Background, recording: RecordingFile, chunk: int | None) -> None:
-        self._batches = background.records(chunk, made=_count_background(recording))
+        self._popular = {popular.file for popular in background.plan.popular}
+        self._has_asks = False
+        self._has_popular_asks = False
+        made = 0
+        for first in range(0, recording.length, BATCH):
+            records = recording.read(first)
+            is_background = records["marks"] & Mark.BACKGROUND != 0
+            made += int(is_background.sum())
+            self.see_asks(records[~is_background])
+
+        self._batches = background.records(chunk, made)
         self._records: Records = np.empty(0, RECORD)
         self._has_all = False
         last_record = recording.read(max(recording.length - 1, 0))
@@ -50,10 +64,17 @@ class BackgroundQueue:
         """When the next request falls due."""
         return float(self._records["time"][0]) if len(self._records) else math.inf
 
+    def see_asks(self, asks: Records) -> None:
+        self._has_asks |= len(asks) > 0
+        self._has_popular_asks |= not self._popular.isdisjoint(asks["id"].tolist())
+
     def notes(self) -> dict[str, str]:
-        if len(self._records) or not self._has_all:
-            return {}
-        return {"background": f"the background ended at {clock_time(self._latest)}. Later asks met an idle network."}
+        notes = {}
+        if self._has_all and not len(self._records):
+            notes["background"] = f"the background ended at {clock_time(self._latest)}. Clients were then alone."
+        if self._popular and self._has_asks and not self._has_popular_asks:
+            notes["popular"] = _NONE_POPULAR
+        return notes
 
     async def top_up(self) -> None:
         """Keep a batch ahead. Another thread reads or draws it, so that asks are answered meanwhile."""
@@ -72,10 +93,3 @@ class BackgroundQueue:
         self._records = self._records[count:]
         self._latest = float(max([self._latest, *taken["time"][-1:]]))
         return taken
-
-
-def _count_background(recording: RecordingFile) -> int:
-    count = 0
-    for first in range(0, recording.length, BATCH):
-        count += int(np.count_nonzero(recording.read(first)["marks"] & Mark.BACKGROUND))
-    return count
