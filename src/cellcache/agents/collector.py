@@ -78,7 +78,7 @@ class Collector:
             self._keep_any_checkpoint(commit)
         self.tally.add(commit.requests, commit.holders, commit.inserted)
         self.latencies.add(self._clock() - commit.asked_at, commit.asked_counts)
-        self.status = commit.status
+        self.status = commit.status._replace(gateway=commit.status.gateway or self.status.gateway)
         self.silent = []
         self._next_sequence += 1
 

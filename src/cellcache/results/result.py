@@ -97,12 +97,25 @@ class RoutingFigures(ResultRecord):
     sampled_delay_histogram: list[tuple[float, float, int]] = []
 
 
+class Viewing(ResultRecord):
+    """How one player's session went, by its CMCD. A figure is None if that does not show it."""
+
+    sid: str
+    requests: int
+    startup_s: float | None
+    stalls: int | None
+    mean_bitrate_bps: float | None
+    switches: int | None
+
+
 class GatewayFigures(ResultRecord):
-    """How well the HTTP gateway kept to the model's delays."""
+    """How well the HTTP gateway kept to the model's delays, and how the viewings through it went."""
 
     responses: int
     late_responses: int
     lateness_s: dict[str, float | None]
+    viewings: list[Viewing] | None = None  # It is None in the results of releases that read no CMCD.
+    viewings_omitted: int = 0  # A message for viewers may have room for only the latest.
 
 
 class Result(ResultRecord):

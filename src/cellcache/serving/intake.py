@@ -30,6 +30,9 @@ class Intake(BaseModel):
         """It is empty if nothing has been saved yet."""
         return cls.model_validate_json(path.read_bytes()) if path.exists() else cls()
 
+    def save(self, path: Path) -> None:
+        write_text(path, self.model_dump_json())
+
     def save_if_changed(self, path: Path) -> None:
         if self != self.load(path):
-            write_text(path, self.model_dump_json())
+            self.save(path)

@@ -16,6 +16,7 @@ from cellcache.errors import InputError
 from cellcache.experiment.preparing import Experiment
 from cellcache.experiment.traffic import recording_of
 from cellcache.model.requests import MAX_REQUESTS, Requests
+from cellcache.results.result import GatewayFigures
 from cellcache.serving.intake import LAUNCHERS_FILE, Intake
 from cellcache.traffic.recording import Records
 from cellcache.traffic.replay import arrivals_of
@@ -40,6 +41,7 @@ class RecordedShell(UeShell):
         # Records have Unix times, and the times of requests count from the first record's.
         self._first_record_time = float(recording.read(0, 1)["time"][0]) if recording.length else None
         self._feeders_intake = Intake()
+        self._sent_gateway: GatewayFigures | None = None
         self._skipped = Counter[str]()  # What this shell itself has turned away, by the reason.
         self._is_stopping = False
         self._exchange_intakes()
@@ -52,7 +54,11 @@ class RecordedShell(UeShell):
     def _status(self) -> Status:
         intake = self._feeders_intake
         skipped = self._skipped + Counter(intake.skipped)
-        gateway = intake.gateway.model_dump() if intake.gateway else None
+        gateway = None
+        # The viewings are too long to go with every commit. The collector keeps the figures that it was last sent.
+        if intake.gateway and intake.gateway is not self._sent_gateway:
+            self._sent_gateway = intake.gateway
+            gateway = intake.gateway.model_dump()
         return super()._status()._replace(skipped=dict(skipped), notes=intake.notes, gateway=gateway)
 
     def _exchange_intakes(self) -> None:

@@ -87,7 +87,7 @@ class Status(NamedTuple):
     lag: float | None = None  # The seconds by which a paced run is behind its clock.
     dropped: int = 0  # The messages that the UE agent and the stations could not use.
     notes: dict[str, str] = {}  # What to tell the user about the traffic, by topic.  # noqa: RUF012
-    gateway: dict[str, Any] | None = None  # The result's `gateway`, in a live run.
+    gateway: dict[str, Any] | None = None  # The result's `gateway`, in a live run, if there is news of it.
 
 
 class Commit(NamedTuple):

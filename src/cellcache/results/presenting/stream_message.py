@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from cellcache.results.result import Result
 
 FEWEST_BYTES_A_STATION = 240
+_SHARE_FOR_VIEWINGS = 0.1  # Of a message.
 
 
 def most_telling(healths: Sequence[str], most: int | None) -> list[int]:
@@ -14,11 +15,26 @@ def most_telling(healths: Sequence[str], most: int | None) -> list[int]:
 
 
 def stream_payload(result: Result, room: int) -> bytes:
-    """To fit in so many bytes, it leaves out stations, and then periods or events."""
+    """To fit in so many bytes, it leaves out the earlier viewings, then stations, and then periods or events."""
+    result = _with_viewings_that_fit(result, int(_SHARE_FOR_VIEWINGS * room))
     payload = _with_stations_that_fit(result, room)
     if len(payload) > room and (result.load or result.routing):
         return _with_stations_that_fit(_without_history(result), room)
     return payload
+
+
+def _with_viewings_that_fit(result: Result, room: int) -> Result:
+    gateway = result.gateway
+    if not gateway or not gateway.viewings:
+        return result
+    omitted = len(gateway.viewings)
+    for viewing in reversed(gateway.viewings):
+        room -= len(viewing.model_dump_json().encode()) + len(",")
+        if room < 0:
+            break
+        omitted -= 1
+    latest = {"viewings": gateway.viewings[omitted:], "viewings_omitted": gateway.viewings_omitted + omitted}
+    return result.model_copy(update={"gateway": gateway.model_copy(update=latest)})
 
 
 def _with_stations_that_fit(result: Result, room: int) -> bytes:

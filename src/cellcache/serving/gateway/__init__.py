@@ -11,5 +11,7 @@ It runs in the launcher, so no agent sees a URL and a recovery cuts no download.
     objects.py        which of the model's objects a response is, by those three
     parts.py          cuts a body into the files that the model knows
     network.py        asks the UE agent for each of those, with the messages of messages.py
-    account.py        what the result and a resumed run need: late and skipped responses, notes and generations
+    cmcd.py           what a video player says of itself with a request
+    viewings.py       how each viewing went, by that
+    account.py        what the result and a resumed run need: late and skipped responses, viewings and generations
 """

@@ -1,6 +1,6 @@
 """The gateway's account of its responses: how late they were against the model, and which made no request.
 
-It is saved as the launcher's intake, together with the generations of the keys, so that a resumed run has both.
+It is saved as the launcher's intake, with the viewings and the generations of the keys, so that a resumed run has all.
 """
 
 import asyncio
@@ -8,11 +8,13 @@ from collections import Counter
 from pathlib import Path
 
 import numpy as np
+from pydantic import Field
 
 from cellcache.metrics.quantiles import Histogram
 from cellcache.results.result import GatewayFigures
 from cellcache.serving.gateway.generations import MOST_KEYS, Generations
 from cellcache.serving.gateway.keys import QueryWatch
+from cellcache.serving.gateway.viewings import Viewings, ViewingState
 from cellcache.serving.intake import Intake
 
 # A response counts as late if it is so by more than these seconds, and by more than this share of its modelled time.
@@ -30,6 +32,7 @@ class GatewayIntake(Intake):
     """The intake, with what only a resumed gateway reads."""
 
     generations: Generations = Generations()
+    viewings: dict[str, ViewingState] = Field(default_factory=dict)  # By their sids.
 
 
 class Account:
@@ -40,12 +43,14 @@ class Account:
         self._path = path
         self._saving = asyncio.Lock()
         self._saves_begun = 0
+        self._saved: GatewayIntake | None = None  # To read many viewings back from the file would hold up responses.
         self.failure: str | None = None  # Once this is saved, it ends the run.
         self.generations = earlier.generations
         self.queries = QueryWatch()
         self.skipped = Counter(earlier.skipped)
         # The note on late responses is made anew each time, since later ones can take it back.
         self.notes = {topic: note for topic, note in earlier.notes.items() if topic != _LATE_TOPIC}
+        self.viewings = Viewings(earlier.viewings, self.notes)
         self._responses = earlier.gateway.responses if earlier.gateway else 0
         self._late_responses = earlier.gateway.late_responses if earlier.gateway else 0
         self._lateness = Histogram.empty()
@@ -69,7 +74,10 @@ class Account:
         async with self._saving:
             if self._saves_begun == saves_begun:
                 self._saves_begun += 1
-                await asyncio.to_thread(self._intake().save_if_changed, self._path)
+                intake = self._intake()
+                if intake != self._saved:
+                    await asyncio.to_thread(intake.save, self._path)
+                    self._saved = intake
 
     def _intake(self) -> GatewayIntake:
         notes = dict(self.notes)
@@ -87,6 +95,7 @@ class Account:
             responses=self._responses,
             late_responses=self._late_responses,
             lateness_s={name: quantiles[name] for name in ("p50", "p99")},
+            viewings=self.viewings.figures(),
         )
         return GatewayIntake(
             skipped=self.skipped,
@@ -94,5 +103,6 @@ class Account:
             gateway=figures,
             lateness=self._lateness.coarse(),
             bad_input=self.failure,
+            viewings=self.viewings.states(),
             generations=Generations(own=self.generations.own, shared=self.generations.shared),  # This copies them.
         )

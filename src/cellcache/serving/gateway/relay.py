@@ -22,6 +22,7 @@ from cellcache.serving.gateway.network import EmulatedNetwork, Transfer, Undeliv
 from cellcache.serving.gateway.objects import Objects, Wanted
 from cellcache.serving.gateway.parts import NO_USABLE_SIZE, Part, part_not_sent, parts_of, reason_to_skip
 from cellcache.serving.gateway.rules import Headers, Lifetime, invalidates
+from cellcache.serving.gateway.viewings import SegmentRequest
 
 _UE_HEADER = "X-Cellcache-UE"
 # These headers are about one connection, so a proxy does not pass them on.
@@ -60,6 +61,7 @@ class _Exchange(NamedTuple):
     wanted: Wanted
     ue: int
     arrived: float  # By the monotonic clock.
+    segment: SegmentRequest | None  # If a player's CMCD says that it asks for one.
 
 
 class Relay:
@@ -92,7 +94,8 @@ class Relay:
 
         key = self._keys.of(request.rel_url.raw_path_qs)
         wanted = Wanted(key, self._account.generations.of(key), Headers(request.headers.items()))
-        exchange = _Exchange(request, web.StreamResponse(), wanted, ue, arrived)
+        segment = self._account.viewings.see_request(request, key)
+        exchange = _Exchange(request, web.StreamResponse(), wanted, ue, arrived, segment)
         try:
             await self._relay(exchange)
         except ConnectionResetError:  # Either end may have hung up. A client that has left needs no answer.
@@ -155,6 +158,7 @@ class Relay:
         else:
             self._account.skipped[reason] += 1  # Nothing was sent, so the model had no request.
             await _send_headers(exchange, "cellcache; fwd=miss; detail=skipped")
+        self._account.viewings.see_response(exchange.segment, from_origin.status)
         # Whatever the model does not carry passes through at once.
         async for data in from_origin.content.iter_chunked(_MOST_BYTES_A_WRITE):
             await response.write(data)
