@@ -8,6 +8,7 @@ from cellcache.metrics.formatting import clock_time, percent, seconds, size
 from cellcache.metrics.load_figures import LoadFigures, Period
 from cellcache.metrics.radio_figures import PERCENTILES
 from cellcache.metrics.table import METRICS, Shown, figures_in, metrics_shown_in
+from cellcache.results.presenting.viewings import viewing_lines
 
 if TYPE_CHECKING:
     from cellcache.results.result import Result, RoutingFigures
@@ -151,6 +152,7 @@ def _closing_lines(result: "Result") -> Iterator[Line]:
     if gateway := result.gateway:
         responses = f"{gateway.responses:,} responses, {gateway.late_responses:,} late"
         yield "Gateway", f"{responses}; after the model by {_quantiles_in_words(gateway.lateness_s)}"
+        yield from viewing_lines(gateway.viewings or [])
     if result.max_lag_s is not None:
         yield "Behind its clock", f"at most {seconds(result.max_lag_s)}"
     if result.restarts or result.dropped_messages:

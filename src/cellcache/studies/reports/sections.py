@@ -26,6 +26,7 @@ class Section:
     tables: list[list[list[str]]] = field(default_factory=list)  # The first row of each is its header.
     remarks: list[str] = field(default_factory=list)  # Errors and warnings.
     sweep_text: str = ""  # The sweep, as TOML.
+    viewings: dict[str, list[list[str]]] = field(default_factory=dict)  # A table for each single run that has any.
     # Only a comparison has these.
     answers: list[Answer] = field(default_factory=list)
     shortlist: list[list[list[str]]] = field(default_factory=list)  # Tables of the few best.

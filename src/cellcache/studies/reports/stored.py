@@ -2,9 +2,11 @@
 
 import csv
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from cellcache.errors import InputError
+from cellcache.results.presenting.viewings import viewing_table
 from cellcache.results.result import load_result
 from cellcache.studies.judging.claims import CLAIMS_FILE, Findings
 from cellcache.studies.reports.sections import Section, sweep_section
@@ -37,7 +39,7 @@ def stored_sections(paths: Sequence[Path]) -> Iterator[Section]:
         for folder in of_sweeps:
             yield sweep_section(folder.resolve().name, load_table(folder))
     if run_folders:
-        yield sweep_section("runs", _table_of_runs(list(dict.fromkeys(run_folders))))
+        yield _section_of_runs(list(dict.fromkeys(run_folders)))
 
 
 def _folders_to_search(path: Path) -> list[Path]:
@@ -48,14 +50,19 @@ def _folders_to_search(path: Path) -> list[Path]:
     return sorted(path.glob("*/"))
 
 
-def _table_of_runs(folders: list[Path]) -> Table:
+def _section_of_runs(folders: list[Path]) -> Section:
     rows = []
+    viewings = {}
     for folder, name in zip(folders, _distinct_names(folders), strict=True):
         result = load_result(folder)
         series = _merged(_read_series(folder))
         outcome = PointResult(error=result.error, result=result.model_dump(), series=series)
-        rows.append(Row.of(f"{result.policy} ({name})", settings={}, seed=0, outcome=outcome))
-    return Table(title="Runs", summary=summarise(rows), points=rows)
+        label = f"{result.policy} ({name})"
+        rows.append(Row.of(label, settings={}, seed=0, outcome=outcome))
+        if result.gateway and result.gateway.viewings:
+            viewings[label] = viewing_table(result.gateway.viewings)
+    table = Table(title="Runs", summary=summarise(rows), points=rows)
+    return replace(sweep_section("runs", table), viewings=viewings)
 
 
 def _distinct_names(folders: list[Path]) -> list[str]:

@@ -33,6 +33,12 @@ export function seconds(value, digits = 4) {
   return `${rounded(1000 * value, digits)} ms`;
 }
 
+export function bitRate(value) {
+  if (isUnknown(value)) return DASH;
+  if (value >= 1e6) return `${rounded(value / 1e6, 3)} Mbit/s`;
+  return `${rounded(value / 1e3, 3)} kbit/s`;
+}
+
 export function bytes(value) {
   if (isUnknown(value)) return DASH;
   const thousands = Math.floor(Math.log10(Math.max(value, 1)) / 3);

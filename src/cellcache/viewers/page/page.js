@@ -25,6 +25,7 @@ function show() {
   panels.showStation(result, detail, chosenId);
   panels.showHistory(detail);
   panels.showDistribution(result);
+  panels.showViewings(result.gateway);
 }
 
 function choose(id) {

@@ -5,11 +5,12 @@
 
 import { drawCurves, drawDistribution } from "./charts.js";
 import { byId, html } from "./elements.js";
-import { bytes, compact, count, percent, seconds } from "./formatting.js";
+import { bitRate, bytes, compact, count, percent, seconds } from "./formatting.js";
 
 const ENDED_STATES = ["done", "interrupted", "failed"];
 const LAG_TO_SHOW = 1; // Seconds.
 const HOUR = 3600;
+const VIEWINGS_SHOWN = 20;
 
 export function hasEnded(result) {
   return ENDED_STATES.includes(result.state);
@@ -134,6 +135,29 @@ export function showDistribution(result) {
   const { p50, p99 } = result.delay_quantiles_s;
   drawDistribution(byId("distribution"), result.delay_histogram);
   byId("quantiles").textContent = `p50 ${seconds(p50, 3)} · p99 ${seconds(p99, 3)}`;
+}
+
+// The latest viewings through the gateway, with the newest on top. `gateway` is null if the run has none.
+export function showViewings(gateway) {
+  const viewings = gateway?.viewings ?? [];
+  const total = viewings.length + (gateway?.viewings_omitted ?? 0);
+  const shown = viewings.slice(-VIEWINGS_SHOWN).reverse();
+  const which = shown.length < total ? `the latest ${shown.length} of ${count(total)}, ` : "";
+  byId("viewings").hidden = !total;
+  byId("viewings-note").textContent = `${which}estimated from the players' CMCD`;
+  byId("viewing-rows").replaceChildren(...shown.map(viewingRow));
+}
+
+function viewingRow(viewing) {
+  const cells = [
+    viewing.sid,
+    count(viewing.requests),
+    seconds(viewing.startup_s, 3),
+    count(viewing.stalls),
+    bitRate(viewing.mean_bitrate_bps),
+    count(viewing.switches),
+  ];
+  return html("tr", {}, ...cells.map((cell) => html("td", {}, cell)));
 }
 
 // The card of the chosen station, with the front of its cache.
