@@ -175,10 +175,11 @@ def gateway(port: int, name: str, folder: Path) -> bool:
         measured = asyncio.run(download(url))
     modelled = np.array(modelled_delays(folder))
     error, typical = np.median(abs(measured - modelled)), np.median(modelled)
+    earliest = max(np.percentile(modelled - measured, 99), 0)
     limit = max(0.005, 0.05 * typical)
     print(
         f"gateway, {name}: the median response is off by {1000 * error:.1f} ms, of {1000 * typical:.0f} "
-        f"(target {1000 * limit:.1f})"
+        f"(target {1000 * limit:.1f}), and 1% are over {1000 * earliest:.1f} ms early"
     )
     return error < limit
 

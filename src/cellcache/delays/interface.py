@@ -104,3 +104,6 @@ class Answerer(Protocol):
 
     def pass_time(self, until: float) -> list[Answer]:
         """No request before `until` may be still to come."""
+
+    def foresee(self, until: float) -> list[Answer]:
+        """The last answers that would come by then if no further request were made. It changes nothing."""

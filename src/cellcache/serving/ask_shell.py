@@ -56,6 +56,8 @@ class _WaitingAsk(NamedTuple):
 class AskShell(RecordedShell):
     """It first serves what earlier epochs recorded. From then on it is the recording's only writer."""
 
+    _LAG = 0.0  # The seconds by which the loaded network is kept behind the clock.
+
     def __init__(
         self, experiment: Experiment, options: ClusterOptions, wiring: Wiring, epoch: Epoch, elapsed: float, pipe: Pipe
     ) -> None:
@@ -247,19 +249,24 @@ class AskShell(RecordedShell):
             self._uncommitted_since = float(requests.times[0]) if requests.length else math.inf
             self._pass_time()
 
+    def _first_unheard_time(self) -> float | None:
+        """The model's time of the first request that the answerer lacks, or None while that cannot be told."""
+        start = self._first_record_time
+        is_in_no_round_yet = self._uncommitted_since == math.inf and self._proved < self._recorder.length
+        if start is None or is_in_no_round_yet or not self._has_caught_up:
+            return None
+        return min(self._uncommitted_since, self._next_unrecorded_time() - start)
+
     def _pass_time(self) -> None:
         """Run the loaded network up to now, but not past a request that it has yet to hear of."""
         if self._event_timer:
             self._event_timer.cancel()
-        if not self._has_caught_up:
-            return
         start = self._first_record_time
-        is_next_request_unknown = self._uncommitted_since == math.inf and self._proved < self._recorder.length
-        if start is None or is_next_request_unknown:
+        first_unheard = self._first_unheard_time()
+        if start is None or first_unheard is None:
             return  # The next round ends with another call.
 
-        now = time.monotonic() + self._clock_offset
-        first_unheard = min(self._uncommitted_since, self._next_unrecorded_time() - start)
+        now = time.monotonic() + self._clock_offset - self._LAG
         until = min(now - start, first_unheard)
         if self._answerer.next_event <= until:
             # The network cannot go back, so any later request must be made after the time that it reaches.

@@ -1,8 +1,10 @@
 """The UE agent's shell for `serve --background`. It admits the background's requests together with the asks.
 
-The recording's times are then those of the background's clock. While a client waits, each background request is
-admitted as it falls due, since the loaded network cannot run past a request that it has yet to hear of. Otherwise they
-gather for a moment, and share a round.
+The recording's times are then those of the background's clock. Its requests gather for a moment and share a round.
+
+The loaded network cannot run past a request until that is committed, which takes two rounds. With a busy background
+there always is such a request, so every transfer's end would be known too late. So the gateway's transfers are ended
+at the times that are *foreseen* from the committed requests. The result counts the exact delays all the same.
 """
 
 import asyncio
@@ -20,13 +22,22 @@ from cellcache.experiment.traffic import recording_of
 from cellcache.serving.ask_shell import AskShell
 from cellcache.serving.background.plan import Background
 from cellcache.serving.background.queue import BackgroundQueue
+from cellcache.serving.gateway.messages import GATEWAY, Timing
 from cellcache.traffic.recording import Records
 
-_GATHERING = 0.05  # Seconds.
+# In seconds:
+_GATHERING = 0.05  # While no transfer waits for the background's requests,
+_BRIEF_GATHERING = 0.005  # and while one does.
+_NOTICE = 0.005  # The gateway is told of an end so long before it, since the message takes time too.
+_LONGEST_FORESIGHT = 0.03  # Past a request that is not committed. Beyond that, a response is rather late than wrong.
 
 
 class BackgroundShell(AskShell):
     """It serves the warm-up at full speed, and only then takes asks."""
+
+    # An ask reaches this process a few milliseconds after its client made it. It keeps its own time only if the
+    # background and the network have not passed that meanwhile.
+    _LAG = 0.005
 
     def __init__(
         self,
@@ -45,6 +56,7 @@ class BackgroundShell(AskShell):
         self._queue = BackgroundQueue(background, recording, traffic.chunk)  # The base class needs its clock.
         self._warmup = traffic.warmup
         self._due_timer: asyncio.TimerHandle | None = None
+        self._foreseen_ends: list[asyncio.TimerHandle] = []
         super().__init__(experiment, options, wiring, epoch, elapsed, pipe)
 
     def _read_clock(self) -> float:
@@ -77,8 +89,11 @@ class BackgroundShell(AskShell):
 
     def _seconds_until_due(self) -> float:
         is_waited_for = self._tickets.unanswered and self._answerer.needs_insertions
-        gathering = 0.0 if is_waited_for else _GATHERING
-        return self._next_unrecorded_time() + gathering - (time.monotonic() + self._clock_offset)
+        gathering = _BRIEF_GATHERING if is_waited_for else _GATHERING
+        return self._next_unrecorded_time() + gathering - self._lagging_time()
+
+    def _lagging_time(self) -> float:
+        return time.monotonic() + self._clock_offset - self._LAG
 
     def _has_requests_to_admit(self) -> bool:
         return super()._has_requests_to_admit() or self._seconds_until_due() <= 0
@@ -92,7 +107,24 @@ class BackgroundShell(AskShell):
 
     def _with_other_requests(self, asks: Records) -> Records:
         self._queue.see_asks(asks)
-        now = max(time.monotonic() + self._clock_offset, self._earliest_time)
+        now = max(self._lagging_time(), self._earliest_time)
         due = self._queue.take(most=self._room() - len(asks), until=now)
         records = np.concatenate([due, asks])
         return records[records["time"].argsort(kind="stable")]
+
+    def _pass_time(self) -> None:
+        super()._pass_time()
+        first_unheard = self._first_unheard_time()
+        if first_unheard is not None and self._tickets.unanswered:
+            self._foresee_ends(until=first_unheard + _LONGEST_FORESIGHT)
+
+    def _foresee_ends(self, until: float) -> None:
+        for timer in self._foreseen_ends:
+            timer.cancel()
+        self._foreseen_ends.clear()
+        for answer in self._answerer.foresee(until):
+            ticket = self._tickets.awaiting_answer(answer.number)
+            if ticket and ticket.reply == self._reply_to_gateway:  # An MQTT client waits for the exact delay.
+                outbox = [(GATEWAY, Timing(ticket.key, ticket.made, answer, is_foreseen=True))]
+                seconds_left = ticket.made + answer.delay - _NOTICE - time.monotonic()
+                self._foreseen_ends.append(self._loop.call_later(seconds_left, self._mailbox.post, outbox))

@@ -83,6 +83,9 @@ class Tickets:
         else:
             self.give_number(ticket, number, made)
 
+    def awaiting_answer(self, number: int) -> Ticket | None:
+        return self._awaiting_answers.get(number)
+
     def tell(self, answers: list[Answer], now: float) -> None:
         """Pass each answer on to whoever waits for it."""
         for answer in answers:

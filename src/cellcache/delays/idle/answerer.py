@@ -50,3 +50,6 @@ class IdleAnswerer:
 
     def pass_time(self, until: float) -> list[Answer]:
         return []
+
+    def foresee(self, until: float) -> list[Answer]:
+        return []

@@ -63,6 +63,12 @@ class LoadedAnswerer:
     def pass_time(self, until: float) -> list[Answer]:
         return self._news(self._network.pass_time(until))
 
+    def foresee(self, until: float) -> list[Answer]:
+        log = self._network.copy().pass_time(until)
+        starts = self._starts | dict(zip(log.started.numbers.tolist(), log.started.waits.tolist(), strict=True))
+        ends = zip(log.ended.numbers.tolist(), log.ended.delays.tolist(), strict=True)
+        return [Answer(number, self._holders.get(number), starts.get(number, 0.0), delay) for number, delay in ends]
+
     def _news(self, log: EventLog) -> list[Answer]:
         news = []
         for number, start, seconds in zip(*(column.tolist() for column in log.started), strict=True):

@@ -20,6 +20,7 @@ class Timing(NamedTuple):
     made: float  # When its request was made, by the host's monotonic clock.
     answer: Answer | None  # None if the ask was refused, or its answer was lost in a recovery.
     refusal: str | None = None
+    is_foreseen: bool = False  # Whether a last answer leaves out the requests of the last few milliseconds.
 
 
 decode = Decoder(Ask | Timing)

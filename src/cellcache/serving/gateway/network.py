@@ -34,6 +34,7 @@ class Transfer:
         self.start = math.inf  # When its transmission starts.
         self.end = math.inf
         self.is_certain = False  # Until then, `end` is an estimate.
+        self.is_exact = False  # Whether `end` is the very figure that the result counts.
         self.is_hit = False
         self._problem = ""  # Why the file cannot be delivered, if it cannot.
         self._news = asyncio.Event()
@@ -41,7 +42,7 @@ class Transfer:
     def hear(self, timing: Timing) -> None:
         answer = timing.answer
         if answer and not math.isnan(answer.delay):
-            self._take_answer(answer, timing.made)
+            self._take_answer(answer, timing)
         elif timing.refusal:
             self._problem = timing.refusal
         elif answer:
@@ -52,13 +53,15 @@ class Transfer:
             self.is_certain = True  # Its end was lost in a recovery, so the estimate must do.
         self._news.set()
 
-    def _take_answer(self, answer: Answer, made: float) -> None:
+    def _take_answer(self, answer: Answer, timing: Timing) -> None:
         if self.is_certain:
             return
+        made = timing.made
         self.made = made
         self.start = min(self.start, made + answer.start)
         self.end = made + answer.delay
         self.is_certain = answer.is_final
+        self.is_exact = answer.is_final and not timing.is_foreseen
         if answer.holders:  # An answer after a recovery may have forgotten them, which makes it no miss.
             self.is_hit = True
 

@@ -284,7 +284,7 @@ def _cache_status(transfer: Transfer, lifetime: Lifetime) -> str:
     status = "cellcache; hit" if transfer.is_hit else "cellcache; fwd=miss"
     if lifetime.why_uncacheable:
         status += f"; detail={lifetime.why_uncacheable}"
-    if transfer.is_certain:
+    if transfer.is_exact:
         status += f"; delay-ms={1000 * (transfer.end - transfer.made):.3f}"
     return status
 
