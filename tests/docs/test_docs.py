@@ -7,10 +7,9 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
-from timeit import timeit
 
 import pytest
-from helpers import COMMAND, ROOT, background, cli, examples, free_port, read_until, require
+from helpers import ROOT, cli, examples, require
 from trace_samples import datastream
 
 from cellcache import load_result, load_scenario
@@ -111,23 +110,15 @@ def test_the_capacity_guides_search_prints_what_it_shows():
     assert words_by_line(examples("guides/capacity.md", "text")[0]) <= words_by_line(cli(*command, timeout=600).stdout)
 
 
-def test_the_video_guides_second_viewing_is_faster():
-    require(shutil.which("ffmpeg"), "ffmpeg is not installed")
-    origin, gateway = str(free_port()), str(free_port())
-    make, servers, play, replay = (
-        re.sub(r"80[08]0", lambda port: origin if port[0] == "8000" else gateway, block)
-        for block in examples("guides/video.md", "sh")
-    )
-    subprocess.run(make, shell=True, check=True)
-    web_server, (_, *serve) = map(shlex.split, servers.splitlines())
-    with background(*web_server), background(*COMMAND, *serve) as network:
-        read_until(network.stderr, "Taking asks")
-        first, second = (timeit(lambda: subprocess.run(shlex.split(play), check=True), number=1) for _ in range(2))
-        network.terminate()
-        assert network.wait(30) == 0
-    result = load_result("viewing")
-    assert first > 8 * result.backhaul_bytes / 20e6 > 1 and second < first and result.hit_ratio == 0.5
-    assert cli(*shlex.split(replay)[1:]).returncode == 0
+@pytest.mark.long
+def test_the_video_study_runs_when_shortened():
+    require(all(map(shutil.which, ("ffmpeg", "chromium", "npm"))), "ffmpeg, Chromium or npm is not installed")
+    _, script, folder = examples("guides/video.md", "sh")[0].split()
+    command = [sys.executable, ROOT / script, folder, "--seconds", "4", "--only", "peak"]
+    assert subprocess.check_output(command, text=True).count("Mbit/s") == 3
+    result = load_result("study/peak")
+    assert [viewing.sid for viewing in result.gateway.viewings] == ["ue1", "ue2", "ue3"]
+    assert result.warmup == 432_000 and not any("--popular" in warning for warning in result.warnings)
 
 
 def test_the_files_that_the_developers_page_names_exist():
