@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from aiohttp import ClientSession, web
 from aiohttp.test_utils import TestServer
-from helpers import all_requests, cli, live_run, read_until, settings, survivors, wait_until
+from helpers import ROOT, all_requests, cli, live_run, read_until, settings, survivors, wait_until
 from live_clients import LOADED, PAIR, connected, replayed, served, stopped
 
 from cellcache import InputError, load_scenario, simulate
@@ -30,9 +30,10 @@ TRAFFIC = {"traffic.files": 200, "traffic.size": "20 kB", "traffic.rate": 100, "
 BUSY = PAIR | LOADED | TRAFFIC | {"traffic.warmup": 2000, "network.capacity": "3 MB"}
 
 
-def planned(keys, trace=None, origin=None, **flags):
+def planned(keys, trace=None, origin=None, outages=(), **flags):
     changes = Changes(trace=trace, set=tuple(settings(keys)[1::2]))
-    return BackgroundFlags(background=True, **flags).applied_to(None, changes, origin)
+    source = load_scenario(overrides={"outages": outages})
+    return BackgroundFlags(background=True, **flags).applied_to(source, changes, origin)
 
 
 def first_records(background, count, chunk=None, made=0):
@@ -78,6 +79,33 @@ def test_the_background_goes_on_from_any_request(made):
     whole = first_records(background, 80_000)
     assert first_records(background, 80_000 - made, made=made).tobytes() == whole[made:].tobytes()
     assert [np.mean(whole["size"] == size) for size in (1000, 2000)] == pytest.approx([0.05, 0.05], abs=0.003)
+
+
+def test_outages_keep_their_times_when_requests_are_left_out():
+    outages = [{"station": 0, "start": "0:11", "end": 67_000}, {"station": 1, "start": 10, "end": 20}]
+    live, background = planned(BUSY | {"traffic.arrivals": "even"}, start="0:10", outages=outages)
+    (outage,) = live.outages
+    times = first_records(background, 10_000)["time"]
+    assert (outage.station, times[outage.start], times[outage.end]) == (0, 660, 670)
+
+
+def test_dated_movements_stay_in_step_with_a_dated_trace():
+    Path("log.csv").write_text("time,id,size\n1700003600,a,1\n1700003601,b,1\n")
+    Path("moves.csv").write_text("time,ue,x,y\n1700000000,a,0,0\n1700007200,a,90,0\n")
+    live, _ = planned(PAIR | {"network.mobility": "moves.csv"}, trace="log.csv")
+    assert live.network.mobility_start == 1_700_003_600
+    shifted = load_scenario(overrides=PAIR | {"network.mobility": "moves.csv", "network.mobility_start": 1_700_003_600})
+    assert prepare(shifted).workload.mobility.moments.tolist() == [-3600, 3600]
+
+
+@pytest.mark.long
+def test_a_stop_cuts_the_warmup_short():
+    keys = settings(BUSY | {"traffic.warmup": 10**6})
+    with live_run("--background", "--policy", ROOT / "examples/learned.py", *keys, command="serve") as live:
+        wait_until(lambda: len(recorded("live")[0]))
+        live.process.terminate()
+        status, result, _ = live.end()
+    assert (status, result["state"], result["requests"]) == (0, "done", 0) and result["digest"]
 
 
 def test_synthetic_files_are_cut_into_the_gateways_chunks():
@@ -206,6 +234,7 @@ async def test_the_origins_answers_about_a_list_draw_errors_and_warnings(origin)
     assert [warning[:40] for warning in background.plan.warnings] == [
         "--popular: 1 of the responses have Vary.",
         "--popular: 1 of the responses may not be",
+        "--popular: the warm-up asks for each fil",
     ]
     Path("list").write_text("/film\n\n/absent\n")
     with pytest.raises(InputError, match="list, line 3: the origin answers 404"):

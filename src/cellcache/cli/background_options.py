@@ -33,8 +33,8 @@ class BackgroundFlags:
 
     def check(self, *, resumes: bool) -> None:
         shapes_background = self.start is not None or self.popular or self.popular_share is not None
-        if resumes and shapes_background:
-            raise InputError("--resume: a served run keeps its background. Drop the options that change it.")
+        if resumes and (self.background or shapes_background):
+            raise InputError("--resume: a served run keeps its background, if it had one. Drop the options for it.")
         if shapes_background and not self.background:
             raise InputError("--start, --popular and --popular-share are for the background. Add --background.")
         if self.popular_share is not None and not self.popular:
@@ -45,42 +45,45 @@ class BackgroundFlags:
     ) -> tuple["Scenario", "Background"]:
         """The live run's scenario, and its background."""
         from cellcache.experiment.network_and_traffic import set_up
-        from cellcache.scenarios.loading import load_scenario
-        from cellcache.scenarios.schema import SERVING_KEYS
+        from cellcache.serving.background.live_scenario import fitted_to
         from cellcache.serving.background.plan import Background
         from cellcache.serving.background.popular import popular_files
-        from cellcache.serving.live_run import check_can_be_live
 
         time_of_day = _time_of_day(self.start)
         share = _share(self.popular_share or _USUAL_SHARE)
-
-        # Synthetic traffic refuses the keys that the gateway shares with traces, so only a trace is given those.
-        serving_keys = [f"traffic.{key}" for key in SERVING_KEYS]
-        own = changes.applied_to(source, takes=lambda key: key not in serving_keys)
-        if own.traffic.trace:
-            own = changes.applied_to(source)
-        check_can_be_live(own)
-        setting = set_up(own, whole_catalogue=False)
-
-        # Naming any trace clears [traffic]. The run then puts its own recording in that trace's stead.
-        live_keys = [*serving_keys, "traffic.requests"]
-        live = replace(changes, trace="-", policy=None).applied_to(
-            setting.scenario, is_live=True, takes=lambda key: key in live_keys
-        )
+        setting = set_up(_own_scenario(source, changes), whole_catalogue=False)
+        live = _without_own_traffic(setting.scenario, changes)
         background = Background.planned(setting, live.traffic.chunk, time_of_day)
-        usual_ttl = (
-            live.traffic.ttl if isinstance(live.traffic.ttl, float) else None
-        )  # A trace's own go in its records.
-        overrides = {"traffic.warmup": background.plan.warmup, "traffic.ttl": usual_ttl}
-        live = load_scenario(live, overrides=overrides, _is_live=True)
-
         if self.popular:
             files, warnings = popular_files(self.popular, live.traffic, origin)
             background = background.with_popular(files, share, warnings)
-        return live, background
+        return fitted_to(live, background), background
 
 
 NO_BACKGROUND_FLAGS = BackgroundFlags()
+
+
+def _is_gateways_key(key: str) -> bool:
+    from cellcache.scenarios.schema import SERVING_KEYS
+
+    return key in [f"traffic.{name}" for name in SERVING_KEYS]
+
+
+def _own_scenario(source: str | None, changes: Changes) -> "Scenario":
+    """The scenario as `simulate` runs it. A trace shares the gateway's keys, but synthetic traffic refuses them."""
+    from cellcache.serving.live_run import check_can_be_live
+
+    scenario = changes.applied_to(source, takes=lambda key: not _is_gateways_key(key))
+    check_can_be_live(scenario)
+    return changes.applied_to(source) if scenario.traffic.trace else scenario
+
+
+def _without_own_traffic(scenario: "Scenario", changes: Changes) -> "Scenario":
+    """Naming any trace clears [traffic]. The run then puts its own recording in that trace's stead."""
+    clearing = replace(changes, trace="-", policy=None)
+    return clearing.applied_to(
+        scenario, is_live=True, takes=lambda key: _is_gateways_key(key) or key == "traffic.requests"
+    )
 
 
 def _time_of_day(text: str | None) -> float | None:

@@ -88,7 +88,7 @@ def populate(
 def _on_tracks(path: Path, scenario: Scenario, start: float | None) -> Population:
     if not path.is_file():
         raise InputError(f'network.mobility: {path} is no file. Name one, or write "waypoint".')
-    tracks = read_tracks(path, station_map_of(scenario.network), scenario.seed, start)
+    tracks = read_tracks(path, station_map_of(scenario.network), scenario.seed, start, scenario.network.mobility_start)
     count = len(tracks.names)
     return Population(tracks.positions(np.arange(count), np.zeros(count)), tracks)
 

@@ -125,6 +125,11 @@ _CASES: dict[str, list[Default | Meaning]] = {
     "network.origin": [Meaning("none")],
     "network.max_neighbours": [Meaning("all that cover a UE")],
     "network.mobility": [Meaning("none")],
+    "network.mobility_start": [
+        Meaning(
+            "0, or for dated movements the first request", lambda scenario: "mobility" in scenario.network.user_files
+        )
+    ],
     "network.speed": [Default("1.4 m/s", lambda scenario: scenario.network.mobility == WAYPOINT)],
     "radio.plans": [Default("mean")],
     "radio.path_loss": [Meaning("none")],

@@ -32,7 +32,7 @@ _CONTRADICTS = {
     "network.radius": ["network.density"],
     "network.density": ["network.radius"],
     "traffic.trace": [f"traffic.{key}" for key in SYNTHETIC_KEYS + SCHEDULE_KEYS],
-    "traffic.by_place": ["network.mobility", "network.speed"],
+    "traffic.by_place": ["network.mobility", "network.mobility_start", "network.speed"],
 }
 
 
@@ -157,7 +157,9 @@ def _override(document: Document, overrides: Mapping[str, object], source: str, 
 def _dropped_by(key: str, value: object) -> list[str]:
     """The keys that make no sense any more once this one has this value."""
     if key == "network.mobility":
-        return [] if value == WAYPOINT else ["network.speed"]
+        if value is None:
+            return ["network.mobility_start", "network.speed"]
+        return ["network.mobility_start"] if value == WAYPOINT else ["network.speed"]
     if key == "radio.path_loss":
         return ["radio.max_snr"] if value is None else []
     if value is None or value is False:

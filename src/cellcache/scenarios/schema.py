@@ -21,7 +21,7 @@ from cellcache.readers.traces.options import DECLARATIONS, TraceKeys, TraceOptio
 from cellcache.scenarios import key_values
 from cellcache.scenarios.key_values import FROM_TRACE
 from cellcache.settings import table_values, values
-from cellcache.settings.clock import ClockTime, request_or_time
+from cellcache.settings.clock import ClockTime, request_or_time, seconds_or_time
 from cellcache.settings.values import Codec, Points, Share, choice, measured, per_station, real, text, whole
 from cellcache.state.cache import Capacity
 
@@ -83,6 +83,7 @@ class Network(Section):
     # The UEs:
     ues: Annotated[int | Points | str, Codec(key_values.ues)] = 1000
     mobility: Annotated[str | None, Codec(text)] = None
+    mobility_start: Annotated[float | None, Codec(seconds_or_time)] = None
     speed: Annotated[tuple[float, float] | None, Codec(key_values.speeds, key_values.format_speeds)] = None
     # The caches:
     capacity: Annotated[Capacity | Share | list[Capacity | Share], per_station(CAPACITY)] = Capacity(50 * 10**9)
@@ -93,6 +94,8 @@ class Network(Section):
             raise ValueError("density and radius both set the stations' reach. Keep one.")
         if self.speed and self.mobility != WAYPOINT:
             raise ValueError('speed is for mobility = "waypoint". Set that, or drop it.')
+        if self.mobility_start is not None and "mobility" not in self.user_files:
+            raise ValueError("mobility_start is for a file of movements. Name one as mobility, or drop it.")
         return self
 
     @property

@@ -287,7 +287,8 @@ class AskShell(RecordedShell):
         await super()._catch_up()
         await self._warm_up()
         self._has_caught_up = True
-        self._pipe.send(Notice(f"Taking asks on {self._wiring.topics.ask}"))
+        if not self._is_stopping:
+            self._pipe.send(Notice(f"Taking asks on {self._wiring.topics.ask}"))
         self._take_stock()
         self._pass_time()
 

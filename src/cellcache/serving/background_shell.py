@@ -19,11 +19,14 @@ from cellcache.cluster.job import Wiring
 from cellcache.cluster.options import ClusterOptions
 from cellcache.experiment.preparing import Experiment
 from cellcache.experiment.traffic import recording_of
+from cellcache.model.requests import BATCH
 from cellcache.serving.ask_shell import AskShell
 from cellcache.serving.background.plan import Background
 from cellcache.serving.background.queue import BackgroundQueue
 from cellcache.serving.gateway.messages import GATEWAY, Timing
 from cellcache.traffic.recording import Records
+
+_PLAIN_POLICYS_BATCH = 100  # Such a policy takes a round for each request, and a stop waits for all that is recorded.
 
 # In seconds:
 _GATHERING = 0.05  # While no transfer waits for the background's requests,
@@ -55,6 +58,7 @@ class BackgroundShell(AskShell):
         assert recording
         self._queue = BackgroundQueue(background, recording, traffic.chunk)  # The base class needs its clock.
         self._warmup = traffic.warmup
+        self._warmup_batch = _PLAIN_POLICYS_BATCH if experiment.policy.is_class else BATCH
         self._due_timer: asyncio.TimerHandle | None = None
         self._foreseen_ends: list[asyncio.TimerHandle] = []
         super().__init__(experiment, options, wiring, epoch, elapsed, pipe)
@@ -72,8 +76,11 @@ class BackgroundShell(AskShell):
 
     async def _warm_up(self) -> None:
         while self._supplied < self._warmup:
+            if self._is_stopping:
+                self._waiting.clear()  # A resumed run goes on with the warm-up, so no ask may be recorded before that.
+                return
             await self._queue.top_up()
-            records = self._queue.take(most=self._warmup - self._supplied)
+            records = self._queue.take(most=min(self._warmup - self._supplied, self._warmup_batch))
             self._recorder.append(records)
             await self._supply(self._next_requests(records))
         await self._wait_for_commits()

@@ -4,8 +4,9 @@ import re
 from dataclasses import dataclass
 
 from cellcache.errors import quoted
-from cellcache.settings.values import Codec, is_number, whole
+from cellcache.settings.values import Codec, is_number, real, whole
 
+_LATEST = 1e11  # Seconds. Any Unix time is below that.
 _IN_SECONDS = re.compile(r"(\d{1,9}(?:\.\d+)?) *s")
 _IN_HOURS = re.compile(r"(?:(\d{1,4}) *d +)?(\d{1,4}):([0-5]\d)(?::([0-5]\d))?")
 
@@ -37,6 +38,16 @@ def read_clock_time(text: str) -> ClockTime | None:
         days, hours, minutes, seconds = map(int, found.groups(default="0"))
         return ClockTime(((days * 24 + hours) * 60 + minutes) * 60 + seconds, text)
     return None
+
+
+def seconds_or_time(value: object) -> float:
+    """A moment on some other clock, as a number of seconds or as a time."""
+    text = str(value).strip()
+    if is_number(text):
+        return real(-_LATEST, _LATEST)(value)
+    if time := read_clock_time(text):
+        return time.seconds
+    raise ValueError(f'{quoted(value)} is no time. Write it like "8:00", "1 d 8:00:30", or as a number of seconds.')
 
 
 def request_or_time(low: int, high: int) -> Codec:

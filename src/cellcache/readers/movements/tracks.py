@@ -19,12 +19,18 @@ _DATED = 1e8  # Seconds. A later time counts from 1970, and not from the start o
 _BYTES_JUDGED = 100_000
 
 
-def read_tracks(path: Path, station_map: StationMap, seed: int, traffic_start: float | None) -> Tracks:
-    """`traffic_start` is the time of a trace's first request, if the traffic keeps a trace's own times."""
+def read_tracks(
+    path: Path, station_map: StationMap, seed: int, traffic_start: float | None, given_start: float | None
+) -> Tracks:
+    """`traffic_start` is the time of a trace's first request, if the traffic keeps a trace's own times.
+
+    `given_start` is the time in the file at which the run starts, if the scenario says.
+    """
     samples = _read_samples(Content(path))
     if not len(samples.ues) or not np.isfinite(samples.times).all():
         raise InputError(f"{path}: it has no movements, or one with no time. Is it the right file?")
-    times = _on_traffic_clock(samples.times, traffic_start)
+    start = _usual_start(samples.times, traffic_start) if given_start is None else given_start
+    times = samples.times - start
     order = np.lexsort((times, samples.ues))  # By UE, and then by time.
     names, starts = np.unique(samples.ues[order], return_index=True)
     return Tracks(
@@ -37,6 +43,11 @@ def read_tracks(path: Path, station_map: StationMap, seed: int, traffic_start: f
     )
 
 
+def start_in_file(path: Path, traffic_start: float | None) -> float:
+    """The time in the file at which a run starts, if its scenario does not say."""
+    return _usual_start(_read_samples(Content(path)).times, traffic_start)
+
+
 def _read_samples(content: Content) -> Samples:
     head = head_text(content, _BYTES_JUDGED)
     if head.startswith("<"):
@@ -46,11 +57,11 @@ def _read_samples(content: Content) -> Samples:
     return read_movement_table(content)
 
 
-def _on_traffic_clock(times: Floats, traffic_start: float | None) -> Floats:
-    """The traffic's clock starts at 0. Dated movements line up with a dated trace, and otherwise start with it."""
+def _usual_start(times: Floats, traffic_start: float | None) -> float:
+    """Dated movements line up with a dated trace, and otherwise start with the traffic."""
     first = float(times.min())
     if first <= _DATED:
-        return times
+        return 0.0
     if traffic_start is not None and traffic_start > _DATED:
-        return times - traffic_start
-    return times - first
+        return float(traffic_start)
+    return first

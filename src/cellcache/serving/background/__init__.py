@@ -10,9 +10,10 @@ recovery and a replay cannot tell the two apart, and need nothing new.
 The warm-up is as long as the scenario says, and ends at the start. Earlier requests are left out, so that a late start
 costs no more than an early one, and meets caches that are no warmer.
 
-    plan.py       what the launcher decides and stores: the start, and the real files that the background asks for
-    popular.py    those files, from the user's list
-    at_origin.py  what the origin says of them
-    records.py    the background's requests as records
-    queue.py      the UE agent's side: the requests that are still to be made, and the clock
+    plan.py            what the launcher decides and stores: the start, and the real files that the background asks for
+    live_scenario.py   the keys of the live run that follow from that
+    popular.py         those files, from the user's list
+    at_origin.py       what the origin says of them
+    records.py         the background's requests as records
+    queue.py           the UE agent's side: the requests that are still to be made, and the clock
 """

@@ -20,6 +20,8 @@ from cellcache.traffic.recording import Records
 _NAME = "background.json"
 # The first request sets the recording's clock, and utilisation is measured from the last one before the start.
 _SHORTEST_WARMUP = 2
+_ENOUGH_TO_WARM = 25  # Requests for a file, which are spread over the stations.
+_OUTAGES = "outages: they go by the numbers of requests, so each request of a client brings them forward by one."
 _TRACE_CLOCK = "--start: it counts from the trace's first request, which is at 0:00 whatever the log calls it."
 _NO_TIMES = "the background has no times of its own, so it makes one request a second. Set traffic.rate."
 
@@ -69,9 +71,21 @@ class Background(NamedTuple):
             plan = Plan.model_validate_json(path.read_bytes())
         except ValidationError:
             raise InputError(f"{path}: it is damaged, or from a newer cellcache. Restore it, or start anew.") from None
-        return cls(plan, set_up(load_scenario(plan.scenario), whole_catalogue=False))
+        try:
+            return cls(plan, set_up(load_scenario(plan.scenario), whole_catalogue=False))
+        except InputError as error:
+            raise InputError(
+                f"--resume: the background needs its files again, and a pipe the same input. {error}"
+            ) from None
 
     def with_popular(self, files: list[PopularFile], share: float, warnings: list[str]) -> Self:
+        times_asked = self.plan.warmup * share / len(files)
+        if times_asked < _ENOUGH_TO_WARM:
+            advice = "so they may stay cold. Raise --popular-share or traffic.warmup."
+            warnings = [
+                *warnings,
+                f"--popular: the warm-up asks for each file only about {times_asked:.2g} times, {advice}",
+            ]
         update = {"popular": files, "popular_share": share, "warnings": self.plan.warnings + warnings}
         return self._replace(plan=self.plan.model_copy(update=update))
 
@@ -105,6 +119,8 @@ def _warnings(setting: Setting, *, has_start: bool) -> list[str]:
         warnings.append(_NO_TIMES)
     if has_start and setting.catalogue.start:
         warnings.append(_TRACE_CLOCK)
+    if setting.scenario.outages:
+        warnings.append(_OUTAGES)
     return warnings
 
 
