@@ -10,6 +10,7 @@ import re
 import shlex
 import signal
 import socket
+import ssl
 import subprocess
 import sys
 import threading
@@ -187,6 +188,26 @@ SCENARIOS = {
         policy = { name = "gain2" }
         traffic = { files = 90, size = "1 MB", requests = 900, rate = 2, arrivals = "poisson", peak = 2, ttl = "1 min" }
     """,
+    "shared channel": """
+        delay = { model = "loaded" }
+        radio = { path_loss = 3, interference = true, activity = 0.3, efficiency = 0.5, max_efficiency = 4 }
+        network = { stations = "grid", count = 3, density = 2, max_neighbours = 2, ues = 30, capacity = "5 MB" }
+        backhaul = { rate = ["20 Mbit/s", "50 Mbit/s", "90 Mbit/s"], latency = ["5 ms", "9 ms", "20 ms"] }
+        parent = { capacity = "20 MB", rate = "80 Mbit/s", latency = "30 ms", policy = "sieve" }
+        outages = [{ station = 0, start = "0:05", end = "400 s" }]
+        policy = { name = "2lru-dd" }
+        traffic = { files = 90, size = "1 MB", requests = 900, rate = 1, ttl = "1 min", stale = "revalidate", grace = "9 s" }
+    """,
+    "queries": """
+        network = { capacity = "9 kB" }
+        policy = { name = "lru-all" }
+        traffic = { trace = "queries.csv", query_keys = ["v"] }
+    """,
+    "tokens": """
+        network = { capacity = "9 kB" }
+        policy = { name = "lru-all" }
+        traffic = { trace = "queries.csv", ignore_query_keys = ["token"] }
+    """,
     "gamma": """
         traffic = { files = 90, requests = 900 }
         policy = { name = "2lru-dd", gamma_share = 0.3 }
@@ -240,10 +261,14 @@ def write_inputs():
         f'{1.7e9 + n:.3f} {hosts[n % 3]} {n % 4} "GET /{k} HTTP/1.1" 200 {500 * k + 9}\n' for n, k in enumerate(keys)
     )
     Path("access.log").write_text("".join(rows))
+    Path("queries.csv").write_text(
+        "time,url,size\n" + "".join(f"{n},/a?v={n * n % 13}&token={n},999\n" for n in range(200))
+    )
     Path("sweep.toml").write_text(SWEEP)
     Path("secret").write_text("sesame")
     authority = trustme.CA()
     authority.cert_pem.write_to_path("ca.pem")
+    authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path("origin.pem")
     client = authority.issue_cert("client.example")
     client.cert_chain_pems[0].write_to_path("cert.pem")
     client.private_key_pem.write_to_path("key.pem")
@@ -360,7 +385,9 @@ def commands():
     }.items():
         seen[name] = [row["figures"]["hit_ratio"] for row in cli(f"{line} --json")["points"]]
     compare = f"compare --trace access.log {LOG_READING} --order file --by-place --policies lru-one,lru-all --seeds 1"
-    points = cli(f"{compare} --keep-parameters --vary network.capacity=5kB --jobs 1 --json")["points"]
+    points = cli(f"{compare} --keep-parameters --rank-by hit_ratio --vary network.capacity=5kB --jobs 1 --json")[
+        "points"
+    ]
     seen["compare"] = [row["figures"]["hit_ratio"] for row in points]
     follow = f"run --follow --trace /dev/stdin {LOG_READING} --policy lru-all --out followed --json"
     seen["follow"] = figures(cli(follow, text=Path("access.log").read_text()))
@@ -374,6 +401,47 @@ def commands():
     cli(f"watch {secure} --patience 1", status=1)
     cli("simulate --set seed=x", status=2)
     return seen
+
+
+def sizing():
+    keys = {"traffic.requests": 900, "traffic.files": 50, "traffic.size": "1 MB", "network.ues": 20}
+    scenario = cellcache.load_scenario(policy="lru-one", overrides=keys)
+    found = cellcache.size(scenario, find="network.capacity", target="hit_ratio>=30%", seeds=2)
+    split = cellcache.size(scenario, budget="50 MB", minimise="origin_bytes")
+    seen = {"api": [found.value, found.low, found.high, sum(split.capacities), split.parent_capacity]}
+    size = f"size {TINY} --policy lru-one --json"
+    seen["find"] = cli(f"{size} --find backhaul.rate --target 'mean_delay_s<=9000' --seeds 1")["value"]
+    seen["budget"] = sum(cli(f"{size} --budget 200GB --minimise origin_bytes")["capacities"])
+    seen["curve"] = cli("trace curve queries.csv --query-keys v --capacities 2kB,5kB --json")["curve"]
+    seen["curve api"] = cellcache.curve("queries.csv", capacities="5 kB", query_keys=["v"]).curve[0].hit_ratio
+    seen["objects"] = cli("trace info queries.csv --ignore-query-keys token --json")["objects"]
+    return seen
+
+
+def a_run_with_a_background():
+    gateway = free_port()
+    origin = ThreadingHTTPServer(("127.0.0.1", 0), SimpleHTTPRequestHandler)
+    tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    tls.load_cert_chain("origin.pem")
+    origin.socket = tls.wrap_socket(origin.socket, server_side=True)
+    threading.Thread(target=origin.serve_forever, daemon=True).start()
+    Path("film.m3u8").write_text(f"#EXTM3U\nhttps://127.0.0.1:{origin.server_port}/secret\n")
+    Path("popular.txt").write_text("/secret\n")
+    serve = (
+        "serve --policy lru-all --set traffic.warmup=500 --set traffic.size=1kB --out busy --json "
+        "--background --start 1:00 --popular popular.txt --popular-share 20% "
+        f"--origin https://127.0.0.1:{origin.server_port} --origin-ca-file ca.pem --gateway-port {gateway} "
+        "--allow-origin '*' --rewrite-manifests"
+    )
+    with started(serve) as launcher:
+        playlist = until(lambda: fetch(gateway, "/_cellcache/ue/7/film.m3u8"))
+        seen = {"playlist": playlist.replace(str(gateway), "PORT")}
+        seen["body"] = fetch(gateway, "/_cellcache/ue/7/secret?CMCD=br%3D800%2Cot%3Dv%2Csid%3D%22mine%22")
+        launcher.send_signal(signal.SIGINT)
+        result = json.loads(launcher.stdout.read())
+    origin.shutdown()
+    (viewing,) = result["gateway"]["viewings"]
+    return seen | {"warmup": result["warmup"], "viewing": viewing}
 
 
 def a_watched_run():
@@ -443,4 +511,5 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     write_inputs()
     seen = {"python": python_names(), "commands": commands(), "live": a_watched_run(), "served": a_served_run()}
+    seen |= {"sizing": sizing(), "background": a_run_with_a_background()}
     print(json.dumps(seen, indent=1))
