@@ -32,6 +32,7 @@ def test_damaged_or_unwritable_files_of_compiled_code_are_done_without():
     assert count_lines(own) == "2\n"
 
 
+@pytest.mark.long
 def test_a_first_run_says_what_it_waits_for_and_a_second_compiles_nothing():
     environment = os.environ | {"NUMBA_CACHE_DIR": str(Path("cache").absolute())}
     first = cli("run", "--json", "--set", "traffic.requests=500", env=environment)

@@ -63,6 +63,7 @@ def watched_run(broker, *options):
 
 
 @pytest.mark.parametrize("kind", ["mosquitto", "nats"])
+@pytest.mark.long
 def test_a_connection_that_was_lost_unnoticed_leaves_no_will_behind(kind, mosquitto_program):
     options, digest = paced(4000, 4)
     with ExitStack() as cleanup:
@@ -82,6 +83,7 @@ def test_a_connection_that_was_lost_unnoticed_leaves_no_will_behind(kind, mosqui
     assert (viewers_status, states[-1]) == (0, "done") and "failed" not in states
 
 
+@pytest.mark.long
 def test_a_viewer_outlasts_the_restart_of_a_persistent_broker(mosquitto_program):
     (options, digest), port, lines = paced(5000, 5), free_port(), "persistence true\npersistence_location ./"
     with (

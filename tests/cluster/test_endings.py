@@ -101,6 +101,7 @@ def crash(*arguments, original={place}):
         ("caching_roles.precompile", "ctypes.string_at(0)", "SIGSEGV.*Segmentation fault.* in crash"),
     ],
 )
+@pytest.mark.long
 def test_a_crash_of_the_supervisor_shows_its_cause(place, statement, cause):
     Path("sitecustomize.py").write_text(CRASH_IN_SUPERVISOR.format(place=place, statement=statement))
     paths = os.pathsep.join([str(Path.cwd()), os.environ.get("PYTHONPATH", "")])

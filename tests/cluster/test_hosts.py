@@ -62,6 +62,7 @@ def hosts():
         yield [["ip", "netns", "exec", name] for name in names]
 
 
+@pytest.mark.long
 def test_three_hosts_with_a_late_start_a_partition_and_a_dead_station(hosts, mosquitto_program):
     options, digest = paced(8000, 4)
     Path("open.conf").write_text("user root\nlistener 1883 10.77.0.1\nallow_anonymous true\nset_tcp_nodelay true\n")
@@ -151,6 +152,7 @@ def shipped_broker(kind, mosquitto_program):
 
 
 @pytest.mark.parametrize("kind", ["mosquitto", "nats"])
+@pytest.mark.long
 def test_the_shipped_configurations(kind, mosquitto_program):
     options, digest = paced(2000, 1)
     Path("password").write_text(PASSWORD + "\n")

@@ -34,6 +34,7 @@ def test_each_kind_of_process_is_killed_and_the_digest_stays():
 @pytest.mark.parametrize(
     "scenario", [["city"], ["downtown", "--set=traffic.warmup=500", "--set=radio.bandwidth=150MHz"]]
 )
+@pytest.mark.long
 def test_a_loaded_run_keeps_its_figures_through_a_kill(scenario):
     keys = {"traffic.requests": 8000, "traffic.files": 300, "traffic.ttl": "2 min", "traffic.rate": 40}
     options = [*scenario, *settings(keys), "--set", "outages=[{station = 1, start = 1000, end = 5000}]"]
@@ -46,6 +47,7 @@ def test_a_loaded_run_keeps_its_figures_through_a_kill(scenario):
 
 
 @pytest.mark.parametrize("victim", ["station-0", "broker"])
+@pytest.mark.long
 def test_a_frozen_process_is_replaced(victim):
     options, digest = paced(3000, 3)
     with live_run(*options, "--checkpoint-every", 0.2) as live:

@@ -63,6 +63,7 @@ def test_the_readme_shows_what_its_first_run_prints_and_its_policy_runs():
     assert "sole-copy on 10 stations" in cli("simulate", "--policy", "sole.py", "--set", "traffic.requests=1000").stdout
 
 
+@pytest.mark.long
 def test_the_tutorial_runs():
     first, second, *_ = digests(follow("tutorial.md"))
     assert first == second and "sole.py" in Path("study/results.csv").read_text() and Path("study/report.html").exists()

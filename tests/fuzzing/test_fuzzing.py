@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 
+@pytest.mark.long
 def test_a_quick_seeded_run_with_bounds_checks():
     environment = os.environ | {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": str(Path.cwd())}
     command = [sys.executable, Path(__file__).with_name("fuzz.py"), "3000"]

@@ -107,6 +107,7 @@ def test_clusters_are_places_with_one_demand():
     assert len(np.unique(instance_of(setting_of(**{"association.demand": "random"})).demand, axis=0)) == 20
 
 
+@pytest.mark.long
 def test_a_plan_runs_on_the_cluster_with_its_planned_hit_ratio():
     options = [word for key, value in SMALL.items() for word in ("--set", f"{key}={value}")]
     plan = json.loads(cli("plan", "association", *options, "--out", "plan", "--json").stdout)

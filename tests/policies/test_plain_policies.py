@@ -61,6 +61,7 @@ def write(body=COUNTING, after=""):
 @given(
     scenarios(["lru-all"], requests=st.integers(1, 120), moving=False), st.integers(0, 1000), st.sampled_from([1, 2])
 )
+@pytest.mark.long
 def test_a_class_equals_its_compiled_twin_through_losses_and_crashes(scenario, seed, per_process):
     """This twin and the next test's together use every member of a station and of a request."""
     Path("both.py").write_text(POLICY + AS_A_CLASS)

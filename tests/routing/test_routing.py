@@ -235,6 +235,7 @@ def test_a_trace_runs_to_its_end_with_moving_users_in_both_engines():
     assert cut.total_requests == 20 and "before the last 60 of 80" in cut.warnings[-1]
 
 
+@pytest.mark.long
 def test_a_paced_run_with_a_remote_host_goes_on_from_its_checkpoints():
     keys = SMALL | {"routing.min_throughput": "10 Gbit/s", "network.mobility": "waypoint"}
     broker = f"127.0.0.1:{free_port()}"

@@ -227,6 +227,7 @@ def in_percent(shares):
     return with_interval(percent, shares.mean(), 12.7062 * abs(shares[0] - shares[1]) / 2)
 
 
+@pytest.mark.long
 def test_a_quick_reproduction_of_qlru_hs():
     claims = reproduce_quickly("qlru-hs", "figure-3")
     ours, theirs = (first_setting("figure-3", policy, "mean_delay_s") for policy in ("qlru-hs", "gdsf-all"))

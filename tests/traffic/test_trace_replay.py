@@ -32,6 +32,7 @@ def replay(content, capacity="60 B"):
         ("webcachesim_test.tr", "1000 B", 8_495),
     ],
 )
+@pytest.mark.long
 def test_lru_hit_counts_on_public_traces_through_the_cluster(data, trace, capacity, hits):
     keys = plain_lru(capacity) | ({"traffic.size_unit": "kB"} if "tragen" in trace else {})
     assert run(load_scenario(trace=data(f"traces/{trace}"), overrides=keys)).hits == hits

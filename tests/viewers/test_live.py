@@ -202,6 +202,7 @@ def test_the_dashboard_in_a_browser():
         assert not problems and not page.locator("img").count() and origins == {f"127.0.0.1:{port}"}
 
 
+@pytest.mark.long
 def test_viewers_show_load_and_moving_ues():
     chromium, port = require(shutil.which("chromium"), "Chromium is not installed"), free_port()
     options = [
