@@ -32,7 +32,7 @@ from cellcache.settings.values import FARTHEST, MAX_STATIONS, Codec, Points
 
 _DEFAULT_COUNT = 10
 _DEFAULT_SPACING = 200.0  # Metres.
-_FILE_KEYS = ("near", "operator", "columns", "decimal", "encoding")
+_FILE_KEYS = ("near", "operator", "columns", "decimal", "encoding", "layer")
 _USED_UP_KEYS = ("count", "spacing", *_FILE_KEYS)  # Once the stations are written out, these have done their work.
 
 
@@ -62,12 +62,22 @@ def place_stations(scenario: Scenario) -> tuple[Scenario, list[str]]:
         placed = _with_generated_stations(scenario, stations)
     else:
         placed = _with_chosen_sites(scenario, notes)
-    return _with_keys(placed, "network", **dict.fromkeys(_USED_UP_KEYS)), notes
+    projection = _projection_still_needed(scenario.network, notes)
+    return _with_keys(placed, "network", projection=projection, **dict.fromkeys(_USED_UP_KEYS)), notes
 
 
-def station_map_of(network: Network) -> StationMap:
-    """The map of a network whose stations are written out."""
-    return StationMap(network.origin, FARTHEST)
+def _projection_still_needed(network: Network, notes: list[str]) -> dict[str, str] | None:
+    """The projections of the files that a stored scenario still reads. Its stations are metres on their own map."""
+    by_key = {key: name for key in network.user_files if (name := network.projection_of(key))}
+    reads_stations = isinstance(network.stations, str) and network.stations not in LAYOUTS
+    if network.projection and not by_key and not (reads_stations and network.projection_of("stations")):
+        notes.append("network.projection is not used: it is for files of stations, UEs or movements.")
+    return by_key or None
+
+
+def station_map_of(network: Network, key: str | None = None) -> StationMap:
+    """The map of a network whose stations are written out, for the positions in the file that this key names."""
+    return StationMap(network.origin, FARTHEST, network.projection_of(key) if key else None)
 
 
 def as_points(positions: Floats) -> Points:
@@ -124,7 +134,14 @@ def _read_station_file(path: Path, network: Network, notes: list[str]) -> Sites:
     if not path.is_file():
         raise InputError(f"network.stations: {path} is no file, and no layout. {suggestion(path.name, LAYOUTS)}")
     content = Content(path, encoding=network.encoding)
-    options = SiteOptions(of_stations=True, farthest=FARTHEST, columns=network.columns or {}, decimal=network.decimal)
+    options = SiteOptions(
+        of_stations=True,
+        farthest=FARTHEST,
+        columns=network.columns or {},
+        decimal=network.decimal,
+        projection=network.projection_of("stations"),
+        layer=network.layer,
+    )
     sites = read_sites(content, options)
     if content.is_legacy and "name" in sites.details:
         notes.append(

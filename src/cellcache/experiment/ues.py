@@ -58,7 +58,9 @@ def listed_ues(network: Network, notes: list[str]) -> Points | None:
 def _read_ue_file(path: Path, network: Network, notes: list[str]) -> Floats:
     if not path.is_file():
         raise InputError(f"network.ues: {path} is no file. Name one, or give a number or [[x, y], ...].")
-    sites = read_sites(Content(path), SiteOptions(of_stations=False, farthest=FARTHEST))
+    sites = read_sites(
+        Content(path), SiteOptions(of_stations=False, farthest=FARTHEST, projection=network.projection_of("ues"))
+    )
     if len(sites.positions) > MAX_UES:
         raise InputError(f"{path}: it has over {MAX_UES:,} UEs. Keep a sample of them.")
     notes += notes_on_left_out_rows(sites, "network.ues")
@@ -88,7 +90,9 @@ def populate(
 def _on_tracks(path: Path, scenario: Scenario, start: float | None) -> Population:
     if not path.is_file():
         raise InputError(f'network.mobility: {path} is no file. Name one, or write "waypoint".')
-    tracks = read_tracks(path, station_map_of(scenario.network), scenario.seed, start, scenario.network.mobility_start)
+    tracks = read_tracks(
+        path, station_map_of(scenario.network, "mobility"), scenario.seed, start, scenario.network.mobility_start
+    )
     count = len(tracks.names)
     return Population(tracks.positions(np.arange(count), np.zeros(count)), tracks)
 

@@ -115,6 +115,7 @@ _CASES: dict[str, list[Default | Meaning]] = {
     "network.columns": [Meaning("told from the content", _reads_station_file)],
     "network.decimal": [Meaning("told from the content", _reads_station_file)],
     "network.encoding": [Meaning("told from the content", _reads_station_file)],
+    "network.layer": [Meaning("the only one with points", _reads_station_file)],
     "network.names": [Meaning("the station file's, if any", _reads_station_file), Meaning("none")],
     "network.density": [
         Meaning("follows from the radius", lambda scenario: scenario.network.radius is not None),
@@ -123,6 +124,7 @@ _CASES: dict[str, list[Default | Meaning]] = {
     "network.radius": [Meaning("follows from the density")],
     "network.area": [Meaning("follows from the stations")],
     "network.origin": [Meaning("none")],
+    "network.projection": [Meaning("each file's own, if it names one")],
     "network.max_neighbours": [Meaning("all that cover a UE")],
     "network.mobility": [Meaning("none")],
     "network.mobility_start": [

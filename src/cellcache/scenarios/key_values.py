@@ -11,6 +11,7 @@ from cellcache.errors import quoted
 from cellcache.files.units import DURATION, SIZE, SPEED
 from cellcache.model.catalogue import SizeLaw
 from cellcache.model.requests import MAX_FILE_BYTES, MAX_REQUESTS
+from cellcache.readers.sites.named_projections import is_known
 from cellcache.settings.values import (
     FARTHEST,
     MAX_CAPACITY,
@@ -88,6 +89,22 @@ def origin(value: object) -> dict[str, float]:
     if not isinstance(value, dict) or not {"lat", "lon"} <= value.keys() <= {"lat", "lon", "x", "y"}:
         raise ValueError("write it as { lat = 52.52, lon = 13.40 }, with that point's x and y unless they are 0.")
     return _coordinates({"lat": value["lat"], "lon": value["lon"], "x": value.get("x", 0), "y": value.get("y", 0)})
+
+
+def projection(value: object) -> str | dict[str, str]:
+    """One projection for all the files of positions, or one for each file that has any, by the file's key."""
+    if not isinstance(value, dict):
+        return _projection_name(value)
+    if not value or not value.keys() <= {"stations", "ues", "mobility"}:
+        raise ValueError('write it as "EPSG:3857", or as { stations = "EPSG:3857" } for stations, ues or mobility.')
+    return {key: _projection_name(name) for key, name in value.items()}
+
+
+def _projection_name(value: object) -> str:
+    name = f"EPSG:{value}" if str(value).isdecimal() else value
+    if not isinstance(name, str) or not is_known(name):
+        raise ValueError(f'{quoted(value)} is no known projection. Give its code, such as "EPSG:3857".')
+    return name
 
 
 def _coordinates(by_axis: dict[str, Any]) -> dict[str, float]:

@@ -73,12 +73,14 @@ class Network(Section):
     columns: Annotated[dict[str, str | int] | None, Codec(table_values.columns)] = None
     decimal: Annotated[str | None, Codec(table_values.decimal_mark)] = None
     encoding: Annotated[str | None, Codec(table_values.encoding)] = None
+    layer: Annotated[str | None, Codec(text)] = None
     # The cells, and the map that they lie on:
     names: Annotated[list[str] | None, Codec(key_values.station_names)] = None
     density: Annotated[float | None, Codec(real(1, MAX_NEIGHBOURS))] = None
     radius: Annotated[float | list[float] | None, per_station(RADIUS)] = None
     area: Annotated[Points | None, Codec(key_values.area)] = None
     origin: Annotated[dict[str, float] | None, Codec(key_values.origin)] = None
+    projection: Annotated[str | dict[str, str] | None, Codec(key_values.projection)] = None
     max_neighbours: Annotated[int | None, Codec(whole(1, MAX_NEIGHBOURS))] = None
     # The UEs:
     ues: Annotated[int | Points | str, Codec(key_values.ues)] = 1000
@@ -107,6 +109,10 @@ class Network(Section):
         if self.mobility is not None and self.mobility != WAYPOINT:
             files["mobility"] = self.mobility
         return files
+
+    def projection_of(self, key: str) -> str | None:
+        """The projection of x and y in the file of `stations`, `ues` or `mobility`, if the user named one."""
+        return self.projection.get(key) if isinstance(self.projection, dict) else self.projection
 
 
 class Radio(Section):

@@ -9,6 +9,7 @@ from cellcache.files.compression import Content
 from cellcache.jit.arrays import Floats
 from cellcache.model.mobility import Tracks
 from cellcache.readers.movements.fcd import read_fcd
+from cellcache.readers.movements.geographic import read_geographic
 from cellcache.readers.movements.ns2 import read_ns2
 from cellcache.readers.movements.samples import Samples
 from cellcache.readers.movements.table import read_movement_table
@@ -49,6 +50,8 @@ def start_in_file(path: Path, traffic_start: float | None) -> float:
 
 
 def _read_samples(content: Content) -> Samples:
+    if samples := read_geographic(content):
+        return samples
     head = head_text(content, _BYTES_JUDGED)
     if head.startswith("<"):
         return read_fcd(content)

@@ -5,8 +5,11 @@ mast several times. A run's stations are the sites that are left after merging a
 
     sites.py          `Sites`, which every reader returns, and the options that each takes
     reading.py        tells a file's format, and checks what was read by
-    table.py          the reader of delimited text, or by
-    geojson.py        the reader of GeoJSON
+    table.py          the reader of delimited text, with `wkt.py` for a column of well-known text, or by
+    features.py       which makes sites of the features from
+    geojson.py        the reader of GeoJSON, or from
+    gdal.py           the reader of KML, GPX, shapefiles and GeoPackages, which sees only `local_copies.py`'s copies
+    named_projections.py  turns x and y in a projection such as EPSG:3857 into degrees
     selection.py      merges sites, and chooses among them
     projection.py     turns degrees into metres
     station_map.py    puts other positions, such as those of UEs, on the stations' map

@@ -1,74 +1,63 @@
-"""Reads sites from GeoJSON. Each point of a feature is a site, and the feature's properties are its details."""
+"""Reads the features of GeoJSON, whether it is one document or has one on each line.
+
+GDAL is not used for this. It passes over a feature that lacks its `type`, drops coordinates that are written as text,
+refuses a plain list of features, rewrites names that look like dates, and fetches a `crs` that is a link.
+"""
 
 import json
 import re
-from collections import defaultdict
-from collections.abc import Mapping
 from contextlib import suppress
-from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from cellcache.errors import InputError, quoted
+from cellcache.errors import InputError
 from cellcache.files.compression import Content
-from cellcache.files.header import match_roles
 from cellcache.files.json_lines import MAX_JSON_DEPTH
 from cellcache.files.text import read_text
-from cellcache.readers.sites.sites import DETAILS, OPERATOR_CODES, USUAL_NAMES, SiteOptions, Sites
-from cellcache.readers.sites.table import with_unit
+from cellcache.readers.sites.features import Feature, Layer, positions_of
+from cellcache.readers.sites.named_projections import WGS_84, is_in_degrees
+from cellcache.readers.sites.station_map import fit_degrees
 
 _MAX_BYTES = 100_000_000
 _STRING = re.compile(r'"(?:[^"\\]|\\.)*+"?')
 _BRACKET_TO_BRACE = 32  # Setting this bit turns `[` into `{`, and `]` into `}`.
+_BETWEEN_DOCUMENTS = re.compile(r"[\s\x1e]*")  # RFC 8142 puts a record separator before each.
+# The end of `EPSG:2056`, `urn:ogc:def:crs:EPSG::2056` or `http://www.opengis.net/def/crs/EPSG/0/2056`.
+_AUTHORITY_AND_CODE = re.compile(r"(EPSG|ESRI|IGNF|OGC)[:/](?:[\d.]*[:/])?(\w+)$", re.I)
 
 
-class _Feature(NamedTuple):
-    """What the sites of one feature share."""
-
-    where: str
-    properties: dict[str, str]  # By role.
-
-
-def read_geojson(content: Content, options: SiteOptions) -> Sites:
-    positions: list[list[float]] = []
-    feature_of_row: list[_Feature] = []
-    operators: dict[str, list[int]] = defaultdict(list)
-    for number, feature in enumerate(_load_features(content), 1):
-        where = f"{content.label}, feature {number}"
-        points = _points(feature, where)
-        properties = _properties(feature, options.columns)
-        if operator := _operator(properties):
-            operators[operator] += range(len(positions), len(positions) + len(points))
-        positions += points
-        feature_of_row += [_Feature(where, properties)] * len(points)
-
-    def detail(role: str, row: int) -> str:
-        return feature_of_row[row].properties.get(role, "")
-
-    roles = {role for feature in feature_of_row for role in feature.properties}
-    return Sites(
-        positions=np.array(positions).reshape(-1, 2),
-        in_degrees=True,
-        where=lambda row: feature_of_row[row].where,
-        details={role: partial(detail, role) for role in DETAILS if role in roles},
-        operators={name: np.array(rows, np.int64) for name, rows in operators.items()},
-    )
+def read_geojson(content: Content) -> Layer:
+    features: list[Feature] = []
+    projections = set()
+    for document in _documents(content):
+        projections.add(_named_projection(document))
+        for member in _members(document, content.label):
+            features.append(_feature(member, f"{content.label}, feature {len(features) + 1}"))
+    projections.discard(None)
+    if len(projections) > 1:
+        raise InputError(f"{content.label}: its parts name different projections. Export it in one.")
+    projection = projections.pop() if projections else None
+    # Degrees are GeoJSON's rule, and converted files often keep the `crs` of the metres that they once had.
+    if fit_degrees(positions_of(features)) and not (projection and is_in_degrees(projection)):
+        projection = WGS_84
+    return Layer(content.path.stem, features, projection)
 
 
-def _load_features(content: Content) -> list[Any]:
-    """The file may hold a FeatureCollection, a list of features, or just one."""
+def _documents(content: Content) -> list[Any]:
     text = read_text(content, _MAX_BYTES)
     if _deepest_nesting(text) > MAX_JSON_DEPTH:  # `json` recurses, so this must be known first.
         raise InputError(f"{content.label}: its JSON nests deeper than {MAX_JSON_DEPTH}. Is it a GeoJSON file?")
-    try:
-        document = json.loads(text)
-    except ValueError as error:
-        raise InputError(f"{content.label}: this is not valid JSON: {error}. Export it again.") from None
-    features = document.get("features", [document]) if isinstance(document, dict) else document
-    if not isinstance(features, list):
-        raise InputError(f"{content.label}: this is not a GeoJSON FeatureCollection. Export the stations as one.")
-    return features
+    decoder = json.JSONDecoder()
+    documents = []
+    end = 0
+    while (gap := _BETWEEN_DOCUMENTS.match(text, end)) and gap.end() < len(text):
+        try:
+            document, end = decoder.raw_decode(text, gap.end())
+        except ValueError as error:
+            raise InputError(f"{content.label}: this is not valid JSON: {error}. Export it again.") from None
+        documents.append(document)
+    return documents
 
 
 def _deepest_nesting(text: str) -> int:
@@ -80,36 +69,48 @@ def _deepest_nesting(text: str) -> int:
     return int(depths.max(initial=0))
 
 
-def _points(feature: Any, where: str) -> list[list[float]]:
-    """The longitude and latitude of each point of a feature, or of a bare geometry. Any height is dropped."""
-    geometry = feature.get("geometry", feature) if isinstance(feature, dict) else None
-    kind = geometry.get("type") if isinstance(geometry, dict) else None
-    if not isinstance(geometry, dict) or kind not in ("Point", "MultiPoint"):
-        raise InputError(f"{where}: its geometry is {quoted(kind)}, not a Point. Keep only the stations' points.")
-    coordinates = geometry.get("coordinates")
-    points = [coordinates] if kind == "Point" else coordinates
+def _named_projection(document: Any) -> str | None:
+    """The code in a document's `crs`. Nothing else is taken from there, so that a file cannot point PROJ elsewhere."""
+    match document:
+        case {"crs": {"properties": {"name": str(name)}}} if found := _AUTHORITY_AND_CODE.search(name[-100:]):
+            return f"{found[1]}:{found[2]}".upper()
+        case {"crs": {"properties": {"code": int(code)}}}:
+            return f"EPSG:{code}"
+    return None
+
+
+def _members(document: Any, label: str) -> list[Any]:
+    """A document may be a FeatureCollection, a list of features, or just one."""
+    members = document.get("features", [document]) if isinstance(document, dict) else document
+    if not isinstance(members, list):
+        raise InputError(f"{label}: this is not a GeoJSON FeatureCollection. Export the places as one.")
+    return members
+
+
+def _feature(member: Any, where: str) -> Feature:
+    """A feature, or a bare geometry."""
+    if not isinstance(member, dict):
+        raise InputError(f"{where}: it is no GeoJSON feature. Export the places as a FeatureCollection.")
+    geometry = member.get("geometry", member)
+    shape = geometry.get("type") if isinstance(geometry, dict) else None
+    given = member.get("properties")
+    properties = given if isinstance(given, dict) else {}
+    texts = {name: str(value) for name, value in properties.items() if value is not None}
+    return Feature(where, shape, _points(geometry, where), texts)
+
+
+def _points(geometry: Any, where: str) -> list[list[float]]:
+    """The points of a geometry, without their heights."""
+    match geometry:
+        case {"type": "Point"}:
+            points = [geometry.get("coordinates")]
+        case {"type": "MultiPoint"}:
+            points = geometry.get("coordinates")
+        case {"type": "GeometryCollection", "geometries": list(parts)}:
+            return [point for part in parts for point in _points(part, where)]
+        case _:
+            return []
     if isinstance(points, list) and all(isinstance(point, list) for point in points):
         with suppress(TypeError, ValueError, OverflowError):
-            return [[float(longitude), float(latitude)] for longitude, latitude, *_ in points]
+            return [[float(east), float(north)] for east, north, *_ in points]
     raise InputError(f"{where}: write its coordinates as [longitude, latitude].")
-
-
-def _properties(feature: dict[str, Any], chosen: Mapping[str, str | int]) -> dict[str, str]:
-    """The text of each role's property: the one that the user chose, or else the one with a usual name."""
-    given = feature.get("properties")
-    if not isinstance(given, dict):
-        return {}
-    texts = {name: str(value) for name, value in given.items() if value is not None}
-    names = list(texts)
-    name_of_role = {role: names[indices[0]] for role, indices in match_roles(names, USUAL_NAMES).items()}
-    name_of_role |= {role: name for role, name in chosen.items() if isinstance(name, str) and name in texts}
-    properties = {}
-    for role, name in name_of_role.items():
-        properties[role] = texts[name] if role == "name" else with_unit(texts[name].strip(), name)
-    return properties
-
-
-def _operator(properties: Mapping[str, str]) -> str:
-    """The operator's name, or else its codes. It is empty if there are neither."""
-    codes = [properties[role] for role in OPERATOR_CODES if role in properties]
-    return properties.get("operator") or "-".join(codes)

@@ -10,6 +10,7 @@ import numpy as np
 
 from cellcache.errors import InputError, quoted, suggestion
 from cellcache.jit.arrays import Floats, Ints
+from cellcache.readers.sites.named_projections import is_in_degrees, to_degrees
 from cellcache.readers.sites.projection import WIDEST_PROJECTED, to_plane, to_space
 from cellcache.readers.sites.sites import Sites
 
@@ -57,7 +58,7 @@ def nearest_groups(
     if count > len(groups):
         raise InputError(f"network.count: there are only {len(groups):,} sites. Lower it.")
     positions = sites.positions[_first_rows(groups)]
-    centre = _point(near, sites.in_degrees) if near else np.median(positions, axis=0, keepdims=True)
+    centre = _point(near, sites) if near else np.median(positions, axis=0, keepdims=True)
     offsets = to_space(positions) - to_space(centre) if sites.in_degrees else positions - centre
     if near:
         distance = np.linalg.norm(offsets, axis=1).min()
@@ -67,8 +68,10 @@ def nearest_groups(
     return [groups[index] for index in np.sort(nearest_first[:count])]
 
 
-def _point(near: Mapping[str, float], in_degrees: bool) -> Floats:
-    first, second = ("lon", "lat") if in_degrees else ("x", "y")
+def _point(near: Mapping[str, float], sites: Sites) -> Floats:
+    if sites.projection and "x" in near and not is_in_degrees(sites.projection):
+        return to_degrees(np.array([[near["x"], near["y"]]]), sites.projection, "network.near")
+    first, second = ("lon", "lat") if sites.in_degrees else ("x", "y")
     if set(near) != {first, second}:
         raise InputError(f"network.near: give it as the stations are given, with {first} and {second}.")
     return np.array([[near[first], near[second]]])

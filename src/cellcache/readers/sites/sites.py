@@ -37,6 +37,8 @@ class SiteOptions:
     farthest: float  # The largest x or y allowed, in metres.
     columns: Mapping[str, str | int] = field(default_factory=dict)  # The user's choices, by role.
     decimal: str | None = None  # The decimal mark, if the user named one.
+    projection: str | None = None  # That of x and y, for a file that names none.
+    layer: str | None = None  # The one to read, if the user named one.
 
 
 @dataclass(frozen=True)
@@ -45,9 +47,12 @@ class Sites:
 
     positions: Floats  # x and y in metres, or longitude and latitude in degrees.
     in_degrees: bool = False
+    projection: str | None = None  # The one in which the file gave its positions, if that is known.
+    is_geometry: bool = False  # Whether they came as points, which do not say by a name whether they are degrees.
     where: Callable[[int], str] = str  # Gives a row's file and line, for a message.
     # For each of the `DETAILS` that the file has: gives a row's value, as text with its unit. It is empty for none.
     details: Mapping[str, Callable[[int], str]] = field(default_factory=dict)
     operators: dict[str, Ints] = field(default_factory=dict)  # Each operator's rows.
     commented: int = 0  # How many lines look like rows, but start with `#`.
     unplaced: list[int] = field(default_factory=list)  # The numbers of the lines that have no position, and no row.
+    remarks: list[str] = field(default_factory=list)  # What else the user should know of how the file was read.

@@ -1,7 +1,8 @@
 """Puts the positions of UEs and requests on the map that the stations stand on.
 
-That map is in metres. Positions in metres are taken to be on it already. Those in degrees can be put on it only if it
-is tied to the Earth by an origin, which comes from stations that were given in degrees, or from the user.
+That map is in metres. An x and y are taken to be on it already, unless their projection is named. Those, and
+degrees, can be put on it only if it is tied to the Earth by an origin. That comes from stations that were given in one
+of these ways, or from the user.
 """
 
 from collections.abc import Mapping
@@ -11,10 +12,12 @@ import numpy as np
 
 from cellcache.errors import InputError
 from cellcache.jit.arrays import Flags, Floats
+from cellcache.readers.sites.named_projections import to_degrees
 from cellcache.readers.sites.projection import from_origin
 
 _MAX_LONGITUDE = 180
 _MAX_LATITUDE = 90
+_FAR_FROM_ZERO = 100_000  # Metres.
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,7 @@ class StationMap:
 
     origin: Mapping[str, float] | None  # See `projection.py`.
     farthest: float  # The largest x or y allowed, in metres.
+    projection: str | None = None  # That of the x and y that are put on this map, if the user named one.
 
     def check_metres(self, positions: Floats, label: str) -> None:
         """Refuse an x and y that are out of range, or that seem to be degrees. `label` names where they came from."""
@@ -32,13 +36,16 @@ class StationMap:
 
     def in_metres(self, positions: Floats, label: str, *, in_degrees: bool) -> Floats:
         """The positions, checked, as x and y on this map. `label` names where they came from."""
-        if not in_degrees:
+        if self.projection and not in_degrees:
+            positions = to_degrees(positions, self.projection, label)
+        elif not in_degrees:
             self.check_metres(positions, label)
             return positions
         self._check_range(positions, label, in_degrees=True)
         if not self.origin:
             raise InputError(
                 f"{label}: its positions are degrees, but the stations' are metres. Give the stations in degrees too, "
+                "name their file's projection in network.projection, "
                 "or tie their map to the Earth with network.origin = { lat = …, lon = … }."
             )
         return from_origin(positions, self.origin)
@@ -52,6 +59,16 @@ def is_in_range(positions: Floats, in_degrees: bool, farthest: float) -> Flags:
     """Which positions are possible. One with a NaN is not."""
     limits = [_MAX_LONGITUDE, _MAX_LATITUDE] if in_degrees else [farthest, farthest]
     return np.asarray((np.abs(positions) <= limits).all(axis=1))
+
+
+def fit_degrees(positions: Floats) -> bool:
+    """Whether all the positions could be a longitude and a latitude."""
+    return bool(is_in_range(positions, in_degrees=True, farthest=0).all())
+
+
+def may_be_projected(positions: Floats) -> bool:
+    """Whether metres lie so far from 0, 0 that they are likely to be those of some projection."""
+    return bool(np.abs(np.median(positions, axis=0)).max() > _FAR_FROM_ZERO)
 
 
 def may_be_degrees(positions: Floats) -> bool:

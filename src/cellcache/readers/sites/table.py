@@ -30,10 +30,20 @@ from cellcache.files.text import text_blocks
 from cellcache.files.units import LENGTH
 from cellcache.jit.arrays import Flags, Floats, Ints
 from cellcache.readers.sites.sites import DETAILS, OPERATOR_CODES, USUAL_NAMES, SiteOptions, Sites
+from cellcache.readers.sites.wkt import WktReader, find_wkt
 
 METRE_AXES = ("x", "y")
 DEGREE_AXES = ("lon", "lat")
 
+_WKT = "wkt"  # The role of a column that has both axes, in well-known text.
+# Degrees with minutes, as in 48°51'10", 48 51 10 N or 48N5110, or with the hemisphere in a field after the seconds.
+_SEXAGESIMAL = re.compile(
+    r"""\d\s*[°º]\s*\d|\b\d{1,3}[ :;,\t|-]\d\d?[ :;,\t|-]\d\d?(?:[.,]\d+)?[ ;,\t|]?[NSEW]\b|\b\d\d?[NS]\d{4}\b"""
+)
+_USE_DECIMAL_DEGREES = (
+    "It seems to have degrees, minutes and seconds, which are not read. Give lat and lon as decimal degrees: "
+    "degrees + minutes / 60 + seconds / 3600, negative to the south and west."
+)
 _MAX_ROWS = 10_000_000
 _NO_VALUE = {"na", "n/a", "#n/a", "nan", "null", "none", "\\n"}
 _TOTALS = {"total", "totals", "grandtotal", "sum"}
@@ -45,13 +55,25 @@ _OPENCELLID_NAMES = ["radio", "mcc", "net", "area", "cell", "unit", "lon", "lat"
 _OPENCELLID_RADIOS = {"GSM", "UMTS", "LTE", "NR", "CDMA", "NBIOT"}
 
 
+class _NoPositionsError(InputError):
+    """No columns have the names of two axes."""
+
+
 def read_table(content: Content, options: SiteOptions) -> Sites:
     lines, blocks = sample(text_blocks(content))
     if not lines:
         return Sites(np.empty((0, 2)))
-    header = _header(lines, content.label, options)
-    table = _SiteTable(header, content.label, options)
-    for rows, oddities in header.rows(blocks, list(table.indices.values())):
+    try:
+        table = _SiteTable(_header(lines, content.label, options), content.label, options)
+    except _NoPositionsError:
+        if wkt := find_wkt(lines):
+            table = _SiteTable(wkt[0], content.label, options, wkt_index=wkt[1])
+        elif line := next((line for line in lines if _SEXAGESIMAL.search(line.text)), None):
+            where = f"{content.label}, line {line.number}"
+            raise InputError(f"{where}: found no columns x and y, or lat and lon. {_USE_DECIMAL_DEGREES}") from None
+        else:
+            raise
+    for rows, oddities in table.header.rows(blocks, list(table.indices.values())):
         table.add(rows, oddities.commented)
     return table.finish()
 
@@ -98,7 +120,7 @@ def _no_positions(where: str, options: SiteOptions) -> InputError:
     fix = "Name them so in a header"
     if options.of_stations:
         fix += ", or set network.columns, such as { lat = 1, lon = 2 }"
-    return InputError(f"{where}: found no columns x and y, or lat and lon. {fix}.")
+    return _NoPositionsError(f"{where}: found no columns x and y, or lat and lon. {fix}.")
 
 
 def _choose_axes(indices: Mapping[str, int], label: str, options: SiteOptions) -> tuple[str, str]:
@@ -113,12 +135,17 @@ def _choose_axes(indices: Mapping[str, int], label: str, options: SiteOptions) -
 class _SiteTable:
     """Gathers a table's sites, block by block. A site's row counts through all the blocks."""
 
-    def __init__(self, header: Header, label: str, options: SiteOptions) -> None:
-        self._header = header
+    def __init__(self, header: Header, label: str, options: SiteOptions, wkt_index: int | None = None) -> None:
+        self.header = header
         self._label = label
         self._decimal = options.decimal
         self.indices = choose_columns(header.names, USUAL_NAMES, options.columns, label, "network.columns")
-        self._axes = _choose_axes(self.indices, label, options)
+        self._wkt = WktReader()
+        self._axes: tuple[str, ...] = (_WKT,)
+        if wkt_index is None:
+            self._axes = _choose_axes(self.indices, label, options)
+        else:
+            self.indices[_WKT] = wkt_index
         self._in_degrees = self._axes == DEGREE_AXES
         # Degrees never reach a thousand, so a comma in them can only mark decimals.
         comma_is_decimal = header.delimiter == ";" or self._in_degrees
@@ -143,7 +170,7 @@ class _SiteTable:
         if not len(rows.lines):
             return
         self._refuse_mixed_marks(rows)
-        self._positions.append(np.column_stack([self._read_axis(rows, axis) for axis in self._axes]))
+        self._positions.append(self._read_positions(rows))
         for name, members in self._rows_by_operator(rows).items():
             self._operators[name].append(self._count + members)
         if not self._details:  # Then only the line numbers are needed later, and the block's text can go.
@@ -163,6 +190,8 @@ class _SiteTable:
         return Sites(
             positions=np.concatenate(self._positions),
             in_degrees=self._in_degrees,
+            projection=self._wkt.projection,
+            is_geometry=_WKT in self._axes,
             where=self._where,
             details={role: partial(self._detail, role) for role in self._details},
             operators={name: np.concatenate(members) for name, members in self._operators.items()},
@@ -174,14 +203,20 @@ class _SiteTable:
         return rows.columns[self.indices[role]]
 
     def _column_name(self, role: str) -> str:
-        return self._header.names[self.indices[role]]
+        return self.header.names[self.indices[role]]
 
     def _refuse_mixed_marks(self, rows: Rows) -> None:
         may_reach_thousands = ["radius", "capacity", "backhaul_rate", "backhaul_latency"]
-        if not self._in_degrees:
+        if self._axes == METRE_AXES:
             may_reach_thousands += self._axes
         columns = [self._column(rows, role) for role in may_reach_thousands if role in self.indices]
         self._numbers.refuse_mixed_marks(columns, partial(self._where_in_block, rows))
+
+    def _read_positions(self, rows: Rows) -> Floats:
+        if _WKT not in self._axes:
+            return np.column_stack([self._read_axis(rows, axis) for axis in self._axes])
+        self._refuse_unquoted_commas(rows)
+        return self._wkt.read(self._column(rows, _WKT), len(rows.lines), partial(self._where_in_block, rows))
 
     def _read_axis(self, rows: Rows, axis: str) -> Floats:
         name = self._column_name(axis)
@@ -190,17 +225,17 @@ class _SiteTable:
         is_unread = np.isnan(values)
         if is_unread.any():
             row = int(is_unread.argmax())
-            raise InputError(
-                f"{self._where_in_block(rows, row)}: {quoted(name)} is {quoted(column.raw(row))}, not a plain number. "
-                "Correct the row, or start it with #."
-            )
+            text = column.raw(row)
+            fix = _USE_DECIMAL_DEGREES if _SEXAGESIMAL.search(text) else "Correct the row, or start it with #."
+            where = self._where_in_block(rows, row)
+            raise InputError(f"{where}: {quoted(name)} is {quoted(text)}, not a plain number. {fix}")
         self._refuse_unquoted_commas(rows)
         return in_metres(values, name)
 
     def _refuse_unquoted_commas(self, rows: Rows) -> None:
         """A comma in a name or a number would shift the later fields into the wrong columns."""
-        is_too_wide = rows.widths > len(self._header.names)
-        if self._header.delimiter == "," and self._header.line and is_too_wide.any():
+        is_too_wide = rows.widths > len(self.header.names)
+        if self.header.delimiter == "," and self.header.line and is_too_wide.any():
             where = self._where_in_block(rows, int(is_too_wide.argmax()))
             raise InputError(f"{where}: it has more fields than the header. Quote any that hold a comma.")
 
