@@ -47,7 +47,7 @@ def written(content, name="file"):
     return Path(name).resolve()
 
 
-def layer(name, points, crs="EPSG:4326", layer=None, **fields):
+def layer(name, points, /, crs="EPSG:4326", layer=None, **fields):
     """A file as GDAL itself writes it, in the format that its name says."""
     from pyogrio.raw import write
 
@@ -187,13 +187,14 @@ def test_one_of_several_layers_must_be_named():
         ("x,y\n1,2\n", {"projection": "EPSG:1"}, "'EPSG:1' is no known projection"),
         ("x,y\n1,2\n", {"layer": "a"}, "has no layers"),
         ('wkt\n"LINESTRING (1 2, 3 4)"\n', {}, "line 2: 'LINESTRING (1 2, 3 4)' is not one point"),
+        ("wkt\nPOINT (13.4 52.5)\nPOINT (13.41 52.5)\nPOINT (13.4 525)\n", {}, "line 4: [13.4, 525.0] is out of"),
         (geojson(MERCATOR), {}, "name the file's projection in network.projection"),
         (kml(f"<Placemark>{AREA}</Placemark>"), {}, "its geometry is 'Polygon'"),
         (kml("<Placemark>"), {}, "GDAL cannot read it"),
         (b"SQLite format 3\0" + bytes(200), {}, "GDAL cannot read it"),
         ((INPUTS / "shp" / "sites.shp").read_bytes()[:-10], {}, "GDAL cannot read it"),
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_a_wrong_file_names_its_cause(content, keys, message):
     with pytest.raises(InputError, match=re.escape(message)):
@@ -275,6 +276,9 @@ def test_tracks_that_follow_each_other_are_one_ue():
 def test_points_of_several_ues_are_not_taken_for_one():
     with pytest.raises(InputError, match=r"too fast for one UE.*'taxi'"):
         read_geographic(Content(timed_layer("a.gpkg", taxi=list("aabb"))))
+    in_turns = layer("b.gpkg", DEGREES[:2] * 3, time=list(range(0, 360, 60)), taxi=list("ababab"))
+    with pytest.raises(InputError, match="a path for each 'taxi'"):
+        read_geographic(Content(in_turns))
 
 
 def test_tracks_need_times():
@@ -322,7 +326,7 @@ def server():
             asked.append(self.path)
             self.send_error(404)
 
-        do_HEAD = do_GET  # noqa: N815
+        do_HEAD = do_GET
 
     with HTTPServer(("127.0.0.1", 0), Handler) as mock:
         threading.Thread(target=mock.serve_forever, args=[0.01], daemon=True).start()

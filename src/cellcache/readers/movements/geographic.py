@@ -23,7 +23,7 @@ from cellcache.readers.sites.named_projections import WGS_84, to_degrees
 from cellcache.readers.sites.projection import to_space
 from cellcache.readers.sites.reading import head_text, is_json
 from cellcache.readers.sites.sites import POSITION_NAMES
-from cellcache.readers.sites.station_map import fit_degrees
+from cellcache.readers.sites.station_map import are_meant_as_degrees
 from cellcache.readers.sites.wkt import WktReader, find_wkt
 from cellcache.readers.traces.columns.values import PACKED_DATE
 from cellcache.readers.traces.rows.dates import parse_dates
@@ -36,6 +36,7 @@ _USUAL_NAMES = {
 }
 _TRACK = "track_fid"
 _FASTEST = 150  # In m/s. Points that are mostly farther apart than this allows are not those of one UE.
+_FAR_SHORTER = 0.25  # A field that shortens the mean step to this share seems to tell UEs apart.
 _BYTES_JUDGED = 10_000
 
 
@@ -82,8 +83,8 @@ def _timed_layer(layers: list[Layer], label: str) -> Layer:
 
 
 def _read_dataset(dataset: Dataset, label: str) -> list[Layer]:
-    if dataset.path.suffix == ".kml" and (points := list(_kml_track_points(dataset, label))):
-        return [Layer(dataset.name, points, WGS_84)]
+    if dataset.path.suffix == ".kml" and (on_tracks := list(_kml_track_points(dataset, label))):
+        return [Layer(dataset.name, on_tracks, WGS_84)]
     if dataset.path.suffix != ".gpx":
         return read_layers([dataset], label, gpx_layers=())
     tracks, points = read_layers([dataset], label, gpx_layers=("tracks", "track_points"))
@@ -143,13 +144,12 @@ def _samples(layer: Layer, file_name: str, label: str) -> Samples:
     positions = positions_of(layer.features)
     if layer.projection:
         positions = to_degrees(positions, layer.projection, label)
-    in_degrees = bool(layer.projection) or fit_degrees(positions)
+    in_degrees = bool(layer.projection) or are_meant_as_degrees(positions)
     times = _times(features)
     if _TRACK in features[0].properties:
         names = _ues_of_tracks(features, times, file_name)
-    else:
-        names = _ues_of_points(features, file_name)
-    if len(set(names)) == 1:
+    elif not (names := _ues_of_points(features)):
+        names = [file_name] * len(features)
         _refuse_several_ues(features, times, to_space(positions) if in_degrees else positions, label)
     return Samples(ues=hashed(names), times=times, positions=positions, in_degrees=in_degrees)
 
@@ -164,7 +164,7 @@ def _times(features: list[Feature]) -> Floats:
         numbers = np.array([_number(text) for text in texts])
         unit = (name_and_unit(field)[1] or "").lower()
         seconds_per_unit = DURATION.units.get(unit) or DURATION.units[unix_time_unit(np.nan_to_num(numbers).max())]
-        times = numbers * float(seconds_per_unit)
+        times: Floats = numbers * float(seconds_per_unit)
     else:
         times = parse_dates(pa.array(texts, pa.large_string()), None)
     is_unread = ~np.isfinite(times)
@@ -196,8 +196,8 @@ def _ues_of_tracks(features: list[Feature], times: Floats, file_name: str) -> li
     return [f"{file_name} {feature.properties[_TRACK]}" for feature in features]
 
 
-def _ues_of_points(features: list[Feature], file_name: str) -> list[str]:
-    """The values of the likeliest field in which most repeat. One that numbers or labels the points names no UE."""
+def _ues_of_points(features: list[Feature]) -> list[str]:
+    """The values of the likeliest field, if there is one. An id or a name that seldom repeats only labels points."""
     for field in _fields(features, "ue"):
         names = [feature.properties.get(field, "") for feature in features]
         is_vague = name_and_unit(field)[0] in ("id", "name")
@@ -206,17 +206,28 @@ def _ues_of_points(features: list[Feature], file_name: str) -> list[str]:
         if "" in names:
             raise InputError(f"{features[names.index('')].where}: it has no {quoted(field)}. Give it its UE.")
         return names
-    return [file_name] * len(features)
+    return []
 
 
 def _refuse_several_ues(features: list[Feature], times: Floats, metres: Floats, label: str) -> None:
+    """Points that no field of a usual name tells apart must make one path."""
     order = np.argsort(times, kind="stable")
-    distances = np.linalg.norm(np.diff(metres[order], axis=0), axis=1)
+    steps = _steps(metres[order])
+    fields = list(features[0].properties)
+    advice = "Call the field that tells the UEs apart ue."
     # Times may be rounded to whole seconds, so each step is given one more.
-    is_leap = distances > _FASTEST * (np.diff(times[order]) + 1)
-    if _TRACK not in features[0].properties and 2 * is_leap.sum() > len(is_leap):
-        fields = ", ".join(map(quoted, list(features[0].properties)[:20]))
-        raise InputError(
-            f"{label}: its points leap about too fast for one UE. Name the field that tells the UEs apart ue. "
-            f"It has {fields}."
-        )
+    is_leap = steps > _FASTEST * (np.diff(times[order]) + 1)
+    if 2 * is_leap.sum() > len(is_leap):
+        known = ", ".join(map(quoted, fields[:20]))
+        raise InputError(f"{label}: its points leap about too fast for one UE. {advice} It has {known}.")
+    for field in fields:
+        _, groups = np.unique([features[row].properties.get(field, "") for row in order], return_inverse=True)
+        by_group = np.argsort(groups, kind="stable")
+        own_steps = _steps(metres[order[by_group]])[np.diff(groups[by_group]) == 0]
+        takes_turns = np.count_nonzero(np.diff(groups)) > 2 * groups.max()
+        if takes_turns and 2 * len(own_steps) >= len(order) and own_steps.mean() < _FAR_SHORTER * steps.mean():
+            raise InputError(f"{label}: its points seem to make a path for each {quoted(field)}. {advice}")
+
+
+def _steps(path: Floats) -> Floats:
+    return np.asarray(np.linalg.norm(np.diff(path, axis=0), axis=1))

@@ -19,6 +19,8 @@ from cellcache.readers.sites.table import with_unit
 
 
 class Feature(NamedTuple):
+    """One shape, with what its file says of it."""
+
     where: str  # Its file and its number there, for a message.
     shape: str | None  # Such as "Point" or "Polygon".
     points: list[list[float]]  # East and then north. A line or an area has none.
@@ -26,6 +28,8 @@ class Feature(NamedTuple):
 
 
 class Layer(NamedTuple):
+    """Features of one kind, in one projection."""
+
     name: str
     features: list[Feature]
     projection: str | None  # The one that the file names, if any.
@@ -61,7 +65,9 @@ def sites_of_layers(layers: list[Layer], label: str, options: SiteOptions) -> Si
         if pointless:
             where, shape, _, _ = pointless[0]
             raise InputError(f"{where}: its geometry is {quoted(shape)}, not a Point. Export the places as points.")
-        return Sites(np.empty((0, 2)))
+        if not all(layer.name == "waypoints" or layer.is_folder for layer in layers):
+            return Sites(np.empty((0, 2)))
+        raise InputError(f"{label}: it has no placemarks or waypoints of its own. Save the places in it as points.")
 
     advice = "Name one in network.layer." if options.of_stations else "Save the UEs' layer as a file of its own."
     layer = joined(with_points, label, advice)

@@ -36,7 +36,7 @@ def read_layers(datasets: list[Dataset], label: str, gpx_layers: tuple[str, ...]
     """Every layer that has geometries. GDAL shows any GPX file as the same five, of which these are read."""
     from pyogrio.errors import DataLayerError, DataSourceError
 
-    layers = []
+    layers: list[Layer] = []
     for dataset in datasets:
         try:
             with _only_driver(_DRIVERS[dataset.path.suffix]):
@@ -77,11 +77,12 @@ def _layers_of(dataset: Dataset, label: str, gpx_layers: tuple[str, ...]) -> Ite
         _refuse_views(dataset, label)
     names = gpx_layers if suffix == ".gpx" else [name for name, shape in pyogrio.list_layers(dataset.path) if shape]
     for name in names:
-        facts, _, geometries, columns = pyogrio.raw.read(
-            dataset.path, layer=name, force_2d=True, datetime_as_string=True, max_features=_MAX_FEATURES + 1
-        )
-        if len(geometries) > _MAX_FEATURES:
+        # XML has a lower limit on its size, and counting its features would mean parsing it twice.
+        if suffix in (".shp", ".gpkg") and pyogrio.read_info(dataset.path, layer=name)["features"] > _MAX_FEATURES:
             raise InputError(f"{label}: it has over {_MAX_FEATURES:,} features. Cut it down to your region first.")
+        facts, _, geometries, columns = pyogrio.raw.read(
+            dataset.path, layer=name, force_2d=True, datetime_as_string=True
+        )
         shown_name = dataset.name if name == dataset.path.stem else name
         where = f"{label}, layer {quoted(shown_name)}" if len(names) > 1 else label
         texts = {field: _texts(column) for field, column in zip(facts["fields"], columns, strict=True)}

@@ -17,7 +17,7 @@ from cellcache.files.json_lines import MAX_JSON_DEPTH
 from cellcache.files.text import read_text
 from cellcache.readers.sites.features import Feature, Layer, positions_of
 from cellcache.readers.sites.named_projections import WGS_84, is_in_degrees
-from cellcache.readers.sites.station_map import fit_degrees
+from cellcache.readers.sites.station_map import are_meant_as_degrees
 
 _MAX_BYTES = 100_000_000
 _STRING = re.compile(r'"(?:[^"\\]|\\.)*+"?')
@@ -39,7 +39,7 @@ def read_geojson(content: Content) -> Layer:
         raise InputError(f"{content.label}: its parts name different projections. Export it in one.")
     projection = projections.pop() if projections else None
     # Degrees are GeoJSON's rule, and converted files often keep the `crs` of the metres that they once had.
-    if fit_degrees(positions_of(features)) and not (projection and is_in_degrees(projection)):
+    if are_meant_as_degrees(positions_of(features)) and not (projection and is_in_degrees(projection)):
         projection = WGS_84
     return Layer(content.path.stem, features, projection)
 

@@ -66,7 +66,7 @@ def _transformed(positions: Floats, definition: Any, label: str) -> Floats:
     from pyproj import network
 
     # PROJ may fetch grids for a datum. That would also make positions depend on the machine.
-    was_online = network.is_network_enabled()
+    was_online = network.is_network_enabled()  # type: ignore[attr-defined]
     network.set_network_enabled(False)  # type: ignore[attr-defined]
     try:
         transformer = pyproj.Transformer.from_crs(definition, WGS_84, always_xy=True)

@@ -12,7 +12,7 @@ from cellcache.readers.sites.geojson import read_geojson
 from cellcache.readers.sites.local_copies import is_for_gdal, local_copies
 from cellcache.readers.sites.named_projections import to_degrees
 from cellcache.readers.sites.sites import SiteOptions, Sites
-from cellcache.readers.sites.station_map import fit_degrees, is_in_range, may_be_projected
+from cellcache.readers.sites.station_map import are_meant_as_degrees, is_in_range, may_be_projected
 from cellcache.readers.sites.table import read_table
 
 _START_OF_JSON = re.compile(r"\x1e?\{|\[\s*[\[{]")  # A bracket alone may start a table's title or first name.
@@ -58,6 +58,8 @@ def _read_any_format(content: Content, options: SiteOptions) -> Sites:
         sites = sites_of_layers([layer], content.label, options)
         # GeoJSON has no plain metres, so with no projection its numbers must be degrees.
         return replace(sites, in_degrees=not (layer.projection or options.projection))
+    if head_text(content, _BYTES_JUDGED).startswith("<?xml"):
+        raise InputError(f"{content.label}: this is XML, but no KML or GPX in UTF-8. Export it as one of those.")
     if options.layer is not None:
         raise InputError(f"network.layer: {content.label} is a table, and has no layers. Drop the key.")
     return read_table(content, options)
@@ -68,7 +70,7 @@ def _in_degrees_if_known(sites: Sites, label: str, options: SiteOptions) -> Site
     if projection := sites.projection or options.projection:
         degrees = to_degrees(sites.positions, projection, label)
         return replace(sites, positions=degrees, in_degrees=True, projection=projection)
-    if sites.is_geometry and fit_degrees(sites.positions):
+    if sites.is_geometry and are_meant_as_degrees(sites.positions):
         remark = "the file names no projection, so its points were read as longitude and then latitude."
         return replace(sites, in_degrees=True, remarks=[*sites.remarks, remark])
     if may_be_projected(sites.positions):

@@ -61,9 +61,10 @@ def is_in_range(positions: Floats, in_degrees: bool, farthest: float) -> Flags:
     return np.asarray((np.abs(positions) <= limits).all(axis=1))
 
 
-def fit_degrees(positions: Floats) -> bool:
-    """Whether all the positions could be a longitude and a latitude."""
-    return bool(is_in_range(positions, in_degrees=True, farthest=0).all())
+def are_meant_as_degrees(points: Floats) -> bool:
+    """For points with no projection. A town's degrees that are mistyped or swapped must not pass for metres."""
+    fits = is_in_range(points, in_degrees=True, farthest=0)
+    return bool(fits.all() or may_be_degrees(points[fits] if fits.any() else points))
 
 
 def may_be_projected(positions: Floats) -> bool:
