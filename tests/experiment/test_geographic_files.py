@@ -192,13 +192,19 @@ def test_one_of_several_layers_must_be_named():
         (kml(f"<Placemark>{AREA}</Placemark>"), {}, "its geometry is 'Polygon'"),
         (kml("<Placemark>"), {}, "GDAL cannot read it"),
         (b"SQLite format 3\0" + bytes(200), {}, "GDAL cannot read it"),
-        ((INPUTS / "shp" / "sites.shp").read_bytes()[:-10], {}, "GDAL cannot read it"),
+        ((INPUTS / "shp" / "sites.shp").read_bytes()[:-10], {}, "cut short"),
     ],
     ids=range(14),
 )
 def test_a_wrong_file_names_its_cause(content, keys, message):
     with pytest.raises(InputError, match=re.escape(message)):
         prepare(scenario(stations=written(content), **keys))
+
+
+def test_a_cut_table_of_fields_loses_no_station():
+    parts = shapefile("a")
+    with pytest.raises(InputError):
+        prepare(scenario(stations=zipped(parts | {"a.DBF": parts["a.DBF"][:-60]})))
 
 
 def requests_by_station(result):

@@ -75,6 +75,8 @@ def _layers_of(dataset: Dataset, label: str, gpx_layers: tuple[str, ...]) -> Ite
     suffix = dataset.path.suffix
     if suffix == ".gpkg":
         _refuse_views(dataset, label)
+    if suffix == ".shp":
+        _refuse_cut_shapes(dataset, label)
     names = gpx_layers if suffix == ".gpx" else [name for name, shape in pyogrio.list_layers(dataset.path) if shape]
     for name in names:
         # XML has a lower limit on its size, and counting its features would mean parsing it twice.
@@ -95,6 +97,14 @@ def _layers_of(dataset: Dataset, label: str, gpx_layers: tuple[str, ...]) -> Ite
         # A GeoPackage with no projection names one of two stand-ins.
         is_undefined = "undefined" in (facts["crs"] or "undefined")[:30].lower()
         yield Layer(shown_name, features, None if is_undefined else facts["crs"], is_folder=suffix == ".kml")
+
+
+def _refuse_cut_shapes(dataset: Dataset, label: str) -> None:
+    """GDAL would give the features past the cut no geometry, and say nothing."""
+    with dataset.path.open("rb") as file:
+        stated_words = int.from_bytes(file.read(28)[24:], "big")
+    if dataset.path.stat().st_size < 2 * stated_words:
+        raise InputError(f"{label}: the shapefile is cut short or damaged. Fetch or copy it again.")
 
 
 def _refuse_views(dataset: Dataset, label: str) -> None:
