@@ -8,6 +8,7 @@ from collections.abc import Mapping
 
 from cellcache.experiment.corrections import (
     falls_back_to_macro_cell,
+    has_other_movements,
     has_other_placement,
     has_other_times,
     has_uncacheable,
@@ -21,7 +22,8 @@ InputHashes = Mapping[str, str]  # By the inputs' names, as in `Identity.inputs`
 _IMPORTED_CODE = "code that the policy imports"
 _PLAN = "plan"
 _RULES = "rules of the model"
-_ADDED_LATER = (_IMPORTED_CODE, _PLAN, _RULES)
+MOVEMENT_RULES = "rules for reading movements"  # No release up to 0.2.0 noted this one.
+_ADDED_LATER = (_IMPORTED_CODE, _PLAN, _RULES, MOVEMENT_RULES)
 
 
 def scenario_as_begun(scenario: Scenario, stored: Identity) -> Scenario:
@@ -39,6 +41,8 @@ def with_unnoted_inputs(stored: InputHashes, present: InputHashes) -> InputHashe
 
 def fault_of(scenario: Scenario, stored: InputHashes, present: InputHashes) -> str | None:
     """What the stored run's release did wrong in this scenario, if anything, as words to follow "which"."""
+    if MOVEMENT_RULES not in stored and has_other_movements(scenario):
+        return "misread this file of movements"
     if _RULES in stored:  # Only releases with all the corrections below note their rules.
         return None
     if falls_back_to_macro_cell(scenario):

@@ -7,6 +7,7 @@ works the inputs out again, and is refused, with the name of the input, if any h
 
 import hashlib
 import json
+import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -17,6 +18,7 @@ from cellcache.broker.topics import Topics, check_run_id
 from cellcache.cluster import migrations
 from cellcache.errors import InputError
 from cellcache.experiment.preparing import Experiment
+from cellcache.experiment.ues import movement_files
 from cellcache.policies.imported_code import imported_code
 from cellcache.results.storing.folder import Identity, RunFolder
 from cellcache.scenarios.loading import open_trace
@@ -28,6 +30,7 @@ _POLICY_FILE = "policy's file"
 
 # This changes when a release corrects the model, so that no run mixes the old rules with the new.
 _VERSION_OF_RULES = b"3"
+_VERSION_OF_MOVEMENT_RULES = b"1"
 
 
 @contextmanager
@@ -111,8 +114,18 @@ def _inputs(scenario: Scenario, others: Mapping[str, bytes]) -> dict[str, bytes]
     }
     inputs.update(others)
     for key, path in network_files.items():
-        inputs[f"file of network.{key}"] = _content_hash(path)
+        is_one_file = key != "mobility" or path.is_file()
+        inputs[f"file of network.{key}"] = _content_hash(path) if is_one_file else _movement_hashes(scenario)
+    if "mobility" in network_files:
+        inputs[migrations.MOVEMENT_RULES] = _VERSION_OF_MOVEMENT_RULES
     return inputs
+
+
+def _movement_hashes(scenario: Scenario) -> bytes:
+    """The files of a folder or a glob count by their names within it too, since those can name the UEs."""
+    paths = movement_files(scenario.network)
+    folder = os.path.commonpath(paths)
+    return b"".join(os.fsencode(path.relative_to(folder)) + _content_hash(path) for path in paths)
 
 
 def trace_hashes(scenario: Scenario) -> bytes:

@@ -11,6 +11,7 @@ import numpy as np
 
 from cellcache.experiment.network_and_traffic import set_up
 from cellcache.experiment.timing import timing_of
+from cellcache.experiment.ues import movements_of
 from cellcache.planning.plan import PLACERS
 from cellcache.scenarios.key_values import FROM_TRACE
 from cellcache.scenarios.loading import open_trace
@@ -73,6 +74,11 @@ def has_other_placement(scenario: Scenario) -> bool:
     if "mobility" in scenario.network.user_files:
         return True
     return "optimal" in named and _is_replayed(scenario) and traffic.warmup > 0
+
+
+def has_other_movements(scenario: Scenario) -> bool:
+    """Whether releases up to 0.2.0 found other UEs or tracks in the file of movements. Finding out takes a pass."""
+    return "mobility" in scenario.network.user_files and movements_of(scenario.network).is_corrected
 
 
 def has_other_times(scenario: Scenario) -> bool:

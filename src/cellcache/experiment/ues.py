@@ -3,7 +3,7 @@
 The first of these that the scenario has decides:
 
     traffic.by_place            each row of the trace says where its request is made
-    network.mobility, a file    the file has the UEs and their tracks
+    network.mobility, files     the files have the UEs and their tracks
     network.ues                 a list or a file of positions, or a number of UEs to scatter over the cells
 
 In the last case the UEs stand still, unless `network.mobility` is "waypoint".
@@ -21,16 +21,23 @@ from cellcache.files.compression import Content
 from cellcache.jit.arrays import Floats
 from cellcache.model.mobility import Mobility, Waypoints
 from cellcache.model.topology import Cells
-from cellcache.readers.movements.tracks import read_tracks
+from cellcache.readers.movements.samples import COLUMNS_KEY, MovementOptions, Samples
+from cellcache.readers.movements.tracks import as_tracks, read_movements, usual_start
 from cellcache.readers.sites.reading import notes_on_left_out_rows, read_sites
 from cellcache.readers.sites.sites import SiteOptions
 from cellcache.readers.sites.station_map import may_be_degrees
+from cellcache.readers.traces.paths import files_at
 from cellcache.scenarios.schema import WAYPOINT, Network, Scenario
 from cellcache.settings.values import FARTHEST, MAX_UES, Points
 from cellcache.traffic.source import Source
 
 _WALKING = (1.4, 1.4)  # The lowest and the highest speed, in m/s.
 _WAYPOINT_GOALS = 50_000  # The points among which a UE draws its next goal.
+_UNTIED = (
+    "network.mobility: its positions are metres and the stations' are degrees, and nothing ties the two maps. So x = y "
+    "= 0 was put at the south-west corner of the stations. Say where it is, with network.mobility_origin = { lat = …, "
+    'lon = … }, or name the metres\' projection, as in network.projection = "EPSG:32633".'
+)
 
 
 @dataclass(frozen=True)
@@ -76,7 +83,7 @@ def populate(
         survey = survey_places(source, row_places, cells, scenario, notes)
         return Population(survey.first, row_places=row_places, row_survey=survey)
     if network.mobility and network.mobility != WAYPOINT:
-        return _on_tracks(Path(network.mobility), scenario, start)
+        return _on_tracks(scenario, start, notes)
     first_places = cells.scatter(scenario.seed, network.ues) if isinstance(network.ues, int) else np.array(listed)
     if not network.mobility:
         return Population(first_places)
@@ -85,10 +92,69 @@ def populate(
     return Population(first_places, Waypoints(scenario.seed, first_places, goals, network.speed or _WALKING))
 
 
-def _on_tracks(path: Path, scenario: Scenario, start: float | None) -> Population:
-    if not path.is_file():
-        raise InputError(f'network.mobility: {path} is no file. Name one, or write "waypoint".')
-    tracks = read_tracks(path, station_map_of(scenario.network), scenario.seed, start, scenario.network.mobility_start)
+def movement_files(network: Network) -> list[Path]:
+    """The files that `network.mobility` names, as a file, a folder or a glob."""
+    name = network.user_files["mobility"]
+    try:
+        paths = [path for path in dict.fromkeys(files_at(name)) if path.is_file()]
+    except OSError as error:
+        raise InputError(f"network.mobility: {name}: {error.strerror}. Check the path and its permissions.") from None
+    if not paths:
+        raise InputError(f'network.mobility: {name} is no file. Name one, a folder or a glob, or write "waypoint".')
+    return paths
+
+
+def movements_of(network: Network) -> Samples:
+    """What the files of `network.mobility` hold, on their own map and clock."""
+    presence = network.mobility_presence
+    options = MovementOptions(
+        columns=network.mobility_columns or {},
+        date_order=network.mobility_date_order,
+        come_and_go=None if presence is None else presence == "listed",
+    )
+    return read_movements(movement_files(network), options, network.user_files["mobility"])
+
+
+def movements_on_map(samples: Samples, network: Network, notes: list[str]) -> Floats:
+    """The samples' positions on the map of a network whose stations are written out."""
+    label = network.user_files["mobility"]
+    station_map = station_map_of(network)
+    notes += [f"network.mobility: {note}" for note in samples.notes]
+    if tie := network.mobility_origin:
+        if samples.in_degrees:
+            raise InputError(f"network.mobility_origin: this is for metres, but {label} is in degrees. Drop it.")
+        tie_in_degrees = np.array([[tie["lon"], tie["lat"]]])
+        tie_on_map = station_map.in_metres(tie_in_degrees, "network.mobility_origin", in_degrees=True)
+        station_map.check_metres(samples.positions, label)
+        corners: Floats = samples.positions - [tie["x"], tie["y"]] + tie_on_map
+        return corners
+    if not samples.in_degrees and _is_projected(network):
+        if samples.columns and may_be_degrees(samples.positions):
+            raise InputError(
+                f"{label}: x and y look like degrees. If they are, give them as lon and lat in {COLUMNS_KEY}."
+            )
+        notes.append(_UNTIED)
+    return station_map.in_metres(samples.positions, label, in_degrees=samples.in_degrees)
+
+
+def _is_projected(network: Network) -> bool:
+    """Whether the stations seem to have come in degrees, so that the user did not choose where x = y = 0 is.
+
+    A stored scenario does not say. But such a map starts at the stations' south-west corner, and has its origin in
+    their midst.
+    """
+    if not network.origin:
+        return False
+    stations = np.array(network.stations)
+    origin = np.array([network.origin["x"], network.origin["y"]])
+    return bool(not stations.min(axis=0).any() and (origin.any() or len(stations) == 1))
+
+
+def _on_tracks(scenario: Scenario, traffic_start: float | None, notes: list[str]) -> Population:
+    network = scenario.network
+    samples = movements_of(network)
+    start = usual_start(samples.times, traffic_start) if network.mobility_start is None else network.mobility_start
+    tracks = as_tracks(samples, movements_on_map(samples, network, notes), scenario.seed, start)
     count = len(tracks.names)
     return Population(tracks.positions(np.arange(count), np.zeros(count)), tracks)
 

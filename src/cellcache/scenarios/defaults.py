@@ -48,6 +48,10 @@ def _generates_stations(scenario: Scenario) -> bool:
     return stations in LAYOUTS and stations != "berlin"
 
 
+def _reads_movements(scenario: Scenario) -> bool:
+    return "mobility" in scenario.network.user_files
+
+
 def _reads_station_file(scenario: Scenario) -> bool:
     stations = scenario.network.stations
     return isinstance(stations, str) and stations not in LAYOUTS
@@ -125,11 +129,11 @@ _CASES: dict[str, list[Default | Meaning]] = {
     "network.origin": [Meaning("none")],
     "network.max_neighbours": [Meaning("all that cover a UE")],
     "network.mobility": [Meaning("none")],
-    "network.mobility_start": [
-        Meaning(
-            "0, or for dated movements the first request", lambda scenario: "mobility" in scenario.network.user_files
-        )
-    ],
+    "network.mobility_start": [Meaning("0, or for dated movements the first request", _reads_movements)],
+    "network.mobility_columns": [Meaning("told from the content", _reads_movements)],
+    "network.mobility_date_order": [Meaning("told from the content", _reads_movements)],
+    "network.mobility_presence": [Meaning("follows from the format", _reads_movements)],
+    "network.mobility_origin": [Meaning("none", _reads_movements)],
     "network.speed": [Default("1.4 m/s", lambda scenario: scenario.network.mobility == WAYPOINT)],
     "radio.plans": [Default("mean")],
     "radio.path_loss": [Meaning("none")],

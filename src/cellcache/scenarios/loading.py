@@ -20,19 +20,28 @@ from cellcache.readers.traces.trace import Trace
 from cellcache.scenarios.document import WHOLE, Document, check_document
 from cellcache.scenarios.paths import anchor_paths
 from cellcache.scenarios.policy_keys import check_policy
-from cellcache.scenarios.schema import SCHEDULE_KEYS, SERVING_KEYS, SYNTHETIC_KEYS, WAYPOINT, Scenario, Traffic
+from cellcache.scenarios.schema import (
+    MOVEMENT_FILE_KEYS,
+    SCHEDULE_KEYS,
+    SERVING_KEYS,
+    SYNTHETIC_KEYS,
+    WAYPOINT,
+    Scenario,
+    Traffic,
+)
 from cellcache.scenarios.writing import drop_marked_defaults
 
 BUNDLED = Path(__file__).parent / "bundled"
 
 # A live run replaces [traffic] but for these keys, which describe the caches and not who asks.
 _KEPT_WHEN_LIVE = ("ttl", "stale", "grace", *SERVING_KEYS)
+_FOR_MOVEMENT_FILES = [f"network.{key}" for key in MOVEMENT_FILE_KEYS]
 # Setting one of these keys drops the keys that it would contradict.
 _CONTRADICTS = {
     "network.radius": ["network.density"],
     "network.density": ["network.radius"],
     "traffic.trace": [f"traffic.{key}" for key in SYNTHETIC_KEYS + SCHEDULE_KEYS],
-    "traffic.by_place": ["network.mobility", "network.mobility_start", "network.speed"],
+    "traffic.by_place": ["network.mobility", *_FOR_MOVEMENT_FILES, "network.speed"],
 }
 
 
@@ -158,8 +167,8 @@ def _dropped_by(key: str, value: object) -> list[str]:
     """The keys that make no sense any more once this one has this value."""
     if key == "network.mobility":
         if value is None:
-            return ["network.mobility_start", "network.speed"]
-        return ["network.mobility_start"] if value == WAYPOINT else ["network.speed"]
+            return [*_FOR_MOVEMENT_FILES, "network.speed"]
+        return _FOR_MOVEMENT_FILES if value == WAYPOINT else ["network.speed"]
     if key == "radio.path_loss":
         return ["radio.max_snr"] if value is None else []
     if value is None or value is False:

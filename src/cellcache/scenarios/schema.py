@@ -33,6 +33,14 @@ DEFAULT_SIZE = key_values.size_law({"min": "1 GB", "max": "10 GB"})
 
 LAYOUTS = ("berlin", "grid", "hexagonal", "poisson", "full-coverage")
 WAYPOINT = "waypoint"  # The one value of `network.mobility` that is no file.
+# The keys of [network] that say how to read and use a file of movements.
+MOVEMENT_FILE_KEYS = (
+    "mobility_start",
+    "mobility_columns",
+    "mobility_date_order",
+    "mobility_presence",
+    "mobility_origin",
+)
 LOAD_AWARE = "load-aware"
 # A scenario with one of these as its policy is a routing run.
 ROUTERS = ("network-aware", "multi-hop", "non-cooperative", "network-aware-fast", LOAD_AWARE)
@@ -84,6 +92,10 @@ class Network(Section):
     ues: Annotated[int | Points | str, Codec(key_values.ues)] = 1000
     mobility: Annotated[str | None, Codec(text)] = None
     mobility_start: Annotated[float | None, Codec(seconds_or_time)] = None
+    mobility_columns: Annotated[dict[str, str | int] | None, Codec(table_values.columns)] = None
+    mobility_date_order: Annotated[str | None, Codec(choice("day-first", "month-first"))] = None
+    mobility_presence: Annotated[str | None, Codec(choice("always", "listed"))] = None
+    mobility_origin: Annotated[dict[str, float] | None, Codec(key_values.origin)] = None
     speed: Annotated[tuple[float, float] | None, Codec(key_values.speeds, key_values.format_speeds)] = None
     # The caches:
     capacity: Annotated[Capacity | Share | list[Capacity | Share], per_station(CAPACITY)] = Capacity(50 * 10**9)
@@ -94,8 +106,9 @@ class Network(Section):
             raise ValueError("density and radius both set the stations' reach. Keep one.")
         if self.speed and self.mobility != WAYPOINT:
             raise ValueError('speed is for mobility = "waypoint". Set that, or drop it.')
-        if self.mobility_start is not None and "mobility" not in self.user_files:
-            raise ValueError("mobility_start is for a file of movements. Name one as mobility, or drop it.")
+        for key in MOVEMENT_FILE_KEYS:
+            if getattr(self, key) is not None and "mobility" not in self.user_files:
+                raise ValueError(f"{key} is for a file of movements. Name one as mobility, or drop it.")
         return self
 
     @property

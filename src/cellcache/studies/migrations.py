@@ -24,6 +24,7 @@ from cellcache.studies.wording import label_of
 
 _CORRECTED = 2  # This marks each point that the first release could get wrong.
 _CORRECTED_AGAIN = 3  # This marks each point that the second release could get wrong.
+_MOVEMENTS_CORRECTED = 4  # This marks each point with a file of movements, which releases up to 0.2.0 could misread.
 
 
 def correction_marks(point: Point, engine: str) -> list[int]:
@@ -38,6 +39,8 @@ def correction_marks(point: Point, engine: str) -> list[int]:
         marks.append(_CORRECTED)
     if may_be_corrected(scenario, point.planner):
         marks.append(_CORRECTED_AGAIN)
+    if "mobility" in scenario.network.user_files:
+        marks.append(_MOVEMENTS_CORRECTED)
     return marks
 
 

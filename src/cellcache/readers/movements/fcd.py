@@ -15,7 +15,7 @@ import numpy as np
 
 from cellcache.errors import InputError
 from cellcache.files.compression import Content
-from cellcache.readers.movements.samples import MOST_SAMPLES, Samples, hashed
+from cellcache.readers.movements.samples import MOST_SAMPLES, Samples, hashed, persons_apart
 
 _SECONDS_PER_PART = (1, 60, 3600, 86_400)
 _NUMBERS_PER_SAMPLE = 4
@@ -26,7 +26,7 @@ class _Collector:
 
     def __init__(self) -> None:
         self._now = 0.0
-        self._ue_numbers: dict[str, int] = {}
+        self._ue_numbers: dict[tuple[str, str], int] = {}  # By the element's tag and id.
         self._numbers = array("d")  # For each sample: the UE's number, the time, x and y. A list would take far more.
 
     @property
@@ -37,18 +37,23 @@ class _Collector:
         if tag == "timestep":
             self._now = _seconds(attributes["time"])
         elif tag in ("vehicle", "person"):
-            ue = self._ue_numbers.setdefault(attributes["id"], len(self._ue_numbers))
+            ue = self._ue_numbers.setdefault((tag, attributes["id"]), len(self._ue_numbers))
             self._numbers.extend((ue, self._now, float(attributes["x"]), float(attributes["y"])))
 
     def samples(self, in_degrees: bool) -> Samples:
         rows = np.array(self._numbers).reshape(-1, _NUMBERS_PER_SAMPLE)
-        names = hashed(list(self._ue_numbers))
+        names = hashed([name for _, name in self._ue_numbers])
+        is_person = np.array([tag == "person" for tag, _ in self._ue_numbers], bool)
+        has_namesakes = len(np.unique(names)) < len(names)
+        names[is_person] = persons_apart(names[is_person], names[~is_person])
         return Samples(
             ues=names[rows[:, 0].astype(np.int64)],
             times=rows[:, 1],
             positions=rows[:, 2:],
             in_degrees=in_degrees,
             come_and_go=True,
+            format="SUMO FCD",
+            is_corrected=has_namesakes,
         )
 
 

@@ -5,11 +5,15 @@
     $ns_ at 60 "$node_(0) set Y_ 80"                at 60 s it jumps to y = 80
 
 Such a file holds commands, and not positions. Each node's commands are played here, to find the corners of its track.
+
+The format cannot say that a node is absent. SUMO's exporter writes a command for each step that a vehicle is on the
+road, and the first leads to where the vehicle already is. In such a file, a node is there only while it has commands.
 """
 
 import math
 import re
 from collections import defaultdict
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +29,10 @@ _COMMAND = re.compile(
     r"\s*\\?\$node_\((\w+)\)\s+"
     rf"(?:set\s+([XYZ])_\s+{_NUMBER}|setdest\s+{_NUMBER}\s+{_NUMBER}\s+{_NUMBER})"
     r'\s*"?\s*;?\s*(?:#.*)?'
+)
+_SUMO_NOTE = (
+    "this looks like an export from SUMO, so each node asks only from its first command to its last. If all are there "
+    'throughout, set network.mobility_presence = "always".'
 )
 
 
@@ -49,17 +57,56 @@ _Command = _Set | _SetDestination
 _Corner = tuple[float, float, float]  # A time, x and y.
 
 
-def read_ns2(content: Content) -> Samples:
+def read_ns2(content: Content, come_and_go: bool | None) -> Samples:
+    """`come_and_go` is None if the user has not said whether nodes do."""
     commands = _read_commands(content)
+    for own_commands in commands.values():
+        own_commands.sort(key=lambda command: command.time)
+    is_from_sumo = come_and_go is None and _is_from_sumo(commands, content.label)
+    come_and_go = come_and_go or is_from_sumo
     corners: list[_Corner] = []
     corner_counts = []
     for node, own_commands in commands.items():
-        own_commands.sort(key=lambda command: command.time)
         track = _play(own_commands, _first_corner(own_commands, node, content.label))
+        if come_and_go:
+            track = _while_commanded(track, own_commands)
         corners += track
         corner_counts.append(len(track))
     table = np.array(corners).reshape(-1, 3)
-    return Samples(ues=np.repeat(hashed(list(commands)), corner_counts), times=table[:, 0], positions=table[:, 1:])
+    return Samples(
+        ues=np.repeat(hashed(list(commands)), corner_counts),
+        times=table[:, 0],
+        positions=table[:, 1:],
+        come_and_go=come_and_go,
+        format="ns-2",
+        notes=(_SUMO_NOTE,) if is_from_sumo else (),
+        is_always_there=not come_and_go,
+        is_corrected=is_from_sumo,
+    )
+
+
+def _is_from_sumo(commands: dict[str, list[_Command]], label: str) -> bool:
+    """Whether the commands are as SUMO's exporter writes them, and not all nodes have them for the same time."""
+    first_times = set()
+    last_times = set()
+    steps = set()
+    for node, own_commands in commands.items():
+        moves = [command for command in own_commands if isinstance(command, _SetDestination)]
+        _, x, y = _first_corner(own_commands, node, label)
+        if not moves or (moves[0].x, moves[0].y) != (x, y) or moves[0].time < 0:
+            return False
+        first_times.add(moves[0].time)
+        last_times.add(moves[-1].time)
+        steps.update(round(later.time - earlier.time, 3) for earlier, later in pairwise(moves))
+    # Nodes that all begin with a pause look alike at first, but their later commands do not come at even steps.
+    return len(first_times) > 1 or (len(last_times) > 1 and len(steps) == 1)
+
+
+def _while_commanded(track: list[_Corner], commands: list[_Command]) -> list[_Corner]:
+    """The part of a track from its node's first timed command to its last."""
+    times = [command.time for command in commands if command.time >= 0] or [0.0]
+    _stop_at(track, times[-1])
+    return [corner for corner in track if corner[0] >= times[0]]
 
 
 def _read_commands(content: Content) -> dict[str, list[_Command]]:

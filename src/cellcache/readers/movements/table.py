@@ -1,143 +1,150 @@
-"""Reads movements from delimited text that has a header. Each row has a time, a UE and a position."""
+"""Reads movements from a table. Each row has a time and a position, and names its UE unless the file has only one.
 
-import re
-from functools import partial
+SUMO's `xml2csv` writes such a table of its floating car data. That has columns of their own for vehicles and for
+persons, and a row with no position for a step in which the roads are empty.
+"""
+
+from collections.abc import Mapping
 
 import numpy as np
 
-from cellcache.errors import InputError, quoted
-from cellcache.files.columns import Column
+from cellcache.errors import InputError
+from cellcache.files.columns import Column, TextColumn, as_text
 from cellcache.files.compression import Content
-from cellcache.files.fields import Rows
-from cellcache.files.header import (
-    DELIMITERS,
-    Header,
-    Oddities,
-    choose_columns,
-    find_header,
-    match_roles,
-    name_and_unit,
-    sample,
-)
-from cellcache.files.numbers import NumberReader
-from cellcache.files.text import text_blocks
-from cellcache.files.units import DURATION
-from cellcache.jit.arrays import Floats
-from cellcache.readers.movements.samples import MOST_SAMPLES, Samples
-from cellcache.readers.sites.sites import POSITION_NAMES
-from cellcache.readers.sites.table import DEGREE_AXES, METRE_AXES, in_metres
-from cellcache.readers.traces.columns.values import PACKED_DATE
-from cellcache.readers.traces.rows.dates import parse_dates
-from cellcache.readers.traces.rows.times import unix_time_unit
+from cellcache.files.header import match_roles, plain_name
+from cellcache.jit.arrays import Flags, Floats, Ints
+from cellcache.readers.movements.samples import MOST_SAMPLES, MovementOptions, Samples, hashed, persons_apart
+from cellcache.readers.movements.table_layout import USUAL_NAMES, Batch, Table, assign_roles, open_table
+from cellcache.readers.movements.table_values import ValueReader
+from cellcache.readers.movements.ue_column import choose_ue_column
 
-# See `files/header.py`. The names `timestep_time`, `vehicle_id` and `vehicle_x` are those of SUMO's CSV.
-_USUAL_NAMES = {
-    "time": "time timestamp t ts datetime timesteptime",
-    "ue": "ue ueid user userid client clientid vehicle vehicleid node nodeid id",
-    **{axis: f"{names} vehicle{axis}" for axis, names in POSITION_NAMES.items()},
-}
+_NO_SAMPLES = Samples(ues=np.empty(0, np.int64), times=np.empty(0), positions=np.empty((0, 2)), format="table")
 
 
-def read_movement_table(content: Content) -> Samples:
-    lines, blocks = sample(text_blocks(content))
-    header = find_header(lines, DELIMITERS, _header_score) if lines else None
-    if header is None:
-        raise _unknown_format(content.label)
-    reader = _BlockReader(header, content.label)
-    parts = []
-    count = 0
-    for rows, oddities in header.rows(blocks, list(reader.indices.values())):
-        parts.append(reader.read(rows, oddities))
-        count += len(rows.lines)
-        if count > MOST_SAMPLES:
-            raise InputError(f"{content.label}: it has over {MOST_SAMPLES:,} rows. Thin them out.")
+def read_movement_table(content: Content, options: MovementOptions) -> Samples:
+    table = open_table(content, options.columns)
+    if table is None:
+        return _NO_SAMPLES
+    indices = assign_roles(table, options.columns)
+    if plain_name(table.names[indices["time"]]) == "timesteptime" and "ue" in indices:
+        return _read_sumo_table(table, indices, options)
+    ue_columns = [indices["ue"]] if "ue" in indices else []
+    if "ue" not in options.columns:
+        usual = match_roles(table.names, USUAL_NAMES).get("ue", [])
+        ue_columns += [index for index in usual if index not in indices.values()]
+    rows = _Rows(table, indices, ue_columns, options)
+    _fill(table, [rows])
+    if not rows.count:
+        return _NO_SAMPLES
+
+    chosen = indices.get("ue")
+    notes = list(table.notes)
+    if "ue" not in options.columns:
+        used = [index for role, index in indices.items() if role != "ue"]
+        unused = [index for index in range(len(table.names)) if index not in used]
+        chosen, ue_notes = choose_ue_column(rows.samples(None), rows.ids(), table, unused)
+        notes += ue_notes
+    if rows.unplaced:
+        notes.append(f"left out {rows.unplaced:,} rows that have no position.")
+    samples = rows.samples(chosen)
+    return samples._replace(notes=(*notes, *samples.notes), is_corrected=chosen != indices.get("ue"))
+
+
+def _read_sumo_table(table: Table, indices: Mapping[str, int], options: MovementOptions) -> Samples:
+    """The vehicles and the persons, each of which is there only while the table lists it."""
+    kinds = [_Rows(table, indices, [indices["ue"]], options)]
+    person_names = {role: table.names[index].replace("vehicle", "person") for role, index in indices.items()}
+    if set(person_names.values()) <= set(table.names) and person_names["ue"] != table.names[indices["ue"]]:
+        person_indices = {role: table.names.index(name) for role, name in person_names.items()}
+        kinds.append(_Rows(table, person_indices, [person_indices["ue"]], options))
+    _fill(table, kinds)
+    parts = [rows.samples(rows.indices["ue"]) for rows in kinds if rows.count]
     if not parts:
-        return Samples(ues=np.empty(0, np.int64), times=np.empty(0), positions=np.empty((0, 2)))
-    return Samples(
-        ues=np.concatenate([part.ues for part in parts]),
+        return _NO_SAMPLES
+    vehicles, *persons = parts
+    return vehicles._replace(
+        ues=np.concatenate([vehicles.ues, *(persons_apart(part.ues, vehicles.ues) for part in persons)]),
         times=np.concatenate([part.times for part in parts]),
         positions=np.concatenate([part.positions for part in parts]),
-        in_degrees=parts[0].in_degrees,
+        come_and_go=True,
+        format="SUMO FCD as a table",
+        shares_names=False,
+        is_corrected=True,
     )
 
 
-def _header_score(names: list[str]) -> int:
-    """One usual name may be chance, so only the others count."""
-    return max(len(match_roles(names, _USUAL_NAMES)) - 1, 0)
+def _fill(table: Table, collectors: list["_Rows"]) -> None:
+    wanted = {index for rows in collectors for index in (*rows.indices.values(), *rows.ue_columns)}
+    for batch in table.batches(sorted(wanted)):
+        if batch.overlong is not None and batch.overlong.any():
+            where = table.where(batch, int(batch.overlong.argmax()))
+            raise InputError(f"{where}: it has too many fields. Correct the row, or quote what holds a delimiter.")
+        for rows in collectors:
+            rows.add(batch)
+            if rows.count > MOST_SAMPLES:
+                raise InputError(f"{table.label}: it has over {MOST_SAMPLES:,} rows. Thin them out.")
 
 
-def _unknown_format(label: str) -> InputError:
-    return InputError(
-        f"{label}: this is no FCD, no ns-2 file, and no table with the columns time, ue, and x and y or lat and lon. "
-        "Name them so in a header."
-    )
+class _Rows:
+    """Gathers a table's samples, with their ids in each column that may name the UEs."""
 
+    def __init__(
+        self, table: Table, indices: Mapping[str, int], ue_columns: list[int], options: MovementOptions
+    ) -> None:
+        self._table = table
+        self.indices = indices
+        self.ue_columns = ue_columns
+        self.count = 0
+        self.unplaced = 0
+        self._values = ValueReader(table, indices, options.date_order)
+        self._times: list[Floats] = []
+        self._positions: list[Floats] = []
+        self._ids: dict[int, list[Ints]] = {index: [] for index in ue_columns}
+        self._first_gaps: dict[int, str] = {}  # Where each of those columns is first empty.
 
-class _BlockReader:
-    """Reads the samples in each block of one table."""
+    def add(self, batch: Batch) -> None:
+        is_unplaced = np.all([_is_blank(batch.columns[self.indices[axis]]) for axis in self._values.axes], axis=0)
+        if is_unplaced.any():
+            self.unplaced += int(is_unplaced.sum())
+            batch = batch.select(~is_unplaced)
+        if not len(batch.numbers):
+            return
+        times, positions = self._values.read(batch)
+        self._times.append(times)
+        self._positions.append(positions)
+        self.count += len(times)
+        for index, ids in self._ids.items():
+            column = batch.columns[index]
+            ids.append(column.ids() if column.is_whole else as_text(column).ids())
+            is_missing = column.missing()
+            if is_missing.any():
+                self._first_gaps.setdefault(index, self._table.where(batch, int(is_missing.argmax())))
 
-    def __init__(self, header: Header, label: str) -> None:
-        self._names = header.names
-        self._label = label
-        self.indices = choose_columns(header.names, _USUAL_NAMES, {}, label, "the header")
-        self._in_degrees = set(DEGREE_AXES) <= self.indices.keys()
-        self._axes = DEGREE_AXES if self._in_degrees else METRE_AXES
-        if not {"time", "ue", *self._axes} <= self.indices.keys():
-            raise _unknown_format(label)
-        # Degrees never reach a thousand, so a comma in them can only mark decimals.
-        comma_is_decimal = header.delimiter == ";" or self._in_degrees
-        self._numbers = NumberReader(decimal=None, option=None, comma_is_decimal=comma_is_decimal)
+    def ids(self) -> dict[int, Ints]:
+        return {index: np.concatenate(ids) for index, ids in self._ids.items()}
 
-    def read(self, rows: Rows, oddities: Oddities) -> Samples:
-        ues = self._column(rows, "ue")
-        is_wrong = oddities.overlong() | ues.missing()
-        if is_wrong.any():
-            where = self._where(rows, int(is_wrong.argmax()))
-            raise InputError(f"{where}: it has no UE, or too many fields. Correct the row.")
-        may_reach_thousands = ["time"] if self._in_degrees else ["time", *self._axes]
-        columns = [self._column(rows, role) for role in may_reach_thousands]
-        self._numbers.refuse_mixed_marks(columns, partial(self._where, rows))
+    def samples(self, ue_column: int | None) -> Samples:
+        """The samples, with the UEs that this column names. With none, all rows are of the UE `0`."""
+        if ue_column in self._first_gaps:
+            raise InputError(f"{self._first_gaps[ue_column]}: it has no UE. Correct the row.")
+        roles = {role: index for role, index in self.indices.items() if role != "ue"}
+        if ue_column is None:
+            ues = np.repeat(hashed(["0"]), self.count)
+        else:
+            ues = np.concatenate(self._ids[ue_column])
+            roles = {"ue": ue_column} | roles
         return Samples(
-            ues=ues.ids(),
-            times=self._read_times(rows),
-            positions=np.column_stack([self._read_axis(rows, axis) for axis in self._axes]),
-            in_degrees=self._in_degrees,
+            ues=ues,
+            times=np.concatenate(self._times),
+            positions=np.concatenate(self._positions),
+            in_degrees=self._values.in_degrees,
+            format=self._table.format,
+            columns=tuple((role, self._table.names[index]) for role, index in roles.items()),
+            notes=tuple(sorted(self._values.notes)),
+            shares_names=ue_column is not None,
         )
 
-    def _read_times(self, rows: Rows) -> Floats:
-        """The times in seconds. They are dates, or numbers in the unit that the column's name or their size shows."""
-        column = self._column(rows, "time")
-        numbers = self._numbers.read(column, partial(self._where, rows))
-        _, unit = name_and_unit(self._column_name("time"))
-        seconds_per_unit = DURATION.units.get((unit or "").lower())
-        is_packed_date = seconds_per_unit is None and re.fullmatch(PACKED_DATE, column.raw(0))
-        if np.isnan(numbers).all() or is_packed_date:
-            times = parse_dates(column.to_arrow(), None)
-        else:
-            if seconds_per_unit is None:
-                seconds_per_unit = DURATION.units[unix_time_unit(np.nanmax(numbers))]
-            times = numbers * float(seconds_per_unit)
-        self._refuse_unread(times, rows, "time", expected="number or ISO date")
-        return times
 
-    def _read_axis(self, rows: Rows, axis: str) -> Floats:
-        values = self._numbers.read(self._column(rows, axis), partial(self._where, rows))
-        self._refuse_unread(values, rows, axis, expected="number")
-        return values if self._in_degrees else in_metres(values, self._column_name(axis))
-
-    def _refuse_unread(self, values: Floats, rows: Rows, role: str, expected: str) -> None:
-        is_unread = np.isnan(values)
-        if is_unread.any():
-            row = int(is_unread.argmax())
-            name = quoted(self._column_name(role))
-            text = quoted(self._column(rows, role).raw(row))
-            raise InputError(f"{self._where(rows, row)}: {name} is {text}, no {expected}. Correct it.")
-
-    def _column(self, rows: Rows, role: str) -> Column:
-        return rows.columns[self.indices[role]]
-
-    def _column_name(self, role: str) -> str:
-        return self._names[self.indices[role]]
-
-    def _where(self, rows: Rows, row: int) -> str:
-        return f"{self._label}, line {rows.lines[row]}"
+def _is_blank(column: Column) -> Flags:
+    """Which fields are empty. In Parquet, one may also be a float that is no number."""
+    return column.missing() if isinstance(column, TextColumn) else np.isnan(column.numbers())

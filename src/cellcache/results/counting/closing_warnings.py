@@ -6,7 +6,7 @@ from cellcache.experiment.preparing import Experiment
 from cellcache.jit.arrays import Ints
 from cellcache.metrics.formatting import clock_time
 from cellcache.metrics.series import Series
-from cellcache.model.mobility import Tracks
+from cellcache.readers.movements.tracks import FileTracks
 from cellcache.results.counting.reports import LatestReports
 from cellcache.results.counting.small_q import small_q_warnings
 from cellcache.state.cache import CacheUse
@@ -21,7 +21,7 @@ def closing_warnings(
         yield from small_q_warnings(experiment, station_requests.mean(), series.warmup / series.served)
     if not experiment.outages:
         yield from _many_uncovered(series)
-    if isinstance(experiment.workload.mobility, Tracks):
+    if isinstance(experiment.workload.mobility, FileTracks):
         yield from _movements_missing(experiment.workload.mobility, series.open.end_time)
     yield from reports.warnings
     yield from _uncounted_insertions(experiment, series, reports)
@@ -36,16 +36,25 @@ def _many_uncovered(series: Series) -> Iterator[str]:
         )
 
 
-def _movements_missing(tracks: Tracks, clock: float) -> Iterator[str]:
+def _movements_missing(tracks: FileTracks, clock: float) -> Iterator[str]:
     last_movement = max(float(tracks.moments.max()), 0.0)
     if clock > (1 + _NOTABLE_SHARE) * last_movement:
-        yield f"UEs stand still from {clock_time(last_movement)}, when their movements end, to {clock_time(clock)}."
+        still = f"UEs stand still from {clock_time(last_movement)}, when their movements end, to {clock_time(clock)}."
+        has_missed_all = tracks.moments.max() < 0
+        yield still + _shift_advice(tracks) if has_missed_all else still
     time_without_ues = tracks.time_without_ues(clock)
     if time_without_ues > _NOTABLE_SHARE * clock:
-        yield (
+        absent = (
             f"the movement file has no UE in {time_without_ues / clock:.0%} of the traffic's time, so UEs stood in "
-            "from where they come or go. Its times count from the first request: check that they start at 0."
+            "from where they come or go."
         )
+        starts_late = tracks.moments.min() > _NOTABLE_SHARE * clock
+        yield absent + _shift_advice(tracks) if starts_late else absent
+
+
+def _shift_advice(tracks: FileTracks) -> str:
+    first_time = tracks.start_in_file + tracks.moments.min()
+    return f" To start the run at the first movement, set network.mobility_start = {first_time:.15g}."
 
 
 def _uncounted_insertions(experiment: Experiment, series: Series, reports: LatestReports) -> Iterator[str]:

@@ -4,11 +4,10 @@ The live run has a recording for its trace, with a clock and numbers of its own.
 traffic's clock or numbers must be said anew in those terms.
 """
 
-from pathlib import Path
-
 from cellcache.errors import InputError
 from cellcache.experiment.outages import outages_of
-from cellcache.readers.movements.tracks import start_in_file
+from cellcache.experiment.ues import movements_of
+from cellcache.readers.movements.tracks import usual_start
 from cellcache.scenarios.loading import load_scenario
 from cellcache.scenarios.schema import Scenario
 from cellcache.serving.background.plan import Background
@@ -25,7 +24,7 @@ def fitted_to(live: Scenario, background: Background) -> Scenario:
     movements = live.network.user_files.get("mobility")
     trace_start = background.setting.catalogue.start
     if movements and trace_start and live.network.mobility_start is None:
-        overrides["network.mobility_start"] = start_in_file(Path(movements), trace_start)
+        overrides["network.mobility_start"] = usual_start(movements_of(live.network).times, trace_start)
     return load_scenario(live, overrides=overrides, _is_live=True)
 
 
