@@ -98,7 +98,7 @@ def test_dated_movements_keep_to_the_traces_clock():
         ('$ns_ at 1 "$node_(3) setdest 1 1 1"\n', "node 3 has no starting place"),
         ("time,ue,x,y\n0,a,1,1\n1,a,,1\n", "m, line 3"),
         ("time;ue;x;y\n0;a;1.500;1\n20,5;a;7;1\n", "m, line 2: the point in '1.500'"),
-        ("x,y\n1,1\n", "no table with the columns time, ue"),
+        ("x,y\n1,1\n", "no column that is known to be the time"),
     ],
 )
 def test_bad_movements_are_refused_by_place(content, message):

@@ -10,6 +10,7 @@ be quick.
     studies.py    sweep, compare, report and reproduce
     sizing.py     size
     traces.py     trace info, trace convert and trace generate
+    places.py     places
     viewing.py    watch and dashboard
     options.py    the arguments that several commands share
     gateway_options.py  those of serve's HTTP gateway
@@ -28,7 +29,7 @@ from typing import NoReturn
 
 from cyclopts import App, CycloptsError, Parameter, UnusedCliTokensError
 
-from cellcache.cli import planning, running, sizing, studies, traces, viewing
+from cellcache.cli import places, planning, running, sizing, studies, traces, viewing
 from cellcache.errors import ClusterError, InputError, printable
 from cellcache.jit.notices import notices
 from cellcache.version import VERSION
@@ -52,6 +53,7 @@ app.command(running.run)
 app.command(running.simulate)
 app.command(running.serve)
 app.command(traces.app)
+app.command(places.places)
 app.command(viewing.watch)
 app.command(viewing.dashboard)
 app.command(running.agent)

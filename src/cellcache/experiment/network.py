@@ -103,7 +103,7 @@ def deploy(
     made at any point, as those of a live run may.
     """
     listed = listed_ues(scenario.network, notes)
-    cells = _cells(scenario.network, listed)
+    cells = cells_of(scenario.network, listed)
     population = populate(scenario, cells, listed, source, start, notes)
     other_places = _other_places(scenario, cells, population, notes, anywhere=anywhere)
     ues = population.first_places
@@ -139,7 +139,7 @@ def _check_count(values: int, stations: int, key: str) -> None:
         raise InputError(f"{key}: {values} values for {stations} stations. Give one for each.")
 
 
-def _cells(network: Network, listed: Points | None) -> Cells:
+def cells_of(network: Network, listed: Points | None) -> Cells:
     """The stations' discs. Without a radius, they get the one that gives the `listed` UEs, or the area, the density."""
     positions = np.array(network.stations)
     if network.names:

@@ -102,7 +102,7 @@ def _with_chosen_sites(scenario: Scenario, notes: list[str]) -> Scenario:
     network = scenario.network
     _refuse_keys(network, ("spacing",), "a generated layout")
     if isinstance(network.stations, str) and network.stations != "berlin":
-        sites = _read_station_file(Path(network.stations), network, notes)
+        sites = read_station_file(Path(network.stations), network, notes)
         groups = group_by_position(sites, rows_of_operator(sites, network.operator), notes)
     else:
         sites = Sites(np.array(BERLIN if network.stations == "berlin" else network.stations, float))
@@ -120,7 +120,7 @@ def _with_chosen_sites(scenario: Scenario, notes: list[str]) -> Scenario:
     return _with_keys(scenario, "network", stations=as_points(positions))
 
 
-def _read_station_file(path: Path, network: Network, notes: list[str]) -> Sites:
+def read_station_file(path: Path, network: Network, notes: list[str]) -> Sites:
     if not path.is_file():
         raise InputError(f"network.stations: {path} is no file, and no layout. {suggestion(path.name, LAYOUTS)}")
     content = Content(path, encoding=network.encoding)

@@ -13,7 +13,7 @@ _NOTABLE_SHARE = 0.2
 
 
 def without_failed_fixes(samples: Samples) -> Samples:
-    """Leave out the positions at 0°, 0°, which a receiver logs while it has no fix, unless the others are near there."""
+    """Leave out the positions at 0°, 0°, which a receiver with no fix logs, unless the others are near there."""
     if not samples.in_degrees:
         return samples
     is_failed = ~samples.positions.any(axis=1)

@@ -32,9 +32,9 @@ USUAL_NAMES = {
     "time": "time timestamp t ts datetime timesteptime unixtime epoch gpstime utc timeutc recordedat basedatetime",
     "date": "date day",
     "ue": (
-        "ue ueid user userid client clientid vehicle vehicleid node nodeid id uid device deviceid taxi taxiid cab cabid "
-        "car carid driver driverid bus busid person personid agent agentid imsi imei mmsi trajectory trajectoryid "
-        "trajid tid track trackid trip tripid"
+        "ue ueid user userid client clientid vehicle vehicleid node nodeid id uid device deviceid taxi taxiid cab "
+        "cabid car carid driver driverid bus busid person personid agent agentid imsi imei mmsi trajectory "
+        "trajectoryid trajid tid track trackid trip tripid"
     ),
     **{axis: f"{names} vehicle{axis} person{axis} pos{axis} gps{axis}" for axis, names in POSITION_NAMES.items()},
 }
@@ -167,5 +167,5 @@ def _text_batches(header: Header, blocks: Iterator[Block], indices: list[int]) -
 
 def _parquet_batches(content: Content, indices: list[int]) -> Iterator[Batch]:
     for dialect, data in read_parquet(content):
-        for numbers, columns, *_ in dialect.split(data, {str(index): index for index in indices}):
-            yield Batch(numbers, {index: columns[str(index)] for index in indices})
+        for fields in dialect.split(data, {str(index): index for index in indices}):
+            yield Batch(fields.lines, {index: fields.columns[str(index)] for index in indices})

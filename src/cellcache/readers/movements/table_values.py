@@ -20,6 +20,7 @@ from cellcache.readers.traces.rows.times import unix_time_unit
 
 _DAY_OR_MONTH_FIRST = re.compile(r"\d\d?[-/]\d\d?[-/]\d\d")
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d")
+_MOST_PACKED_CLOCK = 240_000  # Up to here, a number may be a time of day, in seconds or as 134500.
 _FIRST_DAY = "1970-01-01 "
 # A spreadsheet keeps a date of these decades as the number of its day, with the time as a long fraction.
 _DAY_NUMBER = re.compile(r"(3[7-9]|4\d|5[0-4])\d{3}[.,]\d{5,}")
@@ -74,6 +75,9 @@ class ValueReader:
             if seconds_per_unit is None:
                 seconds_per_unit = DURATION.units[unix_time_unit(np.nanmax(numbers))]
                 self._note_day_numbers(batch, numbers)
+            if "date" in self._indices and np.nanmax(numbers) < _MOST_PACKED_CLOCK:
+                date = quoted(self._name("date"))
+                self.notes.add(f"the column {date} is not used, since the times are counts. To use it, write 13:45:00.")
             times = numbers * float(seconds_per_unit)
         self._refuse_unread(times, batch, "time", expected="number or date")
         return times
@@ -102,7 +106,7 @@ class ValueReader:
                     'network.mobility_date_order to "day-first" or "month-first".'
                 )
         times = parse_dates(strings, self._date_order)
-        if dates is not self._column(batch, "time"):
+        if np.isnan(times).any() and dates is not self._column(batch, "time"):
             self._refuse_unread(parse_dates(dates.to_arrow(), self._date_order), batch, "date", expected="date")
         return times
 

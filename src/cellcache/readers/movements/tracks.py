@@ -50,7 +50,7 @@ def read_movements(paths: list[Path], options: MovementOptions, label: str) -> S
 
 
 def as_tracks(samples: Samples, corners: Floats, seed: int, start: float) -> FileTracks:
-    """`samples` are those of `read_movements`, `corners` their positions on the map, and `start` the run's first time."""
+    """`samples` come from `read_movements`, and `corners` are their positions on the map. The run begins at `start`."""
     names, starts = np.unique(samples.ues, return_index=True)
     return FileTracks(
         seed=seed,

@@ -46,6 +46,7 @@ class Sites:
     positions: Floats  # x and y in metres, or longitude and latitude in degrees.
     in_degrees: bool = False
     where: Callable[[int], str] = str  # Gives a row's file and line, for a message.
+    columns: Mapping[str, str] = field(default_factory=dict)  # In a table, the name of each role's column.
     # For each of the `DETAILS` that the file has: gives a row's value, as text with its unit. It is empty for none.
     details: Mapping[str, Callable[[int], str]] = field(default_factory=dict)
     operators: dict[str, Ints] = field(default_factory=dict)  # Each operator's rows.

@@ -168,6 +168,7 @@ class _SiteTable:
             operators={name: np.concatenate(members) for name, members in self._operators.items()},
             commented=self._commented,
             unplaced=self._unplaced,
+            columns={role: self._column_name(role) for role in self.indices},
         )
 
     def _column(self, rows: Rows, role: str) -> Column:
