@@ -109,6 +109,7 @@ TWO_UES = "0,7,0,0\n1,8,900,0\n2,7,1,0\n3,8,901,0\n"
     [
         ((FILES / "cab.txt").read_text(), r"Its columns are 1 \('52.52', '52.52'\); 2 "),
         ("time,x,y\n01/02/2026 10:00,0,0\n", "line 2: the date .* two ways"),
+        ("time,x,y\n46035.4166667,0,0\n46035.4583333,9,0\n", "spreadsheet's day number"),
         ("time,wagen,x,y\n" + TWO_UES, r"jump about.*'wagen' \('7', '8'\)"),
         ("id,time,wagen,x,y\n1,0,7,0,0\n2,1,8,9,0\n3,2,7,0,0\n", "'id' seems to number the rows"),
         ("0 1 1 5 2 2\n0 1 1 5 2\n", "line 2: this is no list of BonnMotion's waypoints"),
@@ -126,6 +127,12 @@ def test_the_values_choose_among_columns_that_may_name_ues():
     assert dict(read(counted_for_each_ue, columns="ue=id").columns)["ue"] == "id"
     assert "hardly has a value twice" in read("time,ue,x,y\n0,1,0,0\n5,2,0,0\n").notes[0]
     assert not read("time,id,x,y\n0,1,0,0\n0,2,0,0\n").notes
+
+
+def test_a_lone_fix_far_away_is_left_out():
+    samples = read("time,ue,lat,lon\n0,a,52.5,13.4\n60,a,0,13.4\n120,a,52.5,13.5\n")
+    assert samples.times.tolist() == [0, 120]
+    assert "left out 1 lone positions" in samples.notes[0]
 
 
 def test_a_table_whose_ues_come_and_go_says_so():

@@ -89,7 +89,7 @@ def _is_from_sumo(commands: dict[str, list[_Command]], label: str) -> bool:
     """Whether the commands are as SUMO's exporter writes them, and not all nodes have them for the same time."""
     first_times = set()
     last_times = set()
-    steps = set()
+    steps: set[float] = set()
     for node, own_commands in commands.items():
         moves = [command for command in own_commands if isinstance(command, _SetDestination)]
         _, x, y = _first_corner(own_commands, node, label)

@@ -24,6 +24,7 @@ _MOST_PACKED_CLOCK = 240_000  # Up to here, a number may be a time of day, in se
 _FIRST_DAY = "1970-01-01 "
 # A spreadsheet keeps a date of these decades as the number of its day, with the time as a long fraction.
 _DAY_NUMBER = re.compile(r"(3[7-9]|4\d|5[0-4])\d{3}[.,]\d{5,}")
+_SHORTEST_LIKELY_SPAN = 10  # Seconds. Such numbers that are closer together are far more likely days.
 
 
 class ValueReader:
@@ -40,6 +41,7 @@ class ValueReader:
         self._numbers = NumberReader(decimal=None, option=None, comma_is_decimal=comma_is_decimal)
         self._decimal: str | None = None  # The decimal mark, once a column that groups its digits has shown it.
         self._date_order = order_of_dates
+        self._has_read = False
 
     def read(self, batch: Batch) -> tuple[Floats, Floats]:
         """The rows' times in seconds, and their positions."""
@@ -50,6 +52,7 @@ class ValueReader:
         if self._decimal is None:
             self._numbers.refuse_mixed_marks(may_reach_thousands, partial(self._table.where, batch))
         times = self._read_times(batch)
+        self._has_read = True
         return times, np.column_stack([self._read_axis(batch, axis) for axis in self.axes])
 
     def _read_numbers(self, batch: Batch, role: str) -> Floats:
@@ -74,7 +77,7 @@ class ValueReader:
         else:
             if seconds_per_unit is None:
                 seconds_per_unit = DURATION.units[unix_time_unit(np.nanmax(numbers))]
-                self._note_day_numbers(batch, numbers)
+                self._check_day_numbers(batch, numbers)
             if "date" in self._indices and np.nanmax(numbers) < _MOST_PACKED_CLOCK:
                 date = quoted(self._name("date"))
                 self.notes.add(f"the column {date} is not used, since the times are counts. To use it, write 13:45:00.")
@@ -82,10 +85,16 @@ class ValueReader:
         self._refuse_unread(times, batch, "time", expected="number or date")
         return times
 
-    def _note_day_numbers(self, batch: Batch, numbers: Floats) -> None:
+    def _check_day_numbers(self, batch: Batch, numbers: Floats) -> None:
         column = self._column(batch, "time")
-        if _DAY_NUMBER.fullmatch(column.raw(0)) or _DAY_NUMBER.fullmatch(column.raw(len(numbers) - 1)):
-            self.notes.add("its times were read as seconds. If they are a spreadsheet's days, write them as dates.")
+        if not any(_DAY_NUMBER.fullmatch(column.raw(row)) for row in (0, len(numbers) // 2, len(numbers) - 1)):
+            return
+        if not self._has_read and np.ptp(numbers) < _SHORTEST_LIKELY_SPAN:
+            raise InputError(
+                f"{self._table.where(batch, 0)}: the time {column.raw(0)} looks like a spreadsheet's day number. Write "
+                'the times as dates, or if they are seconds, name their column "time (s)".'
+            )
+        self.notes.add("its times were read as seconds. If they are a spreadsheet's days, write them as dates.")
 
     def _read_dates(self, batch: Batch) -> Floats:
         import pyarrow.compute as pc

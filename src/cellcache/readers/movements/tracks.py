@@ -11,7 +11,7 @@ from cellcache.files.compression import Content
 from cellcache.jit.arrays import Floats, Ints
 from cellcache.model.mobility import Tracks
 from cellcache.readers.movements.bonnmotion import may_be_bonnmotion, read_bonnmotion
-from cellcache.readers.movements.doubts import notes_on_tracks, without_failed_fixes
+from cellcache.readers.movements.doubts import notes_on_tracks, without_failed_fixes, without_stray_fixes
 from cellcache.readers.movements.fcd import read_fcd
 from cellcache.readers.movements.ns2 import read_ns2
 from cellcache.readers.movements.samples import COLUMNS_KEY, MOST_SAMPLES, MovementOptions, Samples, hashed
@@ -46,6 +46,7 @@ def read_movements(paths: list[Path], options: MovementOptions, label: str) -> S
     if options.come_and_go is not None:
         samples = samples._replace(come_and_go=options.come_and_go)
     samples = samples.select(np.lexsort((samples.times, samples.ues)))  # By UE, and then by time.
+    samples = without_stray_fixes(samples)
     return samples._replace(notes=(*samples.notes, *notes_on_tracks(samples, options)))
 
 
