@@ -108,6 +108,7 @@ TWO_UES = "0,7,0,0\n1,8,900,0\n2,7,1,0\n3,8,901,0\n"
     ("text", "message"),
     [
         ((FILES / "cab.txt").read_text(), r"Its columns are 1 \('52.52', '52.52'\); 2 "),
+        ("hello\n", "no known format"),
         ("time,x,y\n01/02/2026 10:00,0,0\n", "line 2: the date .* two ways"),
         ("time,x,y\n46035.4166667,0,0\n46035.4583333,9,0\n", "spreadsheet's day number"),
         ("time,wagen,x,y\n" + TWO_UES, r"jump about.*'wagen' \('7', '8'\)"),

@@ -44,6 +44,7 @@ _PLT_DATUM = "WGS 84"
 _PLT_HEADER = Header(",", ["lat", "lon", "code", "altitude", "days", "date", "time"], line=6)
 
 _NUMBER = re.compile(r"[-+]?[\d.,]*\d([eE][-+]?\d+)?")
+_FEWEST_COLUMNS = 3  # A time and two axes.
 _ROWS_SHOWN = 2
 _COLUMNS_SHOWN = 12
 
@@ -124,6 +125,11 @@ def assign_roles(table: Table, chosen: Mapping[str, str | int]) -> dict[str, int
     # If a table has both kinds of position, degrees win, unless the user chose a column for x.
     preferred = (METRE_AXES, DEGREE_AXES) if chosen.get("x") else (DEGREE_AXES, METRE_AXES)
     axes = next((axes for axes in preferred if set(axes) <= indices.keys()), None)
+    if axes is None and len(table.names) < _FEWEST_COLUMNS:
+        raise InputError(
+            f"{table.label}: this is no known format of movements, and no table with a time and a position in each "
+            "row. Is it the right file?"
+        )
     if axes is None:
         raise _missing_roles(table, "has no columns that are known to be a position")
     if "time" not in indices:
@@ -150,7 +156,7 @@ def _without_header(lines: list[Line]) -> Header:
     """The layout of a table with no known names. Its rows begin at the first line that has a position's two numbers."""
     data = [line for line in lines if not line.is_comment]
     last = data[-1].text
-    delimiter = next((each for each in DELIMITERS if len(cells(last, each)) > 2), ",")
+    delimiter = next((each for each in DELIMITERS if len(cells(last, each)) >= _FEWEST_COLUMNS), ",")
     width = len(cells(last, delimiter))
     numbers = [str(number) for number in range(1, max(width, 1) + 1)]
     for position, line in enumerate(data):
