@@ -50,6 +50,7 @@ class Sites:
     projection: str | None = None  # The one in which the file gave its positions, if that is known.
     is_geometry: bool = False  # Whether they came as points, which do not say by a name whether they are degrees.
     where: Callable[[int], str] = str  # Gives a row's file and line, for a message.
+    columns: Mapping[str, str] = field(default_factory=dict)  # In a table, the name of each role's column.
     # For each of the `DETAILS` that the file has: gives a row's value, as text with its unit. It is empty for none.
     details: Mapping[str, Callable[[int], str]] = field(default_factory=dict)
     operators: dict[str, Ints] = field(default_factory=dict)  # Each operator's rows.
