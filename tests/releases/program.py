@@ -196,7 +196,7 @@ SCENARIOS = {
         parent = { capacity = "20 MB", rate = "80 Mbit/s", latency = "30 ms", policy = "sieve" }
         outages = [{ station = 0, start = "0:05", end = "400 s" }]
         policy = { name = "2lru-dd" }
-        traffic = { files = 90, size = "1 MB", requests = 900, rate = 1, ttl = "1 min", stale = "revalidate", grace = "9 s" }
+        traffic = { files = 90, size = "1 MB", requests = 900, ttl = "9 s", stale = "revalidate", grace = "5 s" }
     """,
     "queries": """
         network = { capacity = "9 kB" }
