@@ -9,6 +9,7 @@ import hashlib
 import json
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -118,7 +119,8 @@ def _inputs(scenario: Scenario, others: Mapping[str, bytes]) -> dict[str, bytes]
 def trace_hashes(scenario: Scenario) -> bytes:
     if not scenario.traffic.trace:
         return b""
-    return b"".join(_content_hash(file.path) for file in open_trace(scenario.traffic).files)
+    hash_of = cache(_content_hash)  # All the files of an archive have its path.
+    return b"".join(hash_of(file.path) for file in open_trace(scenario.traffic).files)
 
 
 def _content_hash(path: Path) -> bytes:

@@ -3,6 +3,7 @@
 A text file is read in stages, each of which hands on large pieces, so that no Python code runs for each line:
 
     compression.py      the stored bytes become chunks of `Content`
+    containers/         on the way, an archive or a workbook gives up the file or the table that it holds
     text.py             those become `Block`s: whole lines, in UTF-8
     header.py           a table's first lines tell its delimiter, and which column is what
     fields.py           a block of a table becomes columns. digits.py is its short cut for tables of whole numbers

@@ -57,7 +57,7 @@ def text_blocks(content: Content) -> Iterator[Block]:
     """The content's lines, in a block for each chunk. No block ends inside a quoted field."""
     line = 1
     pending = b""  # What followed the last cut.
-    for chunk in _plain_line_ends(_utf8(content)):
+    for chunk in utf8_chunks(content):
         _check_line_length(pending, chunk, line, content.label)
         cut = chunk.rfind(b"\n") + 1
         if not cut:
@@ -76,10 +76,15 @@ def text_blocks(content: Content) -> Iterator[Block]:
         yield Block.of(pending.removesuffix(b"\n") + b"\n", line)
 
 
+def utf8_chunks(content: Content) -> Iterator[bytes]:
+    """The content in UTF-8, with a line feed for each line end. A chunk may end anywhere in a line."""
+    return _plain_line_ends(_utf8(content))
+
+
 def read_text(content: Content, max_bytes: int) -> str:
     """The whole text of a small file."""
     text = bytearray()
-    for chunk in _plain_line_ends(_utf8(content)):
+    for chunk in utf8_chunks(content):
         text += chunk
         if len(text) > max_bytes:
             raise InputError(

@@ -15,7 +15,7 @@ import numpy as np
 from cellcache.errors import InputError, suggestion
 from cellcache.files.units import SIZE
 from cellcache.readers.traces.frames import is_frame, kept_in, stored_frame
-from cellcache.readers.traces.paths import find_files
+from cellcache.readers.traces.paths import find_files, unpacked
 from cellcache.readers.traces.trace import Trace
 from cellcache.scenarios.document import WHOLE, Document, check_document
 from cellcache.scenarios.paths import anchor_paths
@@ -201,7 +201,7 @@ def open_trace(traffic: Traffic) -> Trace:
     """The trace that `traffic` names, to be read as its keys say."""
     assert traffic.trace
     names = [traffic.trace] if isinstance(traffic.trace, str) else traffic.trace
-    return Trace(find_files(names), traffic.reading)
+    return Trace(unpacked(find_files(names)), traffic.reading)
 
 
 def with_trace_kept(scenario: Scenario, folder: Path) -> Scenario:

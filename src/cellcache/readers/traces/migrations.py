@@ -20,6 +20,7 @@ class Rules(NamedTuple):
     drops_syslog_prefixes: bool
     reads_access_log_variants: bool  # A site with no port before the client, and a size or a range at a line's end.
     reads_nested_json: bool
+    unwraps_json: bool  # The rows may be in a list, or each in a string.
     seeks_later_json_keys: bool  # Keys that the first lines lack are looked for further on.
     knows_published_tables: bool  # See `formats/known_headerless.py`.
     knows_rare_delimiters: bool

@@ -12,9 +12,13 @@ from pathlib import Path
 from typing import IO, NamedTuple
 
 from cellcache.errors import InputError
+from cellcache.files.compression import CONTAINER_BYTES, Content, is_container
+from cellcache.files.containers.members import Member
 
 STANDARD_INPUT = "-"
 _DELIVERY_CHECK = re.compile(r"(?i)akamai_(access_verification|write_test)|ownership-challenge|ELBAccessLogTestFile")
+_CONTAINER_NAME = re.compile(r"(?i)\.(zip|tar(\.\w+)?|t[gx]z|tbz2?|xls[xmb]?|ods)$")
+_FILES_LOOKED_INTO = 100  # Of more files than this, only those with a container's name are opened to tell.
 
 
 class TraceFile(NamedTuple):
@@ -23,11 +27,13 @@ class TraceFile(NamedTuple):
     path: Path
     label: str  # What messages call it. For a pipe, that is not the path of its copy.
     size: int  # In bytes, as stored.
+    member: Member | None = None  # Which part of the file it is, if that is an archive or a workbook.
 
 
 def is_delivery_check(file: TraceFile) -> bool:
     """Whether Akamai, Cloudflare or AWS wrote this file only to make sure that it may deliver logs to the folder."""
-    return bool(_DELIVERY_CHECK.search(file.path.name))
+    name = Path(file.member.suffix).name if file.member else file.path.name
+    return bool(_DELIVERY_CHECK.search(name))
 
 
 def find_files(names: Iterable[str]) -> tuple[TraceFile, ...]:
@@ -42,6 +48,27 @@ def find_files(names: Iterable[str]) -> tuple[TraceFile, ...]:
             raise InputError(f"{name}: no file is there. Name a trace file, a folder of them, a glob, or - for a pipe.")
         files += found
     return tuple(files)
+
+
+def unpacked(files: tuple[TraceFile, ...]) -> tuple[TraceFile, ...]:
+    """The files, with each archive's files and each workbook's sheets in its place, as if it were a folder."""
+    found: list[TraceFile] = []
+    for file in files:
+        may_be_container = len(files) <= _FILES_LOOKED_INTO or _CONTAINER_NAME.search(file.label)
+        members = _members_of(file) if may_be_container else None
+        if members is None:
+            found.append(file)
+        else:
+            found += [TraceFile(file.path, file.label + member.suffix, member.size, member) for member in members]
+    return tuple(found)
+
+
+def _members_of(file: TraceFile) -> list[Member] | None:
+    try:
+        head = Content(file.path, chunk=CONTAINER_BYTES, unwraps=False).head()
+    except InputError:
+        return None  # The reader says what is wrong, and --compression may tell it to read the file in another way.
+    return Content(file.path, label=file.label).members() if is_container(head) else None
 
 
 def files_at(name: str) -> list[Path]:

@@ -81,7 +81,7 @@ class Progress:
 
 def content_of(file: TraceFile, options: TraceOptions, chunk: int | None = None) -> Content:
     """A file's unpacked bytes, which are read `chunk` at a time."""
-    return Content(file.path, options.compression, file.label, options.encoding, chunk)
+    return Content(file.path, options.compression, file.label, options.encoding, chunk, member=file.member)
 
 
 def read_sections(

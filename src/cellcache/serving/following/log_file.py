@@ -126,7 +126,7 @@ class LogFile:
     def _content(self, descriptor: int) -> Content:
         """The unpacked bytes. They are read through the descriptor, since the path may name another file by now."""
         os.lseek(descriptor, 0, os.SEEK_SET)  # On macOS, opening /dev/fd shares the descriptor's position.
-        return Content(Path(f"/dev/fd/{descriptor}"), label=str(self.path))
+        return Content(Path(f"/dev/fd/{descriptor}"), label=str(self.path), unwraps=False)
 
 
 def _chunks_from(offset: int, content: Content) -> Iterator[bytes]:

@@ -14,6 +14,7 @@ The formats:
     table.py        delimited text
     w3c.py          tables whose columns are named in `#Fields:` lines
     json_log.py     one JSON object a line
+    inside_json/    logs that JSON only wraps: lists, HAR, and lines kept as strings
     access_log.py   lines that a pattern describes. template.py makes such a pattern of a server's own log format
     syslog.py       a prefix that may come before each line of a log
     binary.py       packed records

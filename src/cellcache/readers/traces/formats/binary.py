@@ -98,7 +98,7 @@ def read_records(format: str, content: Content) -> DataWithDialects:
 def read_recording(content: Content) -> DataWithDialects:
     """Read a recording for the commands that look at a trace alone. A run reads one whole, with `RecordingFile`."""
     recording.check_header(content.head(), content.label)
-    if content.compression != "none":
+    if content.compression != "none" or content.member:
         raise InputError(f"{content.label}: a recording is read as it was written. Unpack it.")
     file = recording.RecordingFile(content.path)
     names = ("time", "id", "size", "ttl", "cacheable", "cache_status") if file.has_marks else ("time", "id", "size")

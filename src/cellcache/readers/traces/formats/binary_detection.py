@@ -15,9 +15,6 @@ from cellcache.traffic import recording
 BinaryReader = Callable[[Content], DataWithDialects]
 
 _BYTES_LOOKED_AT = 4096
-_ZIP_MAGIC = b"PK\x03\x04"
-_TAR_MAGICS = (b"ustar\0", b"ustar ")
-_TAR_MAGIC_OFFSET = 257
 _CONTROL_BYTE = re.compile(rb"[\0-\x08\x0e-\x19]")
 _CONTROL_BYTE_BUT_DELIMITER = re.compile(rb"[\0\x02-\x08\x0e-\x19]")  # Byte 1 parts the fields of some tables.
 
@@ -42,8 +39,6 @@ def reader_of_content(head: bytes, label: str) -> BinaryReader | None:
         return read_recording
     if head.startswith(parquet.MAGIC) and b"\0" in head:
         return parquet.read_parquet
-    if head.startswith(_ZIP_MAGIC) or head.startswith(_TAR_MAGICS, _TAR_MAGIC_OFFSET):
-        raise InputError(f"{label}: this is an archive or a workbook. Unpack it, or save it as CSV.")
     if looks_like("oracleGeneral", head):
         return partial(read_records, "oracleGeneral")
     if _is_text(head):

@@ -14,6 +14,8 @@ from cellcache.readers.traces.formats import binary_detection, json_log, parquet
 from cellcache.readers.traces.formats.access_log import PATTERNS, access_log_dialect
 from cellcache.readers.traces.formats.binary import RECORDS
 from cellcache.readers.traces.formats.dialect import DataWithDialects, Dialect
+from cellcache.readers.traces.formats.inside_json import json_list
+from cellcache.readers.traces.formats.inside_json.wrapped_log import find_wrapped
 from cellcache.readers.traces.formats.remembered import KnownDialect, KnownDialects
 from cellcache.readers.traces.formats.table_detection import find_table
 from cellcache.readers.traces.formats.template import template_dialect
@@ -57,7 +59,7 @@ class Opener:
         return binary_detection.reader_of_content(head, content.label)
 
     def _read_text(self, content: Content, only_known: bool) -> DataWithDialects:
-        later: Iterator[Block] = text_blocks(content)
+        later = self._blocks(content)
         first = next((block for block in later if _ROW.search(block.text) or has_directive(block.text)), None)
         if first is None:
             return
@@ -81,6 +83,11 @@ class Opener:
         yield known.dialect, known.without_header(first)
         for block in later:
             yield known.dialect, block
+
+    def _blocks(self, content: Content) -> Iterator[Block]:
+        may_be_json = self._rules.unwraps_json and self.options.format not in _TABLE_FORMATS
+        document = json_list.document_blocks(content, self.options) if may_be_json else None
+        return document or text_blocks(content)
 
     def _is_w3c(self, first: Block) -> bool:
         if self.options.format or self._template:
@@ -111,7 +118,10 @@ class Opener:
         format = options.format or _text_format(rows)
         header_line = 0
         dialect: Dialect
-        if self._template:
+        may_be_wrapped = self._rules.unwraps_json and format not in _TABLE_FORMATS and rows[0].startswith("{")
+        if may_be_wrapped and (wrapped := find_wrapped(lines, first, options, self._template, label)):
+            dialect = wrapped
+        elif self._template:
             dialect = self._template
         elif format in PATTERNS:
             dialect = access_log_dialect(format, first, options)

@@ -17,6 +17,7 @@ class Fields:
     columns: dict[str, Column]
     broken: dict[str, Flags] = field(default_factory=dict)  # The rows that could not be made out, by cause.
     repeated_headers: Flags | None = None  # The rows that repeat the header, as in files that were joined end to end.
+    other_messages: Flags | None = None  # The rows that are a server's other output, such as its errors.
     commented: int = 0  # How many lines among the rows look like rows, but were passed over since they start with `#`.
     notes: tuple[str, ...] = ()
 

@@ -3,7 +3,7 @@
 A column's name is the path to its key, with dots where objects nest, as in `request.uri`.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -19,6 +19,7 @@ from cellcache.readers.traces.migrations import rules_for
 from cellcache.readers.traces.options import TraceOptions
 
 FORMATS = ("json", "datastream-json")
+OBJECT_ROLES = frozenset({"id", "url", "request"})  # Any one of these names what was asked for.
 _USUAL = frozenset(" ".join(USUAL_NAMES.values()).split())
 _LATER_LINES = 200  # About so many lines from all over the first block are searched for further keys.
 
@@ -45,8 +46,8 @@ def json_dialect(lines: list[Line], first: Block, options: TraceOptions, label: 
     paths = _paths_seen(lines, first, options)
     if not paths:
         raise InputError(
-            f"{label}, line {lines[0].number}: a JSON trace has one whole object a line, nested at most "
-            f"{MAX_JSON_DEPTH} deep. `jq -c '.[]'` makes that of a list."
+            f"{label}, line {lines[0].number}: a JSON trace has one whole object a line, or is a list of objects, "
+            f"nested at most {MAX_JSON_DEPTH} deep. Export it again in one of those forms."
         )
     names = list(paths.values())
     names += [name for name in sometimes_absent(paths) if name.casefold() not in paths]
@@ -77,6 +78,13 @@ def _named_by_user(options: TraceOptions) -> frozenset[str]:
     """The plain names of the columns in --columns and --where."""
     filtered = {plain_name(column) for column, _ in options.where}
     return frozenset(chosen_names(options.columns) | filtered)
+
+
+def roles_among(paths: Iterable[str], options: TraceOptions) -> set[str]:
+    """The roles that some of these paths could have, by their usual names or by --columns."""
+    names = {plain_name(path) for path in paths}
+    roles = {role for role, usual in USUAL_NAMES.items() if names.intersection(usual.split())}
+    return roles | {role for role, choice in options.columns.items() if choice and plain_name(str(choice)) in names}
 
 
 def telling_keys(line: bytes, options: TraceOptions) -> frozenset[str] | None:

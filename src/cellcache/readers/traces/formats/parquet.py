@@ -44,14 +44,14 @@ class Parquet(Dialect):
         content, file = data
         names = {key: self.names[index] for key, index in indexes.items()}
         with _as_input_error(content):
-            stored_bytes = content.path.stat().st_size
+            stored_bytes = content.member.size if content.member else content.path.stat().st_size
             total_rows = file.metadata.num_rows
             rows_read = 0
             for batch in _batches(file, list(set(names.values()))):
                 numbers = np.arange(rows_read + 1, rows_read + 1 + len(batch))
                 rows_read += len(batch)
                 content.position = stored_bytes * rows_read // max(total_rows, 1)
-                arrays = dict(zip(batch.schema.names, batch.columns, strict=True))
+                arrays = dict(_leaves(batch.schema.names, batch.columns))
                 yield Fields(numbers, {key: _column(key, arrays[name]) for key, name in names.items()})
             if rows_read != total_rows:
                 raise pa.ArrowInvalid(f"{rows_read} of {total_rows} rows")
@@ -63,9 +63,10 @@ def read_parquet(content: Content) -> DataWithDialects:
     if content.compression not in (None, "none"):
         raise InputError(f"{content.label}: Parquet cannot be read inside {content.compression}. Decompress it first.")
     with _as_input_error(content):
-        file = pq.ParquetFile(content.path, page_checksum_verification=True, pre_buffer=False)
+        source = content.member.open() if content.member else content.path
+        file = pq.ParquetFile(source, page_checksum_verification=True, pre_buffer=False)
         metadata = file.schema_arrow.metadata or {}
-        names = tuple(file.schema_arrow.names)
+        names = _column_names(file.schema_arrow)
     with file:
         if metadata.get(COMPACT_KEY, PLAIN_VERSION) not in (PLAIN_VERSION, FULL_VERSION, MARKED_VERSION):
             raise InputError(f"{content.label}: a newer cellcache wrote this trace. Upgrade cellcache.")
@@ -89,6 +90,36 @@ def in_row_groups(tables: Iterable[Any], least_rows: int) -> Iterator[Any]:
             rows = 0
     if group:
         yield pa.concat_tables(group)
+
+
+def _column_names(schema: Any) -> tuple[str, ...]:
+    """A struct's fields have dotted names. All but its first come last, so that other columns keep their numbers."""
+    firsts = []
+    others = []
+    for field in schema:
+        first, *rest = _leaf_names(field) or [field.name]
+        firsts.append(first)
+        others += rest
+    return (*firsts, *others)
+
+
+def _leaf_names(field: Any) -> list[str]:
+    import pyarrow as pa
+
+    if not pa.types.is_struct(field.type):
+        return [field.name]
+    return [name for child in field.flatten() for name in _leaf_names(child)]
+
+
+def _leaves(names: list[str], arrays: list[Any]) -> Iterator[tuple[str, Any]]:
+    """The arrays under their names, with each struct's fields in its place."""
+    import pyarrow as pa
+
+    for name, array in zip(names, arrays, strict=True):
+        if pa.types.is_struct(array.type):
+            yield from _leaves([f"{name}.{field.name}" for field in array.type], array.flatten())
+        else:
+            yield name, array
 
 
 def _batches(file: Any, names: list[str]) -> Iterator[Any]:

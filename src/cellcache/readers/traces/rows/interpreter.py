@@ -25,7 +25,8 @@ from cellcache.readers.traces.rows.times import TimeReader
 from cellcache.readers.traces.rows.urls import object_names, split_request_lines
 
 _MOST_REPEATS = 10**7  # The most requests that one row can stand for.
-_ROUNDED_ID = re.compile(r"\d[.,]\d{1,5}E\+\d\d")  # A spreadsheet saves a long number as 1.23457E+17.
+# A spreadsheet saves a long number as 1.23457E+17, and one in a workbook is read with 16 decimals.
+_ROUNDED_ID = re.compile(r"\d[.,](\d{1,5}|\d{16})E\+\d\d")
 _IDS_LOOKED_AT = 200  # In each batch.
 
 
@@ -102,6 +103,8 @@ def _leave_out_broken(fields: Fields, skipping: Skipping) -> None:
     skipping.count_comments(fields.commented)
     if fields.repeated_headers is not None:
         skipping.leave_out(fields.repeated_headers, "a repeated header")
+    if fields.other_messages is not None:
+        skipping.leave_out(fields.other_messages, "another message of the server")
     for cause, rows in fields.broken.items():
         skipping.unreadable(rows, cause)
 
