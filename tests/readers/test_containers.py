@@ -3,6 +3,7 @@
 import gzip
 import io
 import json
+import pickle
 import random
 import struct
 import subprocess
@@ -22,6 +23,8 @@ from cellcache.files import compression
 from cellcache.files.compression import Content
 from cellcache.files.containers import members
 from cellcache.files.text import read_text
+from cellcache.readers.sites.reading import read_sites
+from cellcache.readers.sites.sites import SiteOptions
 from cellcache.readers.traces.options import TraceOptions
 from cellcache.serving.following.reading import PieceReader
 from cellcache.serving.following.tails import Piece
@@ -112,9 +115,6 @@ def test_a_log_in_a_workbook():
 
 @pytest.mark.parametrize("name", ["sites.xlsx", "sites.zip"])
 def test_stations_in_a_container(name):
-    from cellcache.readers.sites.reading import read_sites
-    from cellcache.readers.sites.sites import SiteOptions
-
     sites = read_sites(Content(INPUTS / name), SiteOptions(of_stations=True, farthest=1e7))
     assert np.allclose(sites.positions, [[13.4, 52.52], [13.41, 52.52], [13.41, 52.526]])
 
@@ -128,9 +128,9 @@ def test_every_format_in_an_archive():
 def test_an_archive_is_read_as_a_folder(pack):
     rows = ACCESS_LOG.splitlines(keepends=True)
     files = {
-        "./logs/a.log.gz": gzip.compress("".join(rows[1::2]).encode()),
-        "../../b.log": "".join(rows[2::2]),
-        "/c.log": rows[0],
+        "./logs/a.log.gz": gzip.compress("".join(rows[3:6]).encode()),
+        "../../b.log": "".join(rows[6:]),
+        "/c.log": "".join(rows[:3]),
         "logs/empty.log": "",
         "__MACOSX/logs/._a.log.gz": b"\0\5\x16\7",
         "logs/.DS_Store": b"\0\0\0\1",
@@ -164,6 +164,20 @@ def test_a_damaged_archive_is_never_another_log():
     second_header[1030] ^= 1
     with pytest.raises(InputError, match="a header is unreadable"):
         trace_of(bytes(second_header))
+
+
+def test_a_trace_in_an_archive_can_go_to_another_process():
+    trace = trace_of(zipped({"a.csv": TABLE}))
+    assert read(pickle.loads(pickle.dumps(trace))) == CLEAN
+
+
+def test_many_archives_keep_few_files_open():
+    Path("logs").mkdir()
+    for number in range(120):
+        Path(f"logs/{number}.zip").write_bytes(zipped({"a.csv": TABLE, "b.csv": TABLE}))
+    files = trace_of(None, "logs").files
+    assert len(files) == 240
+    assert len({file.member.spool for file in files}) <= 2
 
 
 def encrypted():
@@ -229,7 +243,7 @@ def test_several_sheets():
 
 def test_cells_keep_their_text_and_their_rows():
     Path("book").write_bytes(workbook(A=[[], ["#1", 'a "b", é', "007", 7, 0.1, True]]))
-    assert read_text(Content(Path("book")), 1000) == '\n"#1","a ""b"", é",007,7,0.1,true\n'
+    assert read_text(Content(Path("book")), 1000) == ',,,,,\n"#1","a ""b"", é",007,7,0.1,true\n'
     with pytest.raises(InputError, match=r"trace\[A\], line 2: a spreadsheet has rounded"):
         read(trace_of(workbook(A=[CELLS[0], [1, 1.23456789012345e17, 5]])))
 
@@ -332,7 +346,7 @@ def test_follow_says_what_it_does_not_read(content):
 def test_both_engines_read_an_archive_as_its_log():
     rows = ACCESS_LOG.splitlines(keepends=True)
     Path("plain.log").write_text(ACCESS_LOG)
-    Path("logs.zip").write_bytes(zipped({"a.log": "".join(rows[::2]), "b.json": docker(map(str.strip, rows[1::2]))}))
+    Path("logs.zip").write_bytes(zipped({"a.log": "".join(rows[:3]), "b.json": docker(map(str.strip, rows[3:]))}))
     scenario = load_scenario(trace="logs.zip")
     assert run(scenario).digest == simulate(scenario).digest == simulate(load_scenario(trace="plain.log")).digest
 

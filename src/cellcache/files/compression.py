@@ -8,6 +8,7 @@ import gzip
 import lzma
 import re
 import sys
+import threading
 from collections.abc import Callable, Generator, Iterator
 from contextlib import AbstractContextManager, closing, nullcontext
 from io import BufferedReader
@@ -37,6 +38,7 @@ _CONTAINERS_KEPT = 8
 
 # The members of the containers that were last unpacked, since a trace is read several times.
 _unpacked: dict[object, list[Member]] = {}
+_unpacking = threading.Lock()  # Containers share a spool, so only one may be written at a time.
 
 
 class _ShortReads:
@@ -151,10 +153,11 @@ class Content:
         if key is None:
             status = self.path.stat()
             key = (status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
-        members = _unpacked.pop(key, None) or self._unpack(head)
-        _unpacked[key] = members
-        if len(_unpacked) > _CONTAINERS_KEPT:
-            del _unpacked[next(iter(_unpacked))]
+        with _unpacking:
+            members = _unpacked.pop(key, None) or self._unpack(head)
+            _unpacked[key] = members
+            if len(_unpacked) > _CONTAINERS_KEPT:
+                del _unpacked[next(iter(_unpacked))]
         return members
 
     def _as_stored(self, member: Member | None, label: str, chunk: int | None = None) -> "Content":

@@ -108,7 +108,7 @@ def tar_members(chunks: Iterable[bytes], label: str, allowance: Allowance) -> li
 
 def _unpack(entries: Iterable[_Entry], label: str) -> list[Member]:
     """The files that a folder of these entries would be read for, in the same order."""
-    spool = Spool()
+    spool = Spool.with_room()
     members: dict[tuple[str, ...], Member] = {}
     with _as_input_error(label):
         for entry in entries:

@@ -16,6 +16,7 @@ MOST_MEMBERS = 100_000
 MOST_BYTES = 32 * 10**9
 MOST_GROWTH = 300  # Logs pack to about a twentieth of their size, and bombs to a thousandth or less.
 ALWAYS_ALLOWED_BYTES = 200 * 10**6
+_SHARED_SPOOL_BYTES = 200 * 10**6
 
 
 class Allowance:
@@ -50,6 +51,19 @@ class Spool:
     def __init__(self) -> None:
         self.file = tempfile.TemporaryFile(prefix="cellcache-")  # noqa: SIM115
         weakref.finalize(self, self.file.close)
+
+    @classmethod
+    def with_room(cls) -> "Spool":
+        """A spool at its end. Small containers share one, since a folder may have more than a process can keep open."""
+        process = os.getpid()  # A forked process must not write to its parent's.
+        spool = _spool_of_process.get(process)
+        if spool is None or spool.file.seek(0, os.SEEK_END) > _SHARED_SPOOL_BYTES:
+            spool = cls()
+            _spool_of_process[process] = spool
+        return spool
+
+
+_spool_of_process: weakref.WeakValueDictionary[int, Spool] = weakref.WeakValueDictionary()
 
 
 class Member(NamedTuple):

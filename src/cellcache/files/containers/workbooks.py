@@ -38,7 +38,7 @@ def sheets(raw: BinaryIO, stored_bytes: int, label: str) -> list[Member]:
     if stored_bytes > MOST_BYTES:
         raise InputError(f"{label}: a workbook may have {MOST_BYTES:,} bytes. Save its table as CSV.")
     memory = min(_LEAST_MEMORY + stored_bytes * _MEMORY_FOR_A_STORED_BYTE, _MOST_MEMORY)
-    spool = Spool()
+    spool = Spool.with_room()
     descriptor = spool.file.fileno()
     raw.seek(0)
     command = [sys.executable, "-P", str(_PROGRAM), str(descriptor), str(memory), str(MOST_BYTES)]

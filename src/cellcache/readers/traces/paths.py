@@ -9,7 +9,7 @@ import tempfile
 from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import IO, Any, NamedTuple
 
 from cellcache.errors import InputError
 from cellcache.files.compression import CONTAINER_BYTES, Content, is_container
@@ -28,6 +28,21 @@ class TraceFile(NamedTuple):
     label: str  # What messages call it. For a pipe, that is not the path of its copy.
     size: int  # In bytes, as stored.
     member: Member | None = None  # Which part of the file it is, if that is an archive or a workbook.
+    member_index: int = 0
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A member lies in a file that only this process has open, so another process unpacks it for itself."""
+        if self.member is None:
+            return TraceFile, tuple(self)
+        return _member_again, (self.path, self.label, self.member.suffix, self.member_index)
+
+
+def _member_again(path: Path, label: str, suffix: str, index: int) -> TraceFile:
+    container = label.removesuffix(suffix)
+    members = Content(path, label=container).members() or []
+    if index >= len(members) or members[index].suffix != suffix:
+        raise InputError(f"{container}: it changed while it was being read. Start again.")
+    return TraceFile(path, label, members[index].size, members[index], index)
 
 
 def is_delivery_check(file: TraceFile) -> bool:
@@ -59,7 +74,8 @@ def unpacked(files: tuple[TraceFile, ...]) -> tuple[TraceFile, ...]:
         if members is None:
             found.append(file)
         else:
-            found += [TraceFile(file.path, file.label + member.suffix, member.size, member) for member in members]
+            for index, member in enumerate(members):
+                found.append(TraceFile(file.path, file.label + member.suffix, member.size, member, index))
     return tuple(found)
 
 
