@@ -248,6 +248,13 @@ def test_cells_keep_their_text_and_their_rows():
         read(trace_of(workbook(A=[CELLS[0], [1, 1.23456789012345e17, 5]])))
 
 
+def test_xls():
+    summary = info(None, INPUTS / "log.xls")
+    assert (summary.requests, summary.objects, summary.bytes, summary.duration_s) == (3, 2, 17, 120)
+    with pytest.raises(InputError, match="workbook"):
+        trace_of((INPUTS / "log.xls").read_bytes()[:2000])
+
+
 def test_ods():
     rows = "".join(f"<table:table-row>{''.join(map(ods_cell, row))}</table:table-row>" for row in CELLS)
     assert read(trace_of(ods(rows))) == CLEAN
@@ -319,9 +326,21 @@ def test_a_damaged_wrapped_line_is_unreadable(last):
         read(trace_of(docker(ACCESS_LOG.splitlines()) + last))
 
 
+def test_a_later_file_may_have_only_other_messages():
+    archive = zipped({"a": docker(ACCESS_LOG.splitlines()), "b": docker(["exiting"])})
+    assert read(trace_of(archive)) == (*CLEAN[:3], {"another message of the server": 1})
+
+
 def test_json_that_names_its_urls_is_read_as_json():
     text = "\n".join(json.dumps(row | {"message": ACCESS_LOG.splitlines()[0]}) for row in ROWS)
     assert read(trace_of(text)) == CLEAN
+
+
+def test_rows_with_unusual_names_are_not_passed_over_for_a_list_in_them():
+    text = '{"when": 1, "what": "/a", "tags": [{"id": 1, "status": 200}]}\n' * 3
+    assert trace_of(text, columns={"time": "when", "id": "what"}).layout.names["id"] == "what"
+    with pytest.raises(InputError, match="what"):
+        read(trace_of(text))
 
 
 def test_a_shippers_file_name_is_not_the_object():

@@ -15,7 +15,7 @@ from cellcache.readers.traces.formats.access_log import PATTERNS, access_log_dia
 from cellcache.readers.traces.formats.binary import RECORDS
 from cellcache.readers.traces.formats.dialect import DataWithDialects, Dialect
 from cellcache.readers.traces.formats.inside_json import json_list
-from cellcache.readers.traces.formats.inside_json.wrapped_log import find_wrapped
+from cellcache.readers.traces.formats.inside_json.wrapped_log import WrappedLog, find_wrapped
 from cellcache.readers.traces.formats.remembered import KnownDialect, KnownDialects
 from cellcache.readers.traces.formats.table_detection import find_table
 from cellcache.readers.traces.formats.template import template_dialect
@@ -41,6 +41,7 @@ class Opener:
         self._rules = rules_for(options)
         self._known = KnownDialects(options)
         self._template = template_dialect(options.log_format) if options.log_format else None
+        self._wrapped: WrappedLog | None = None  # The last such dialect that a file had.
 
     def sections(self, content: Content, *, only_known: bool = False) -> DataWithDialects:
         """A file's data. With `only_known`, there is none for a text whose dialect would have to be worked out."""
@@ -119,7 +120,8 @@ class Opener:
         header_line = 0
         dialect: Dialect
         may_be_wrapped = self._rules.unwraps_json and format not in _TABLE_FORMATS and rows[0].startswith("{")
-        if may_be_wrapped and (wrapped := find_wrapped(lines, first, options, self._template, label)):
+        if may_be_wrapped and (wrapped := find_wrapped(lines, first, options, self._template, label, self._wrapped)):
+            self._wrapped = wrapped
             dialect = wrapped
         elif self._template:
             dialect = self._template

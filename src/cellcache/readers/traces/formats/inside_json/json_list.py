@@ -95,8 +95,9 @@ def _holds_the_rows(first: Item, survey: _Survey, options: TraceOptions) -> bool
     own_roles = roles_among(survey.own_paths, options)
     listed_roles = roles_among(paths_in(first.text) or [], options)
     if survey.has_several_documents and first.path:
-        return not own_roles & OBJECT_ROLES and len(listed_roles) > len(own_roles)
-    return len(own_roles) < 2 or not own_roles & OBJECT_ROLES or len(listed_roles) > len(own_roles)
+        # The documents may as well be the rows, so they must show no sign of that.
+        return not survey.own_paths or (not own_roles and len(listed_roles) > 2)
+    return not own_roles & OBJECT_ROLES or len(listed_roles) > len(own_roles)
 
 
 def _rows_of_list(documents: Documents, first: Item, label: str) -> Iterator[str]:
@@ -120,7 +121,8 @@ def _har_row(entry: dict[str, Any]) -> dict[str, object]:
     request = _object_at(entry, "request")
     response = _object_at(entry, "response")
     # No server saw what the browser took from its own cache, or from a `data:` URL.
-    is_local = entry.get("_fromCache") or str(request.get("url")).startswith(("data:", "blob:", "chrome-extension:"))
+    is_from_cache = entry.get("_fromCache") or response.get("_transferSize") == 0
+    is_local = is_from_cache or str(request.get("url")).startswith(("data:", "blob:", "chrome-extension:"))
     response_headers = _headers(response)
     row = {
         "time": entry.get("startedDateTime"),

@@ -76,9 +76,17 @@ def _matches(strings: Any, pattern: str) -> Flags:
 
 
 def find_wrapped(
-    lines: list[Line], first: Block, options: TraceOptions, template: AccessLog | None, label: str
+    lines: list[Line],
+    first: Block,
+    options: TraceOptions,
+    template: AccessLog | None,
+    label: str,
+    earlier: WrappedLog | None,
 ) -> WrappedLog | None:
-    """The dialect of a file of JSON lines, if a log is inside them and they do not name the object themselves."""
+    """The dialect of a file of JSON lines, if a log is inside them and they do not name the object themselves.
+
+    Where they show only a server's other messages, they are taken to be like the `earlier` file.
+    """
     paths = list(dict.fromkeys(path for line in lines for path in paths_in(line.text) or ()))
     if template:
         if any(template.matches(line.text.encode()) for line in lines):
@@ -99,7 +107,7 @@ def find_wrapped(
             if format := _format_of(text, options, template):
                 found[path, format].append(text)
     if not found:
-        return None
+        return earlier if earlier and earlier.path in paths else None
 
     path, format = max(found, key=lambda key: len(found[key]))
     texts = found[path, format]
