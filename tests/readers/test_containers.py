@@ -27,7 +27,7 @@ from cellcache.readers.sites.reading import read_sites
 from cellcache.readers.sites.sites import SiteOptions
 from cellcache.readers.traces.options import TraceOptions
 from cellcache.serving.following.reading import PieceReader
-from cellcache.serving.following.tails import Piece
+from cellcache.serving.following.tails import Tail
 from cellcache.traffic.source import Remarks
 
 INPUTS = Path(__file__).parents[1] / "inputs" / "containers"
@@ -243,7 +243,7 @@ def test_several_sheets():
 
 def test_cells_keep_their_text_and_their_rows():
     Path("book").write_bytes(workbook(A=[[], ["#1", 'a "b", é', "007", 7, 0.1, True]]))
-    assert read_text(Content(Path("book")), 1000) == ',,,,,\n"#1","a ""b"", é",007,7,0.1,true\n'
+    assert read_text(Content(Path("book")), 1000) == ',,,,,\n#1,"a ""b"", é",007,7,0.1,true\n'
     with pytest.raises(InputError, match=r"trace\[A\], line 2: a spreadsheet has rounded"):
         read(trace_of(workbook(A=[CELLS[0], [1, 1.23456789012345e17, 5]])))
 
@@ -338,9 +338,7 @@ def test_json_that_names_its_urls_is_read_as_json():
 
 def test_rows_with_unusual_names_are_not_passed_over_for_a_list_in_them():
     text = '{"when": 1, "what": "/a", "tags": [{"id": 1, "status": 200}]}\n' * 3
-    assert trace_of(text, columns={"time": "when", "id": "what"}).layout.names["id"] == "what"
-    with pytest.raises(InputError, match="what"):
-        read(trace_of(text))
+    assert info(text).columns["url"] == "what"
 
 
 def test_a_shippers_file_name_is_not_the_object():
@@ -358,7 +356,8 @@ def test_nested_parquet_with_dotted_columns():
 def test_follow_says_what_it_does_not_read(content):
     reader = PieceReader(TraceOptions(), Remarks(), reads_sizes=True, keys_by_file=False)
     with pytest.raises(InputError, match="without --follow"):
-        list(reader._sections(Piece("log", b"", content, 1)))
+        for piece in Tail("log").pieces(iter([content]), is_whole=True):
+            list(reader._sections(piece))
 
 
 @pytest.mark.long

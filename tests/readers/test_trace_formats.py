@@ -178,7 +178,7 @@ def test_a_few_unreadable_rows_are_counted_and_located():
         (SAMPLES["parquet"][1][:-20], "Parquet file cannot be read"),
         (datastream()[:-20], "line 8: it is not a whole JSON object"),
         (datastream() + '{"a":' + "[" * 100_000 + "\n", "line 9: its JSON nests deeper than 64"),
-        ("[\n" + datastream() + "]", "line 1"),
+        ("[\n" + datastream() + "]", "line 3: the JSON is cut short or damaged"),
         (gzip.compress(b"1 a 5\n" + b"x" * 50_000_000, 1), "line 2: the line is longer than"),
         (b"PK\x03\x04", "cut short"),
         (access_log(("POST /a", "200 5")), "no requests. Left out: 1 (not a GET)"),

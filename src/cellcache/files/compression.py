@@ -32,7 +32,7 @@ CHUNK = 1 << 20  # The bytes of content that are read at a time.
 _PROGRESS_STEPS = 64
 _SHORTEST_READ = 1 << 13
 _MAGIC_BYTES = 16  # So many of a file's first bytes tell its compression.
-CONTAINER_BYTES = 512  # So many of its first bytes, once decompressed, tell a container.
+_CONTAINER_BYTES = 512  # So many of its first bytes, once decompressed, tell a container.
 _MAP_SUFFIXES = (".shp", ".kml")  # A zip file with one of these is a map, whose reader needs it whole.
 _CONTAINERS_KEPT = 8
 
@@ -145,8 +145,11 @@ class Content:
 
     def members(self) -> list[Member] | None:
         """The files of an archive or the sheets of a workbook, of which there is at least one. Otherwise None."""
-        with closing(self._as_stored(self.member, self.label, CONTAINER_BYTES)._chunks()) as chunks:
-            head = next(chunks, b"")
+        try:
+            with closing(self._as_stored(self.member, self.label, _CONTAINER_BYTES)._chunks()) as chunks:
+                head = next(chunks, b"")
+        except InputError:
+            return None  # A reader will say what is wrong, unless it was told of another compression.
         if not is_container(head):
             return None
         key: object = self.member

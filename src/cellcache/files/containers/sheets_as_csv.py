@@ -53,8 +53,6 @@ def _write_sheet(sheet: Any, output: BinaryIO, most_bytes: int) -> dict[str, obj
     for row in sheet.iter_rows():
         fields = [_text(cell) for cell in row]
         filled = [field for field in fields if field]
-        if len(filled) > 1 and fields[0].startswith("#"):
-            fields[0] = _quoted(fields[0])  # It is data, and would pass for a comment.
         if filled and rows_judged < _ROWS_JUDGED:
             rows_judged += 1
             header = max(header, filled, key=len)

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 from cellcache.errors import InputError
-from cellcache.files.compression import CONTAINER_BYTES, Content, is_container
+from cellcache.files.compression import Content
 from cellcache.files.containers.members import Member
 
 STANDARD_INPUT = "-"
@@ -70,21 +70,13 @@ def unpacked(files: tuple[TraceFile, ...]) -> tuple[TraceFile, ...]:
     found: list[TraceFile] = []
     for file in files:
         may_be_container = len(files) <= _FILES_LOOKED_INTO or _CONTAINER_NAME.search(file.label)
-        members = _members_of(file) if may_be_container else None
+        members = Content(file.path, label=file.label).members() if may_be_container else None
         if members is None:
             found.append(file)
         else:
             for index, member in enumerate(members):
                 found.append(TraceFile(file.path, file.label + member.suffix, member.size, member, index))
     return tuple(found)
-
-
-def _members_of(file: TraceFile) -> list[Member] | None:
-    try:
-        head = Content(file.path, chunk=CONTAINER_BYTES, unwraps=False).head()
-    except InputError:
-        return None  # The reader says what is wrong, and --compression may tell it to read the file in another way.
-    return Content(file.path, label=file.label).members() if is_container(head) else None
 
 
 def files_at(name: str) -> list[Path]:

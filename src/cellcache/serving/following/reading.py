@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from cellcache.errors import InputError
-from cellcache.files.compression import Content, is_container
+from cellcache.files.compression import Content
 from cellcache.files.text import Block
 from cellcache.readers.traces.options import TraceOptions
 from cellcache.readers.traces.order.merging import Stream, latest_so_far, merge
@@ -144,10 +144,6 @@ class PieceReader:
 
     def _sections(self, piece: Piece) -> Iterator[Section]:
         """The sections of a piece's new lines, which have the line numbers that they have in their file."""
-        if is_container(piece.head + piece.lines):
-            raise InputError(
-                f"{piece.label}: --follow does not read archives or workbooks. Read it without --follow, or unpack it."
-            )
         reader = self._trace.reader
         file = TraceFile(Path(piece.label), piece.label, 0)
         text = _TextInMemory(piece.head + piece.lines, piece.label, reader.options.encoding)

@@ -15,6 +15,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from cellcache.errors import InputError
+from cellcache.files.compression import is_container
 from cellcache.files.text import MAX_LINE_BYTES
 
 HEAD_BYTES = 1 << 16
@@ -66,6 +67,8 @@ class Tail:
         self.rest = text
 
     def _check_is_text(self, text: bytes) -> None:
+        if not self.offset and is_container(text):
+            raise InputError(f"{self.label}: this is an archive or a workbook. Read it without --follow, or unpack it.")
         begins_as_binary = not self.offset and b"\0" in text[:_BYTES_CHECKED_FOR_TEXT]
         has_endless_line = len(text) - text.rfind(b"\n") > MAX_LINE_BYTES
         if begins_as_binary or has_endless_line:
