@@ -83,6 +83,7 @@ class _Window(io.RawIOBase):
     """A member as a file. It keeps its own position, so threads and forked processes can share the spool."""
 
     def __init__(self, member: Member) -> None:
+        self.size = member.size
         self._member = member
         self._position = 0
 
@@ -93,7 +94,7 @@ class _Window(io.RawIOBase):
         return True
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        origins = {os.SEEK_SET: 0, os.SEEK_CUR: self._position, os.SEEK_END: self._member.size}
+        origins = {os.SEEK_SET: 0, os.SEEK_CUR: self._position, os.SEEK_END: self.size}
         self._position = max(origins[whence] + offset, 0)
         return self._position
 
@@ -108,7 +109,6 @@ class _Window(io.RawIOBase):
 
 def stored_size(file: Any) -> int:
     """The size of an open file or member."""
-    position = file.tell()
-    size: int = file.seek(0, os.SEEK_END)
-    file.seek(position)
-    return size
+    if isinstance(file.raw, _Window):
+        return file.raw.size
+    return os.fstat(file.fileno()).st_size

@@ -40,11 +40,11 @@ class _Survey(NamedTuple):
 def document_blocks(content: Content, options: TraceOptions) -> Iterator[Block] | None:
     """The file's rows as lines of JSON, or None if it is no such document."""
     head = content.head()
+    if _is_plain_json_line(head):
+        return None
     encoding = wide_encoding(head) or "utf-8"
     if not _OPENING.match(head[:_BYTES_FOR_OPENING].decode(encoding, "ignore").lstrip("\ufeff")):
         return None
-    if encoding == "utf-8":  # Nearly every JSON log leaves just below, so no more of it is decoded.
-        head = head[: head.find(b"\n", _BYTES_FOR_OPENING) + 1 or len(head)]
     start = head[:_BYTES_FOR_FIRST_LINE].decode(encoding, "ignore").lstrip("\ufeff \t\r\n")
     first_line, line_end, _ = start.partition("\n")
     spans_lines = bool(_OPEN_AT_LINE_END.match(start))
@@ -64,6 +64,12 @@ def document_blocks(content: Content, options: TraceOptions) -> Iterator[Block] 
             f"{content.label}: --follow reads one record a line, and this is a JSON document. Read it without --follow."
         )
     return _blocks(rows)
+
+
+def _is_plain_json_line(head: bytes) -> bool:
+    """A quick test that most JSON logs meet, since a delivery can have 100,000 files."""
+    line_end = head.find(b"}\n")
+    return line_end > 0 and head.startswith(b'{"') and head.find(b"[", 0, line_end) < 0 and head.find(b"\n") > line_end
 
 
 def _survey(content: Content) -> _Survey:
