@@ -10,6 +10,7 @@ import json
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -131,7 +132,8 @@ def _movement_hashes(scenario: Scenario) -> bytes:
 def trace_hashes(scenario: Scenario) -> bytes:
     if not scenario.traffic.trace:
         return b""
-    return b"".join(_content_hash(file.path) for file in open_trace(scenario.traffic).files)
+    hash_of = cache(_content_hash)  # All the files of an archive have its path.
+    return b"".join(hash_of(file.path) for file in open_trace(scenario.traffic).files)
 
 
 def _content_hash(path: Path) -> bytes:

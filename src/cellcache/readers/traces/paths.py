@@ -9,12 +9,16 @@ import tempfile
 from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import IO, Any, NamedTuple
 
 from cellcache.errors import InputError
+from cellcache.files.compression import Content
+from cellcache.files.containers.members import Member
 
 STANDARD_INPUT = "-"
 _DELIVERY_CHECK = re.compile(r"(?i)akamai_(access_verification|write_test)|ownership-challenge|ELBAccessLogTestFile")
+_CONTAINER_NAME = re.compile(r"(?i)\.(zip|tar(\.\w+)?|t[gx]z|tbz2?|xls[xmb]?|ods)$")
+_FILES_LOOKED_INTO = 100  # Of more files than this, only those with a container's name are opened to tell.
 
 
 class TraceFile(NamedTuple):
@@ -23,11 +27,28 @@ class TraceFile(NamedTuple):
     path: Path
     label: str  # What messages call it. For a pipe, that is not the path of its copy.
     size: int  # In bytes, as stored.
+    member: Member | None = None  # Which part of the file it is, if that is an archive or a workbook.
+    member_index: int = 0
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A member lies in a file that only this process has open, so another process unpacks it for itself."""
+        if self.member is None:
+            return TraceFile, tuple(self)
+        return _member_again, (self.path, self.label, self.member.suffix, self.member_index)
+
+
+def _member_again(path: Path, label: str, suffix: str, index: int) -> TraceFile:
+    container = label.removesuffix(suffix)
+    members = Content(path, label=container).members() or []
+    if index >= len(members) or members[index].suffix != suffix:
+        raise InputError(f"{container}: it changed while it was being read. Start again.")
+    return TraceFile(path, label, members[index].size, members[index], index)
 
 
 def is_delivery_check(file: TraceFile) -> bool:
     """Whether Akamai, Cloudflare or AWS wrote this file only to make sure that it may deliver logs to the folder."""
-    return bool(_DELIVERY_CHECK.search(file.path.name))
+    name = Path(file.member.suffix).name if file.member else file.path.name
+    return bool(_DELIVERY_CHECK.search(name))
 
 
 def find_files(names: Iterable[str]) -> tuple[TraceFile, ...]:
@@ -42,6 +63,20 @@ def find_files(names: Iterable[str]) -> tuple[TraceFile, ...]:
             raise InputError(f"{name}: no file is there. Name a trace file, a folder of them, a glob, or - for a pipe.")
         files += found
     return tuple(files)
+
+
+def unpacked(files: tuple[TraceFile, ...]) -> tuple[TraceFile, ...]:
+    """The files, with each archive's files and each workbook's sheets in its place, as if it were a folder."""
+    found: list[TraceFile] = []
+    for file in files:
+        may_be_container = len(files) <= _FILES_LOOKED_INTO or _CONTAINER_NAME.search(file.label)
+        members = Content(file.path, label=file.label).members() if may_be_container else None
+        if members is None:
+            found.append(file)
+        else:
+            for index, member in enumerate(members):
+                found.append(TraceFile(file.path, file.label + member.suffix, member.size, member, index))
+    return tuple(found)
 
 
 def files_at(name: str) -> list[Path]:

@@ -37,6 +37,8 @@ _SIZES_SO_FAR = (
 class _TextInMemory(Content):
     """Bytes that pass for a file's content."""
 
+    is_growing = True
+
     def __init__(self, text: bytes, label: str, encoding: str | None) -> None:
         super().__init__(Path(label), "none", label, encoding)
         self._text = text

@@ -14,6 +14,8 @@ from cellcache.readers.traces.formats import binary_detection, json_log, parquet
 from cellcache.readers.traces.formats.access_log import PATTERNS, access_log_dialect
 from cellcache.readers.traces.formats.binary import RECORDS
 from cellcache.readers.traces.formats.dialect import DataWithDialects, Dialect
+from cellcache.readers.traces.formats.inside_json import json_list
+from cellcache.readers.traces.formats.inside_json.wrapped_log import WrappedLog, find_wrapped
 from cellcache.readers.traces.formats.remembered import KnownDialect, KnownDialects
 from cellcache.readers.traces.formats.table_detection import find_table
 from cellcache.readers.traces.formats.template import template_dialect
@@ -39,6 +41,7 @@ class Opener:
         self._rules = rules_for(options)
         self._known = KnownDialects(options)
         self._template = template_dialect(options.log_format) if options.log_format else None
+        self._wrapped: WrappedLog | None = None  # The last such dialect that a file had.
 
     def sections(self, content: Content, *, only_known: bool = False) -> DataWithDialects:
         """A file's data. With `only_known`, there is none for a text whose dialect would have to be worked out."""
@@ -57,7 +60,7 @@ class Opener:
         return binary_detection.reader_of_content(head, content.label)
 
     def _read_text(self, content: Content, only_known: bool) -> DataWithDialects:
-        later: Iterator[Block] = text_blocks(content)
+        later = self._blocks(content)
         first = next((block for block in later if _ROW.search(block.text) or has_directive(block.text)), None)
         if first is None:
             return
@@ -81,6 +84,11 @@ class Opener:
         yield known.dialect, known.without_header(first)
         for block in later:
             yield known.dialect, block
+
+    def _blocks(self, content: Content) -> Iterator[Block]:
+        may_be_json = self._rules.unwraps_json and self.options.format not in _TABLE_FORMATS
+        document = json_list.document_blocks(content, self.options) if may_be_json else None
+        return document or text_blocks(content)
 
     def _is_w3c(self, first: Block) -> bool:
         if self.options.format or self._template:
@@ -111,7 +119,11 @@ class Opener:
         format = options.format or _text_format(rows)
         header_line = 0
         dialect: Dialect
-        if self._template:
+        may_be_wrapped = self._rules.unwraps_json and format not in _TABLE_FORMATS and rows[0].startswith("{")
+        if may_be_wrapped and (wrapped := find_wrapped(lines, first, options, self._template, label, self._wrapped)):
+            self._wrapped = wrapped
+            dialect = wrapped
+        elif self._template:
             dialect = self._template
         elif format in PATTERNS:
             dialect = access_log_dialect(format, first, options)
