@@ -125,7 +125,7 @@ def test_values_settle_what_a_column_is(head, line, expected, note):
         ("", "{t},k{item},17,{size},{lower}", "the key's size", READS),
         ("", "{t},hm,1,{item},{size}", "column 2 never changes", ALL),
         ("", "{user},{item},{t}", "column 3 holds times", UNSIZED),
-        ("", 'lb {t} {status} {sent} 1/0 "GET /{item} HTTP/1.1"', "--log-format", READS),
+        ("", 'lb {t} {status} {sent} 1/0 "GET /{item} HTTP/1.1"', "column 6 is `request`", READS),
         ("Timestamp,Offset,Size,Latency", "{t},{item},{size},{ms}", "names the object", ALL),
         ("", "{t} /{item} {status} {sent}", "HTTP statuses", READS),
         ("", "{t} 192.0.2.{user} {size} /{item}", "addresses", ALL),

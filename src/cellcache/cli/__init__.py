@@ -78,7 +78,7 @@ def main() -> NoReturn:
     except CycloptsError as error:
         _exit(BAD_INPUT, f"{error} See --help.")
     except InputError as error:
-        _exit(BAD_INPUT, str(error))
+        _exit(BAD_INPUT, "\n".join([str(error), *getattr(error, "__notes__", [])]))
     except KeyboardInterrupt:
         _exit(INTERRUPTED, "interrupted")
     except BrokenPipeError:

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 
 from cellcache.experiment.corrections import (
     falls_back_to_macro_cell,
+    has_misread_columns,
     has_other_placement,
     has_other_times,
     has_uncacheable,
@@ -47,6 +48,8 @@ def fault_of(scenario: Scenario, stored: InputHashes, present: InputHashes) -> s
         return "planned for other demand or room than the run has"
     if has_other_times(scenario):
         return "misjudged which of this trace's times are whole seconds"
+    if has_misread_columns(scenario):
+        return "could not tell this trace's sites, disks or shield apart"
     if has_uncacheable(scenario):
         return "cached requests that the trace calls uncacheable"
     return None

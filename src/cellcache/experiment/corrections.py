@@ -39,6 +39,7 @@ def may_be_corrected(scenario: Scenario, planner: str | None) -> bool:
         or scenario.traffic.by_place
         or _may_spread_seconds(scenario)
         or _may_have_uncacheable(scenario)
+        or has_misread_columns(scenario)
         or has_other_placement(scenario)
         or falls_back_to_macro_cell(scenario)
     )
@@ -54,6 +55,13 @@ def _may_have_uncacheable(scenario: Scenario) -> bool:
 def has_uncacheable(scenario: Scenario) -> bool:
     """Whether the trace has requests that earlier releases cached, and must not have. Finding out takes a pass."""
     return _may_have_uncacheable(scenario) and len(set_up(scenario, whole_catalogue=True).catalogue.uncacheable) > 0
+
+
+def has_misread_columns(scenario: Scenario) -> bool:
+    """Whether earlier releases may have merged the trace's sites or disks, or counted its shield's rows."""
+    if not scenario.traffic.trace or _is_recording(scenario):
+        return False
+    return open_trace(scenario.traffic).layout.was_misread
 
 
 def falls_back_to_macro_cell(scenario: Scenario) -> bool:

@@ -5,6 +5,7 @@ Like `values.py`, this module must be quick to import.
 """
 
 import csv
+import re
 
 from cellcache.errors import quoted
 from cellcache.settings.values import choice, text, whole
@@ -51,7 +52,7 @@ def columns(value: object) -> dict[str, str | int]:
         pairs = list(value.items())
     else:
         pairs = []
-        for pair in names(value):
+        for pair in _pairs_of(value):
             role, equals, column = pair.partition("=")
             if not equals:
                 raise ValueError(advice)
@@ -60,6 +61,13 @@ def columns(value: object) -> dict[str, str | int]:
     if "0" in by_role.values():
         raise ValueError(advice)
     return {role: _name_or_number(column) for role, column in by_role.items()}
+
+
+def _pairs_of(value: object) -> tuple[str, ...]:
+    """A column's name may have spaces, so a space parts two pairs only before a role."""
+    if not isinstance(value, str) or "=" not in value:
+        return names(value)
+    return tuple(pair for pair in re.split(r",|\s+(?=\w+=)", value.strip()) if pair.strip())
 
 
 def _name_or_number(column: str) -> str | int:

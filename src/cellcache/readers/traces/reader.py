@@ -4,6 +4,7 @@ The first rows that are met in a dialect decide its layout, and its unit of time
 `Interpreter`, so that all later rows and all passes are read alike.
 """
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -61,10 +62,11 @@ class _FirstLayout(NamedTuple):
 class Reader:
     """The reader of one trace. It lasts for all the passes over that."""
 
-    def __init__(self, files: tuple[TraceFile, ...], options: TraceOptions) -> None:
+    def __init__(self, files: tuple[TraceFile, ...], options: TraceOptions, *, is_trial: bool = False) -> None:
         """A log that is followed has no `files`. Its sections are handed to `rows_of` as they come."""
         self.files = files
         self.options = options
+        self._is_trial = is_trial
         self.opener = Opener(options)
         self._interpreters: dict[Dialect, Interpreter] = {}
         self._first: _FirstLayout | None = None
@@ -131,7 +133,8 @@ class Reader:
         sample = _sample_of(section)
         if sample is None:
             return None
-        layout = assign_roles(section.dialect, sample.values, self.options, sample.label)
+        trial = partial(self._works_with, section)
+        layout = assign_roles(section.dialect, sample.values, self.options, sample.label, trial)
         self._check_like_first(layout, sample.label)
         interpreter = Interpreter(layout, self.options)
         self._show_first_rows(interpreter, section)
@@ -139,6 +142,23 @@ class Reader:
         if self._first is None:
             self._first = _FirstLayout(interpreter.layout, sample.label)
         return interpreter
+
+    def _works_with(self, section: Section, columns: dict[str, str | int]) -> bool:
+        """Whether the first rows give requests with this --columns. Advice is tried so before it is given."""
+        if self._is_trial:
+            return False
+        files = tuple(section.files) if self.files else ()
+        reader = Reader(files, replace(self.options, columns=columns), is_trial=True)
+        # The option can change how a file is split, so it is opened anew, unless it is being followed.
+        sections = read_sections(files, reader.opener) if files else [section._replace(fields=None)]
+        skipping = Skipping(Counter(), self.options.max_unreadable)
+        try:
+            rows = next(reader.rows_of(sections, skipping, with_sizes=True), None)
+            skipping.judge(at_end=True)
+        except InputError:
+            return False
+        is_split_alike = rows is not None and len(rows.section.dialect.names) == len(section.dialect.names)
+        return is_split_alike and bool(skipping.kept.any())
 
     def _interpret(
         self, section: Section, fields: Fields, interpreter: Interpreter, skipping: Skipping, *, with_sizes: bool

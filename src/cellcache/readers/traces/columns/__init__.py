@@ -15,7 +15,9 @@ The steps share a `Guess`, which each may correct:
     values.py         what kind of values a column holds (with operations.py)
     unused.py         gives roles to columns that have no usual name
     checks.py         checks the time, the id and the size
-    host_check.py     checks whether a `host` is the site or the client
+    host_check.py     finds the site, and checks whether a `host` is the site or the client
+    midgress.py       finds rows that a CDN's shield logged again
+    disks.py          finds a block trace's disks and addresses
     time_id_size.py   checks a table with no header that was taken for `time id size`
-    advice.py         the likeliest roles by the values alone, which a refusal suggests
+    advice.py         the roles by the values alone, which a refusal suggests once it has tried them
 """

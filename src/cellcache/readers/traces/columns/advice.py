@@ -1,57 +1,77 @@
-"""The likeliest roles by the values alone, for a table whose names or order of columns have misled.
+"""What a refusal says of a table whose names or order of columns have misled.
 
-This is only ever advice in a refusal. No trace is read by it until the user passes the option that it suggests.
+Advice is given only where the values leave one reading, and only after that reading has been tried on the first rows.
+No trace is read by it until the user passes the option. Otherwise the user is shown the columns, and chooses.
 """
 
 import re
-from typing import NamedTuple
 
+import numpy as np
+
+from cellcache.errors import InputError
 from cellcache.readers.traces.columns.guess import Guess
-from cellcache.readers.traces.columns.layout import OBJECT_ROLES
-from cellcache.readers.traces.columns.values import ENOUGH_TO_REPEAT, Holds, Values
+from cellcache.readers.traces.columns.values import ENOUGH_TO_REPEAT, Holds, Values, joined, splits
+from cellcache.readers.traces.rows.statuses import COMPLETE
 
 _ID_LIKE = re.compile(r"offset|lba|block|asin|movie|video|song|track|hash|name")
 _HIGHEST_RATING = 10
+_NEEDED = (
+    "Say which column is which with --columns ROLE=COLUMN,… One of `id`, `url` and `request` is needed. Add `time`, "
+    "`host`, `status`, `method`, and `size` or `sent`, if the trace has them"
+)
+_FOR_NO_HEADER = (
+    ". Or name all the columns in --fields, as for Akamai DataStream 2's structured form, or pass a web server's "
+    "--log-format"
+)
 
 
-def likeliest(guess: Guess) -> str:
-    """A sentence that says which --columns option to try."""
-    roles = _Adviser(guess).roles()
-    on_log_format = ""
-    if guess.dialect.is_headerless and "id" not in roles:
-        on_log_format = "; a server's own layout is best read with --log-format"
-    if roles.keys().isdisjoint(OBJECT_ROLES):
-        return f"Say which column is which, in the form --columns time=A,id=B,size=C{on_log_format}"
+class _Unclear(Exception):
+    """The values allow several readings, or none."""
 
+
+def refusal_with_advice(guess: Guess, problem: str, otherwise: str = "") -> InputError:
+    """A refusal that gives a --columns option which works, or else says what is needed. It ends with `otherwise`."""
+    fix = _tried_advice(guess) or _NEEDED + (_FOR_NO_HEADER if guess.dialect.is_headerless else "")
+    return guess.refusal_with_columns(problem, f"{fix}. {otherwise}" if otherwise else fix)
+
+
+def _tried_advice(guess: Guess) -> str | None:
+    try:
+        roles = _Adviser(guess).roles()
+    except _Unclear:
+        return None
     choices: dict[str, int | None] = dict(roles)
     if not guess.dialect.is_headerless:
-        for role in ("time", "size"):
+        for role in ("time", "id", "size"):
             if guess.is_guessed(role) and role not in roles:
                 choices[role] = None  # Its name would give the column that role again.
+    if not guess.works_with(guess.choices_afresh(choices)):
+        return None
     meaning = ", ".join(f"{guess.describe(index)} is `{role}`" for role, index in roles.items())
-    return f"If {meaning}, pass {guess.option_afresh(choices)}; if not, put the right columns there{on_log_format}"
+    return f"If {meaning}, pass {guess.option_afresh(choices)}; if not, put the right columns there"
 
 
-def may_be_size(sizes: Values, objects: Values, *, is_sent: bool = False) -> bool:
-    """Whether a column could hold the objects' sizes. Those seldom change, unless they are the bytes sent."""
-    if not sizes.is_numeric:
-        return False
-    is_rating = sizes.finite.max() <= _HIGHEST_RATING and sizes.rows >= ENOUGH_TO_REPEAT
-    if is_rating or sizes.is_length_of(objects):
+def likeliest_size(guess: Guess) -> int | None:
+    """The unused column that holds the objects' sizes, if the values leave only one."""
+    try:
+        roles = _Adviser(guess).with_size()
+    except _Unclear:
+        return None
+    return roles.get("sent", roles.get("size"))
+
+
+def may_be_size(sizes: Values, objects: Values) -> bool:
+    """Whether a column could hold the objects' sizes, which seldom change."""
+    if not _may_count_bytes(sizes) or sizes.is_length_of(objects):
         return False
     changes = sizes.changes_within(objects)
-    return is_sent or changes.changed <= changes.repeats / 4
+    return changes.changed <= changes.repeats / 4
 
 
-class _IdEvidence(NamedTuple):
-    """What speaks for a column as the objects' ids. Columns are compared by these fields, in this order."""
-
-    has_id_like_name: bool
-    follows_user: bool
-    is_text: bool
-    has_sizes: bool
-    distinct: int
-    nearness_to_front: int
+def _may_count_bytes(values: Values) -> bool:
+    if not values.is_numeric:
+        return False
+    return values.finite.max() > _HIGHEST_RATING or values.rows < ENOUGH_TO_REPEAT
 
 
 class _Adviser:
@@ -61,24 +81,37 @@ class _Adviser:
         self._guess = guess
         self._values = guess.values
         self._roles: dict[str, int] = {}
-        self._plain: list[int] = []  # The columns of text or numbers that could still be the id or the size.
 
     def roles(self) -> dict[str, int]:
-        """The index of each role's likeliest column."""
+        """The index of each role's column."""
         self._keep_named_roles()
         self._find_dated_time()
-        objects = self._find_urls()
-        statuses = self._find_statuses(has_urls=objects is not None)
-        others = self._holding(Holds.TEXT, Holds.NUMBERS, Holds.STATUSES, Holds.TIMES)
-        self._plain = [index for index in others if index not in statuses]
-        if objects is None and self._ends_in_ratings():
+        urls = self._holding(Holds.REQUEST_LINES) or self._holding(Holds.URLS)
+        statuses = self._holding(Holds.STATUSES)
+        if not urls:
+            statuses = [index for index in statuses if self._values[index].is_surely_statuses]
+        self._take_only("status", statuses)
+        if urls:
+            self._take_only("method", self._holding(Holds.METHODS))
+            self._find_rising_time()
+            self._find_url_host_and_size(urls)
+        elif statuses:
+            raise _Unclear  # This is an HTTP log, and any id that could be found in it would be something else.
+        elif self._ends_in_ratings():
             self._find_rated_item()
-            return self._roles
-        self._find_rising_time()
-        if objects is None:
-            objects = self._find_id()
-        if objects is not None:
-            self._find_size(objects)
+        else:
+            self._find_rising_time()
+            self._find_id_and_size()
+        return self._roles
+
+    def with_size(self) -> dict[str, int]:
+        """The roles so far, and that of the size."""
+        self._roles = dict(self._guess.indexes)
+        role = self._guess.object_role or "id"
+        if role == "id":
+            self._take_only("size", self._sizes_for(self._roles[role]))
+        else:
+            self._find_url_host_and_size([self._roles.pop(role)])
         return self._roles
 
     def _holding(self, *kinds: Holds) -> list[int]:
@@ -86,34 +119,108 @@ class _Adviser:
         taken = self._roles.values()
         return [index for index, values in enumerate(self._values) if values.holds in kinds and index not in taken]
 
+    @property
+    def _plain(self) -> list[int]:
+        """The columns of text or numbers that could still be the id or the size."""
+        found = self._holding(Holds.TEXT, Holds.NUMBERS, Holds.STATUSES, Holds.TIMES)
+        return [index for index in found if not self._values[index].is_surely_statuses]
+
+    def _take_only(self, role: str, candidates: list[int]) -> None:
+        """Give the role to the first of these columns, if any. They must all be alike."""
+        if not candidates or role in self._roles:
+            return
+        candidates = self._guess.preferring_own_hop(candidates)
+        first = self._values[candidates[0]]
+        if not all(np.array_equal(first.ids, self._values[other].ids) for other in candidates):
+            raise _Unclear
+        self._roles[role] = candidates[0]
+
     def _keep_named_roles(self) -> None:
         if self._guess.dialect.is_headerless:
             return
-        for role in ("time", "size"):
+        for role in ("time", "size", "sent", "status", "method", "host"):
             if self._guess.has(role):
                 self._roles[role] = self._guess.indexes[role]
 
     def _find_dated_time(self) -> None:
         times = self._holding(Holds.TIMES)
-        if times and "time" not in self._roles:
-            self._roles["time"] = min(times, key=lambda index: self._values[index].steps_back)
+        if not times or "time" in self._roles:
+            return
+        best = min(times, key=lambda index: (self._values[index].steps_back, -self._values[index].distinct))
+        clocks = self._holding(Holds.CLOCKS)
+        if clocks and self._values[best].holds_only_days:
+            self._take_only("time", clocks)
+            self._roles["date"] = best
+        else:
+            self._roles["time"] = best
 
-    def _find_urls(self) -> int | None:
-        """Returns the column of request lines or URLs, if there is one."""
-        for role, kind in (("request", Holds.REQUEST_LINES), ("url", Holds.URLS)):
-            if found := self._holding(kind):
-                self._roles[role] = found[0]
-                return found[0]
-        return None
+    def _find_rising_time(self) -> None:
+        """Take rising numbers for the time, if they are in the first column or that one never changes."""
+        rising = [index for index in self._plain if _rises(self._values[index])]
+        if "time" in self._roles or not rising:
+            return
+        if rising[0] == 0 or self._values[0].distinct == 1:
+            self._roles["time"] = rising[0]
 
-    def _find_statuses(self, *, has_urls: bool) -> list[int]:
-        """Returns all the columns of statuses, of which the first gets the role."""
-        statuses = self._holding(Holds.STATUSES)
-        if not has_urls:
-            statuses = [index for index in statuses if self._values[index].is_surely_statuses]
-        if statuses:
-            self._roles["status"] = statuses[0]
-        return statuses
+    def _find_url_host_and_size(self, urls: list[int]) -> None:
+        """These three are found together, since the right URL and host are those under which a size stays the same."""
+        urls = self._guess.preferring_own_hop(urls)
+        # A column that never changes is rather the log's own path, and a referrer always has a host.
+        urls = [index for index in urls if self._values[index].distinct > 1]
+        urls = [index for index in urls if not self._values[index].holds_whole_urls] or urls
+        sizes = [self._roles[role] for role in ("sent", "size") if role in self._roles][:1]
+        sizes = sizes or [index for index in self._plain if self._may_be_sent(index)]
+        readings = [(url, host) for url in urls for host in self._hosts_for(url)]
+        if sizes:
+            fits = [(url, host, size) for url, host in readings for size in sizes if self._is_steady(size, url, host)]
+            # A host that the sizes do not call for may be a server's or a client's.
+            fits = [fit for fit in fits if fit[1] is None or not self._is_steady(fit[2], fit[0], None)]
+            readings = [(url, host) for url, host, _ in fits]
+            size_role = "sent" if "status" in self._roles else "size"
+            if "size" not in self._roles:
+                self._take_only(size_role, [size for _, _, size in fits])
+        if not readings:
+            raise _Unclear
+
+        first_url = readings[0][0]
+        is_request = self._values[first_url].holds == Holds.REQUEST_LINES
+        self._take_only("request" if is_request else "url", [url for url, _ in readings])
+        hosts = [host for _, host in readings if host is not None]
+        if sizes and hosts:
+            self._take_only("host", hosts)
+        elif "host" not in self._roles:
+            self._take_harmless_host(first_url)
+
+    def _hosts_for(self, url: int) -> list[int | None]:
+        """The columns that could be part of these URLs' names. None stands for doing without."""
+        if self._values[url].holds_whole_urls:
+            return [None]
+        if "host" in self._roles:
+            return [None, self._roles["host"]]
+        return [None, *(index for index in self._holding(Holds.TEXT) if self._values[index].may_be_hosts)]
+
+    def _take_harmless_host(self, url: int) -> None:
+        """With no sizes to tell by, a host is advised only where it makes no further objects."""
+        hosts = [host for host in self._hosts_for(url) if host is not None]
+        if any(splits(self._values[url].paths, self._values[host].ids) for host in hosts):
+            raise _Unclear
+        if len(hosts) == 1:
+            self._roles["host"] = hosts[0]
+
+    def _may_be_sent(self, index: int) -> bool:
+        values = self._values[index]
+        return values.holds != Holds.TIMES and _may_count_bytes(values) and values.varies_widely
+
+    def _is_steady(self, size: int, url: int, host: int | None) -> bool:
+        """Whether whole responses for one object have about one size, and there are some to show it."""
+        objects = self._values[url].paths
+        if host is not None:
+            objects = joined(objects, self._values[host].ids)
+        is_whole = np.ones(len(objects), bool)
+        if "status" in self._roles:
+            is_whole = self._values[self._roles["status"]].numbers == COMPLETE
+        is_jump = self._values[size].jumps_within(objects, is_whole).is_jump
+        return len(is_jump) > 0 and bool(is_jump.mean() < 0.25)
 
     def _ends_in_ratings(self) -> bool:
         """Whether the table is of the form `user, item, rating`."""
@@ -127,52 +234,32 @@ class _Adviser:
         before_ratings = self._plain[-2]
         self._roles["id"] = before_ratings if self._values[before_ratings].repeats else self._plain[0]
 
-    def _find_rising_time(self) -> None:
-        """Take rising numbers for the time, if they are in the first column or that one never changes."""
-        rising = [index for index in self._plain if _rises(self._values[index])]
-        if "time" in self._roles or not rising:
-            return
-        if rising[0] == 0 or self._values[0].distinct == 1:
-            self._roles["time"] = rising[0]
-            self._plain.remove(rising[0])
+    def _find_id_and_size(self) -> None:
+        """An id repeats. It also needs a fitting name, or sizes that go with it, or to be the only choice."""
+        varying = [index for index in self._plain if self._values[index].distinct > 1]
+        repeating = [index for index in varying if self._values[index].repeats]
+        named = [index for index in repeating if _ID_LIKE.search(self._guess.plain_name(index))]
+        sized = [index for index in named or repeating if self._has_telling_sizes(index)]
+        if sized:
+            self._roles["id"] = max(sized, key=lambda index: self._values[index].distinct)
+        elif named or len(varying) == 1:
+            self._take_only("id", named or repeating)
+        elif self._guess.dialect.is_headerless and varying == repeating == [0, 1] and "time" in self._roles:
+            self._roles["id"] = 1  # The table is of the form `user, item, time`.
+        if "id" not in self._roles:
+            raise _Unclear
+        self._take_only("size", self._sizes_for(self._roles["id"]))
 
-    def _find_id(self) -> int | None:
-        """Returns the column of ids, if any could be it."""
-        candidates = [index for index in self._plain if self._values[index].may_name_objects]
-        if not candidates:
-            candidates = [index for index in self._plain if self._values[index].rows < ENOUGH_TO_REPEAT]
-        if not candidates:
-            return None
-        self._roles["id"] = max(candidates, key=self._id_evidence)
-        return self._roles["id"]
-
-    def _id_evidence(self, index: int) -> _IdEvidence:
-        starts_with_user = self._guess.dialect.is_headerless and 0 in self._plain and self._values[0].repeats
-        return _IdEvidence(
-            has_id_like_name=bool(_ID_LIKE.search(self._guess.plain_name(index))),
-            follows_user=starts_with_user and index == 1,
-            is_text=self._values[index].holds == Holds.TEXT,
-            has_sizes=bool(self._sizes_for(index)),
-            distinct=self._values[index].distinct,
-            nearness_to_front=-index,
-        )
-
-    def _find_size(self, objects: int) -> None:
-        if "size" in self._roles:
-            return
-        if sizes := self._sizes_for(objects):
-            role = "sent" if "status" in self._roles else "size"
-            self._roles[role] = max(sizes, key=lambda index: self._values[index].finite.mean())
+    def _has_telling_sizes(self, objects: int) -> bool:
+        sizes = [self._roles["size"]] if "size" in self._roles else self._sizes_for(objects)
+        names = self._values[objects]
+        return any(self._values[size].distinct > 1 and may_be_size(self._values[size], names) for size in sizes)
 
     def _sizes_for(self, objects: int) -> list[int]:
-        """The columns that could hold these objects' sizes. A size follows its id, but may come before a URL."""
-        names = self._values[objects]
-        if names.holds in (Holds.URLS, Holds.REQUEST_LINES):
-            candidates = [index for index in self._plain if index != objects]
-        else:
-            candidates = [index for index in self._plain if index > objects]
-        is_sent = "status" in self._roles
-        return [index for index in candidates if may_be_size(self._values[index], names, is_sent=is_sent)]
+        """The columns that could hold these ids' sizes. A size follows its id, and one that varies is likelier."""
+        later = [index for index in self._plain if index > objects]
+        sizes = [index for index in later if may_be_size(self._values[index], self._values[objects])]
+        return [index for index in sizes if self._values[index].distinct > 1] or sizes
 
 
 def _rises(values: Values) -> bool:

@@ -7,11 +7,14 @@ import numpy as np
 from cellcache.errors import InputError, quoted, suggestion
 from cellcache.files.header import choose_columns, index_of, match_roles, plain_name
 from cellcache.readers.traces.columns import checks, unused
-from cellcache.readers.traces.columns.advice import likeliest
-from cellcache.readers.traces.columns.guess import Guess
-from cellcache.readers.traces.columns.host_check import check_host
+from cellcache.readers.traces.columns.advice import likeliest_size, refusal_with_advice
+from cellcache.readers.traces.columns.disks import find_disks
+from cellcache.readers.traces.columns.guess import Guess, Trial
+from cellcache.readers.traces.columns.host_check import check_host, find_host
 from cellcache.readers.traces.columns.layout import Layout, where_key
+from cellcache.readers.traces.columns.midgress import refuse_twin_rows
 from cellcache.readers.traces.columns.names import (
+    AZURE_CLIENT_MARK,
     LIFETIME_ROLES,
     OPTIONAL_ROLES,
     PLACE_ROLES,
@@ -28,6 +31,7 @@ from cellcache.readers.traces.rows.verdicts import is_yes_or_no, marks_of_status
 _NAMES_SHOWN = 40  # A message lists no more columns.
 _REQUEST_LINE = re.compile(r"[A-Z]+ +\S.*")
 _RESULT_CODE = re.compile(r"[A-Z_]+/")
+_NAMES_BYTES = re.compile(r"^(?!.*(req|receiv|header|key)).*(size|byte|len)")  # And not those of the request.
 _RANGE = re.compile(r".*\d-|.*-\d")
 # If several columns have a name of one of these roles, an empty one yields to one that has values.
 _EMPTY_LAST = ("sent", "host", "client", "range", "length")
@@ -36,9 +40,9 @@ _OPERATION_NAMES = (*USUAL_NAMES["operation"].split(), "iswrite", "isread", "wri
 _COUNT_NAMES = ("opcount", "repeats", "requestcount")
 
 
-def assign_roles(dialect: Dialect, values: list[Values], options: TraceOptions, source: str) -> Layout:
+def assign_roles(dialect: Dialect, values: list[Values], options: TraceOptions, source: str, trial: Trial) -> Layout:
     """Work out the layout. `values` has an entry for each column, or none if the dialect's roles are fixed."""
-    guess = Guess(dialect, values, options, source)
+    guess = Guess(dialect, values, options, source, trial)
     if dialect.has_fixed_roles:
         _assign_fixed_roles(guess)
     elif dialect.format == "compact" or not rules_for(options).checks_values:
@@ -48,6 +52,8 @@ def assign_roles(dialect: Dialect, values: list[Values], options: TraceOptions, 
 
     where_indexes = {where_key(number): _where_index(guess, column) for number, (column, _) in enumerate(options.where)}
     _require_client(guess)
+    if guess.values and rules_for(options).checks_values:
+        refuse_twin_rows(guess, set(where_indexes.values()))
     _note_unused(guess, set(where_indexes.values()))
     unread = _unread_roles(guess)
     _require_or_mention_ttl(guess)
@@ -62,6 +68,8 @@ def assign_roles(dialect: Dialect, values: list[Values], options: TraceOptions, 
         size_advice=_size_advice(guess),
         empty_roles=frozenset(role for role in indexes if role in OPTIONAL_ROLES and _is_empty(guess, role)),
         has_ttl=bool(_lifetime_roles(guess)),
+        address_bytes=guess.address_bytes,
+        was_misread=guess.was_misread or _has_shield_rows(guess),
     )
 
 
@@ -95,7 +103,9 @@ def _assign_by_names_and_values(guess: Guess) -> None:
     checks.check_time(guess)
     checks.check_id(guess)
     check_host(guess)
+    find_host(guess)
     checks.check_size(guess)
+    find_disks(guess)
 
 
 def _fitting_names(guess: Guess) -> dict[str, str]:
@@ -153,7 +163,7 @@ def _settle_object(guess: Guess) -> None:
             problem = "this is not `time id size`, one id a line, or a table with known column names"
         else:
             problem = f"none of the columns {_listing(guess.dialect)} names the object"
-        raise guess.refusal(problem, likeliest(guess))
+        raise refusal_with_advice(guess, problem)
 
 
 def _settle_time(guess: Guess) -> None:
@@ -229,7 +239,9 @@ def _unread_roles(guess: Guess) -> set[str]:
     if not guess.options.reads_ttl:
         unread.update(LIFETIME_ROLES)
     if guess.has("id"):
-        unread.update(["host", "query"])
+        unread.update(["query"] if guess.has("disk") else ["host", "query"])
+    else:
+        unread.add("disk")
     return unread
 
 
@@ -258,6 +270,11 @@ def _lifetime_roles(guess: Guess) -> list[str]:
     return [role for role in LIFETIME_ROLES if guess.has(role) and not _is_empty(guess, role)]
 
 
+def _has_shield_rows(guess: Guess) -> bool:
+    """Whether midgress is told by Azure's column, which earlier releases did not know."""
+    return guess.has("midgress") and AZURE_CLIENT_MARK in guess.plain_name(guess.indexes["midgress"])
+
+
 def _is_empty(guess: Guess, role: str) -> bool:
     """Whether the role's column has no value in the sample. A dialect with fixed roles has no sample to show that."""
     return bool(guess.values) and guess[role].holds == Holds.NOTHING
@@ -265,15 +282,16 @@ def _is_empty(guess: Guess, role: str) -> bool:
 
 def _size_advice(guess: Guess) -> str:
     """Which column to try, in case none was read as the size."""
+    if not guess.unused() or guess.first_role("size", "sent", "length"):
+        return ""
     role = "sent" if guess.has("status") else "size"
-    named = [index for index in guess.unused() if re.search("size|byte|len", guess.plain_name(index))]
-    numeric = [index for index in named if guess.values[index].is_numeric]
-    if numeric:
-        largest = max(numeric, key=lambda index: guess.values[index].finite.mean())
-        return f"If {guess.describe(largest)} has them, pass {guess.option(**{role: largest})}."
-    if guess.unused():
-        return f"If a column has them, name it with --columns {role}=NAME."
-    return ""
+    named = [index for index in guess.unused(Holds.NUMBERS) if _NAMES_BYTES.search(guess.plain_name(index))]
+    index = likeliest_size(guess)
+    if index is None and len(named) == 1:
+        index = named[0]
+    if index is not None and guess.works_with(guess.choices_afresh({role: index})):
+        return f"If {guess.describe(index)} has them, pass {guess.option(**{role: index})}."
+    return f"If a column has them, name it with --columns {role}=NAME."
 
 
 def _listing(dialect: Dialect) -> str:

@@ -5,7 +5,7 @@ Each check may move a role to another column, add a note, or refuse the trace.
 
 import numpy as np
 
-from cellcache.readers.traces.columns.advice import likeliest
+from cellcache.readers.traces.columns.advice import refusal_with_advice
 from cellcache.readers.traces.columns.guess import Guess
 from cellcache.readers.traces.columns.values import Holds
 from cellcache.readers.traces.rows.ranges import parse_ranges
@@ -40,11 +40,11 @@ def check_time(guess: Guess) -> None:
         guess.take("time", other_times[0], reason, guess.option(time=index))
         guess.indexes.pop("date", None)
     elif times.is_numeric and times.jumps_about and (other_times or guess.options.order != "time"):
-        fix = likeliest(guess) if guess.dialect.is_headerless else f"To do without, pass {guess.option(time=None)}"
-        raise guess.refusal(
-            f"{guess.describe(index)} jumps about, so it seems to be no time",
-            f"{fix}. If it is the time and the rows are out of order, pass {guess.option(time=index)} --order time",
-        )
+        problem = f"{guess.describe(index)} jumps about, so it seems to be no time"
+        if_it_is = f"If it is the time and the rows are out of order, pass {guess.option(time=index)} --order time"
+        if guess.dialect.is_headerless:
+            raise refusal_with_advice(guess, problem, if_it_is)
+        raise guess.refusal(problem, f"To do without, pass {guess.option(time=None)}. {if_it_is}")
 
 
 def _other_times(guess: Guess) -> list[int]:
@@ -67,14 +67,13 @@ def check_id(guess: Guess) -> None:
     has_enough_rows = ids.rows >= _ROWS_TO_DOUBT_A_NAMELESS_ID or not guess.dialect.is_headerless
     is_vague = guess.is_guessed_from("id", "id") and has_enough_rows
     candidates = guess.unused(Holds.URLS, Holds.TEXT, Holds.NUMBERS) if is_vague else guess.unused(Holds.URLS)
-    rivals = [index for index in candidates if guess.values[index].may_name_objects]
-    if not rivals:
+    if not any(guess.values[index].may_name_objects for index in candidates):
         return
-    best = max(rivals, key=lambda index: (guess.values[index].holds == Holds.URLS, guess.values[index].distinct))
     index = guess.indexes["id"]
-    raise guess.refusal(
+    raise refusal_with_advice(
+        guess,
         f"no value of {guess.describe(index)} repeats, so it seems to name the row and not the object",
-        f"If {guess.describe(best)} names the object, pass {guess.option(id=best)}; if not, {guess.option(id=index)}",
+        f"If it does name the object, pass {guess.option(id=index)}",
     )
 
 

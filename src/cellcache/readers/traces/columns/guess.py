@@ -2,7 +2,7 @@
 
 import re
 import shlex
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from cellcache.errors import InputError, quoted
@@ -14,6 +14,13 @@ from cellcache.readers.traces.options import TraceOptions
 
 # A name that --columns can take has a letter, and none of the characters that the option itself uses.
 _USABLE_NAME = re.compile(r"[^\s,=]*[^\W\d][^\s,=]*")
+# These words in a column's name show that it is about some other request than the client's own.
+_OF_ANOTHER_HOP = re.compile(r"refer|origin|upstream|backend|target|cache|parent|location")
+_COLUMNS_SHOWN = 80
+_VALUES_SHOWN = 3
+
+# Says whether the first rows can be read with this choice of --columns.
+Trial = Callable[[dict[str, str | int]], bool]
 
 
 @dataclass
@@ -28,8 +35,11 @@ class Guess:
     values: list[Values]  # One for each column, by index.
     options: TraceOptions
     source: str  # The file that the values come from, for messages.
+    works_with: Trial
     indexes: dict[str, int] = field(default_factory=dict)  # The index of each role's column.
     notes: list[str] = field(default_factory=list)
+    address_bytes: int = 0  # These two become the fields of `Layout` that have their names.
+    was_misread: bool = False
 
     def __getitem__(self, role: str) -> Values:
         return self.values[self.indexes[role]]
@@ -72,6 +82,13 @@ class Guess:
             return free
         return [index for index in free if self.values[index].holds in kinds]
 
+    def of_own_hop(self, indexes: list[int]) -> list[int]:
+        """Those of the columns that are not named after a referrer, an origin or the like."""
+        return [index for index in indexes if not _OF_ANOTHER_HOP.search(self.plain_name(index))]
+
+    def preferring_own_hop(self, indexes: list[int]) -> list[int]:
+        return self.of_own_hop(indexes) or indexes
+
     def plain_name(self, index: int) -> str:
         return plain_name(self.dialect.names[index])
 
@@ -95,32 +112,55 @@ class Guess:
     def refusal(self, problem: str, fix: str) -> InputError:
         return InputError(f"{self.source}: {problem}. {fix}.")
 
+    def refusal_with_columns(self, problem: str, fix: str) -> InputError:
+        """A refusal that shows each column with a few of its values.
+
+        They are in the exception's note, which the command and a traceback print. Its message, which may be stored
+        in results, thus has no address or URL from the trace.
+        """
+        lines = ["Its columns, with some of their values:"]
+        for index, values in enumerate(self.values[:_COLUMNS_SHOWN]):
+            name = "" if self.dialect.is_headerless else f"{quoted(self.dialect.names[index], 40)}: "
+            shown = ", ".join(quoted(text, 40) for text in list(values.texts)[:_VALUES_SHOWN])
+            lines.append(f"{index + 1:>4}  {name}{shown or 'nothing'}")
+        error = self.refusal(problem, fix)
+        error.add_note("\n".join(lines))
+        return error
+
     def option(self, **changes: int | None) -> str:
         """The whole --columns option that gives these roles the columns of these indexes. None leaves a role out."""
         implied = {}
         if self.dialect.format == "time-id-size":
             # With any --columns, a table is no longer taken for `time id size`, so the option must say that too.
             implied = {role: self.indexes[role] + 1 for role in ("time", "id", "size") if self.has(role)}
-        return self._spelled(implied, changes)
+        return _spelled(self._choices(implied, changes))
 
     def option_afresh(self, roles: Mapping[str, int | None]) -> str:
         """The --columns option for these roles, which keeps nothing of the guess that a table is `time id size`."""
-        return self._spelled({}, roles)
+        return _spelled(self.choices_afresh(roles))
 
-    def _spelled(self, implied: Mapping[str, int], changes: Mapping[str, int | None]) -> str:
-        """A --columns option with the implied choices, the user's own, and the changes, of which the later win."""
+    def choices_afresh(self, roles: Mapping[str, int | None]) -> dict[str, str | int]:
+        """What the option of `option_afresh` says."""
+        return self._choices({}, roles)
+
+    def _choices(self, implied: Mapping[str, int], changes: Mapping[str, int | None]) -> dict[str, str | int]:
+        """The implied choices, the user's own, and the changes, of which the later win."""
         earlier = {**implied, **self.options.columns}
-        reassigned = {self._choice(index) for index in changes.values() if index is not None}
+        reassigned = {self.choice(index) for index in changes.values() if index is not None}
         choices = {role: choice for role, choice in earlier.items() if choice not in reassigned}
         for role, index in changes.items():
-            choices[role] = "" if index is None else self._choice(index)
-        pairs = ",".join(f"{role}={choice}" for role, choice in choices.items())
-        return f"--columns {shlex.quote(pairs)}"
+            choices[role] = "" if index is None else self.choice(index)
+        return choices
 
-    def _choice(self, index: int) -> str | int:
+    def choice(self, index: int) -> str | int:
         """How --columns refers to a column: by its name if that is beyond doubt, and otherwise by its number."""
         name = self.dialect.names[index]
         is_unique = self.dialect.names.count(name) == 1
         if _USABLE_NAME.fullmatch(name) and is_unique and not self.dialect.is_headerless:
             return name
         return index + 1
+
+
+def _spelled(choices: Mapping[str, str | int]) -> str:
+    pairs = ",".join(f"{role}={choice}" for role, choice in choices.items())
+    return f"--columns {shlex.quote(pairs)}"

@@ -25,6 +25,8 @@ class Layout:
     size_advice: str = ""  # What to tell the user if no sizes were found.
     empty_roles: frozenset[str] = frozenset()  # Optional roles that have no value in the first rows.
     has_ttl: bool = False  # Whether a column holds times to live, even if it is not read.
+    address_bytes: int = 0  # The unit of the ids, if --chunk is to read them as a disk's addresses.
+    was_misread: bool = False  # Whether earlier releases may have merged sites or disks, or counted a shield's rows.
 
     @property
     def is_http(self) -> bool:
@@ -41,13 +43,15 @@ class Layout:
     @property
     def tells_parts(self) -> bool:
         """Whether a row can be for less than its whole object."""
-        return self._has_any("range", "range_start", "sent", "length")
+        return self._has_any("range", "range_start", "sent", "length") or self.address_bytes > 0
 
     def unit(self, role: str) -> str | None:
         """The unit that the column's name gives, as `size (kB)` does."""
         if self.format == "compact" and role == "time":
             return "s"
         _, unit = name_and_unit(self.names[role])
+        if unit == "s" and role not in ("time", "ttl"):
+            return None  # Azure's Log Analytics ends the name of each column of strings with `_s`.
         return unit
 
     def _has_any(self, *roles: str) -> bool:

@@ -12,7 +12,7 @@ from cellcache.files.header import plain_name
 # gave them come first, and so do the bytes less their headers.
 _COMMON_NAMES = {
     "time": "reqtimesec timestamp relativeunix datetime time ts clocktime unixtime epoch timeiso8601 timelocal "
-    "optime msec timestampms",
+    "optime msec timestampms timegenerated timegeneratedutc",
     "date": "date",
     "id": "objid objectid hashedhostpathquery hashedpathquery lbn contentid fileid itemid videoid cachekey key "
     "object obj file filename item id",
@@ -32,7 +32,8 @@ _COMMON_NAMES = {
     "range_start": "scrangestart rangestart rangefirst",
     "range_end": "scrangeend rangeend rangelast",
     "operation": "op operation optype",
-    "midgress": "midgress",
+    "midgress": "midgress isreceivedfromclient",
+    "disk": "",  # `disks.py` finds this one, since its names mean other things outside a block trace.
     "count": "",  # Only the user can give a column this role.
     "ttl": "maxagesec ttl maxage",
     "cache_control": "senthttpcachecontrol upstreamhttpcachecontrol responsecachecontrol respheaderscachecontrol "
@@ -94,6 +95,14 @@ MAKERS = {
         "sent": "httpRequest.responseSize",
         "client": "httpRequest.remoteIp",
     },
+    "Azure Front Door": {
+        "url": "properties.requestUri",
+        "method": "properties.httpMethod",
+        "status": "properties.httpStatusCode",
+        "sent": "properties.responseBytes",
+        "client": "properties.clientIp",
+        "midgress": "properties.isReceivedFromClient",
+    },
     "Elastic Common Schema": {
         "url": "url.original url.path",
         "host": "url.domain",
@@ -113,7 +122,8 @@ OPTIONAL_ROLES = ("length", "header_bytes", "range", "range_start", "range_end",
 # Each of these groups of roles can say where a request is made.
 PLACE_ROLES = (("lon", "lat"), ("x", "y"), ("station",))
 
-_FROM_A_CLIENT = {"fastlyisedge": ("true", "1"), "clientrequestsource": ("eyeball",)}
+AZURE_CLIENT_MARK = "isreceivedfromclient"
+_FROM_A_CLIENT = {"fastlyisedge": ("true", "1"), AZURE_CLIENT_MARK: ("true", "1"), "clientrequestsource": ("eyeball",)}
 
 
 def _plain(names: str) -> list[str]:
@@ -163,4 +173,7 @@ def sometimes_absent(columns: Iterable[str]) -> list[str]:
 
 def client_marks(column: str) -> tuple[str, ...]:
     """What a `midgress` column of this name holds on a client's own request. An empty field counts as one too."""
-    return _FROM_A_CLIENT.get(plain_name(column), ("0", "false"))
+    for name, marks in _FROM_A_CLIENT.items():
+        if name in plain_name(column):
+            return marks
+    return ("0", "false")

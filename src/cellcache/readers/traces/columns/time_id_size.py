@@ -4,10 +4,10 @@ Any table with numbers in its first and third columns looks like one, so this lo
 kinds: an HTTP log, a key-value store's log, and a table of ratings.
 """
 
-from cellcache.readers.traces.columns.advice import likeliest, may_be_size
+from cellcache.readers.traces.columns.advice import may_be_size, refusal_with_advice
 from cellcache.readers.traces.columns.checks import size_often_changes
 from cellcache.readers.traces.columns.guess import Guess
-from cellcache.readers.traces.columns.values import Holds, Values
+from cellcache.readers.traces.columns.values import Holds, Values, splits
 
 _LONGEST_KEY = 250  # In memcached.
 _ENOUGH_TO_VARY = 5  # Rows.
@@ -16,10 +16,8 @@ _ENOUGH_TO_VARY = 5  # Rows.
 def check_time_id_size(guess: Guess) -> None:
     problem = _problem_with_ids(guess) or _problem_with_sizes(guess) or _problem_with_times(guess)
     if problem:
-        raise guess.refusal(
-            f"this is not `time id size`, since {problem}",
-            f"{likeliest(guess)}. If it is after all, pass {guess.option()}",
-        )
+        if_it_is = f"If it is after all, pass {guess.option()}"
+        raise refusal_with_advice(guess, f"this is not `time id size`, since {problem}", if_it_is)
 
 
 def _further_columns(guess: Guess) -> list[Values]:
@@ -34,6 +32,10 @@ def _problem_with_ids(guess: Guess) -> str | None:
         return f"column 2 holds {ids.holds}"
     if ids.distinct == 1 and ids.rows >= _ENOUGH_TO_VARY and any(other.may_name_objects for other in further):
         return "column 2 never changes"
+    for index in guess.unused(Holds.URLS, Holds.REQUEST_LINES):
+        urls = guess.values[index]
+        if ids.holds != Holds.URLS and guess.unused(Holds.STATUSES) and splits(ids.ids, urls.paths):
+            return f"{guess.describe(index)} holds {urls.holds}"
     return None
 
 

@@ -12,8 +12,7 @@ from cellcache.readers.traces.columns.operations import OTHER, operation_of
 from cellcache.readers.traces.columns.values import Holds, Values
 from cellcache.readers.traces.rows.statuses import ANSWERED, PARTIAL
 
-# Words in a column's name. The first show that it is about some other request than the client's own.
-_OF_ANOTHER_HOP = re.compile(r"refer|origin|upstream|backend|target|cache|parent|location")
+# Words in a column's name.
 _FITS_AN_OPERATION = re.compile("column|type|mode|^rw|^io|access")
 _FITS_A_STATUS = re.compile("status|code|response|result")
 _LEAST_ANSWERED = 0.05  # A column of statuses has a larger share of 200, 206 and 304.
@@ -30,8 +29,8 @@ def find_object(guess: Guess) -> None:
     if guess.dialect.is_headerless:
         return
     for role, kind in (("request", Holds.REQUEST_LINES), ("url", Holds.URLS)):
-        found = _of_own_hop(guess, _full_of(guess, kind))
-        if not guess.object_role and len(found) == 1 and guess.is_open(role):
+        found = guess.of_own_hop(_full_of(guess, kind))
+        if not guess.object_role and len(found) == 1 and guess.is_open(role) and not _is_constant(guess, found[0]):
             _take(guess, role, found[0])
 
 
@@ -47,13 +46,11 @@ def _full_of(guess: Guess, *kinds: Holds) -> list[int]:
     return [index for index in guess.unused(*kinds) if guess.values[index].is_full]
 
 
-def _of_own_hop(guess: Guess, indexes: list[int]) -> list[int]:
-    """Those of the columns that are not named after a referrer, an origin or the like."""
-    return [index for index in indexes if not _OF_ANOTHER_HOP.search(guess.plain_name(index))]
-
-
-def _preferring_own_hop(guess: Guess, indexes: list[int]) -> list[int]:
-    return _of_own_hop(guess, indexes) or indexes
+def _is_constant(guess: Guess, index: int) -> bool:
+    """A path that never changes is rather that of the log's own file, if there are other texts that do change."""
+    return guess.values[index].distinct == 1 and any(
+        guess.values[text].distinct > 1 for text in guess.unused(Holds.TEXT)
+    )
 
 
 def _take(guess: Guess, role: str, index: int) -> None:
@@ -82,9 +79,9 @@ def _find_method_or_operation(guess: Guess) -> None:
     words = _full_of(guess, Holds.OPERATIONS, Holds.METHODS)
     operations = [index for index in words if _spells_operations(guess, index)]
     if methods and _are_of_http(guess, guess.values[methods[0]]):
-        _take_if_alike(guess, "method", _preferring_own_hop(guess, methods))
+        _take_if_alike(guess, "method", guess.preferring_own_hop(methods))
     elif request_lines:
-        _take_if_alike(guess, "request", _preferring_own_hop(guess, request_lines))
+        _take_if_alike(guess, "request", guess.preferring_own_hop(request_lines))
     elif operations:
         _take_if_alike(guess, "operation", operations)
 
@@ -104,7 +101,7 @@ def _spells_operations(guess: Guess, index: int) -> bool:
 
 def _find_status(guess: Guess) -> None:
     candidates = [index for index in _full_of(guess, Holds.STATUSES) if _has_answers(guess.values[index])]
-    found = _preferring_own_hop(guess, candidates)
+    found = guess.preferring_own_hop(candidates)
     if guess.is_guessed("status") and guess["status"].holds not in (Holds.STATUSES, Holds.NOTHING):
         if found:
             del guess.indexes["status"]

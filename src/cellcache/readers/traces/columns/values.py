@@ -21,6 +21,7 @@ _TEXTS_LOOKED_AT = 500  # Rows, spread over the sample.
 _LONGEST_TEXT = 300  # Characters. The rest of a field is not looked at.
 _MOST = 0.9  # This share of the rows is enough, since damaged rows must not hide what the others hold.
 _NEARLY_ALL = 0.98
+_NOTABLE_FACTOR = 1.2  # Two responses for one object differ by less, though their headers count.
 _MOST_OPERATIONS = 30  # A column of operations has fewer distinct values.
 
 # The standard statuses, with those that nginx, AWS and Cloudflare have added, and 0 for no response.
@@ -36,6 +37,9 @@ EARLIEST_WINDOWS_TIME = 1.2e17
 LATEST_WINDOWS_TIME = 1.45e17
 PACKED_DAY = r"(19|20)\d\d(0\d|1[0-2])[0-3]\d"  # 20231010
 PACKED_DATE = PACKED_DAY + r"[0-2]\d[0-5]\d[0-5]\d"  # 20231010135536
+_DAY = r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/. ](\d\d?|[a-z]{3})[-/. ]\d{4}|[a-z]{3,9} \d\d?(st|nd|rd|th)?,? \d{4}"
+HOST_NAME = r"(?:[\w-]+\.)+[A-Za-z]{2,}(?::\d+)?"
+_WHOLE_URL = re.compile(r"([A-Z]+ +)?https?://", re.I)
 
 
 class Holds(StrEnum):
@@ -60,7 +64,7 @@ _PATTERNS = {
     Holds.REQUEST_LINES: rf"({_METHODS}) +[^ ].*",
     Holds.URLS: r"(https?:/)?/.*",
     Holds.CLOCKS: r"\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[AP]M)?",
-    Holds.TIMES: r"\[?(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/. ](\d\d?|[a-z]{3})[-/. ]\d{4})([T :_].*)?|" + PACKED_DATE,
+    Holds.TIMES: rf"\[?({_DAY})([T :_,].*)?|{PACKED_DATE}",
     Holds.ADDRESSES: r"\d{1,3}(\.\d{1,3}){3}(:\d+)?|[\da-f]{1,4}:[\da-f:]*:[\da-f.]+",
     Holds.METHODS: _METHODS,
     Holds.RANGES: r"(bytes(=|%3D| |%20)\d*-\d*|\d+-\d*)(, ?\d*-\d*)*(/(\d+|\*))?",
@@ -69,6 +73,21 @@ _PATTERNS = {
 
 def is_address(text: str) -> bool:
     return bool(re.fullmatch(_PATTERNS[Holds.ADDRESSES], text))
+
+
+def count_distinct(*columns: Ints) -> int:
+    """How many different rows these columns have together."""
+    return len(np.unique(np.column_stack(columns), axis=0))
+
+
+def joined(first: Ints, second: Ints) -> Ints:
+    """A number for each row, which two rows share if they agree in both columns."""
+    return np.unique(np.column_stack([first, second]), axis=0, return_inverse=True)[1].ravel()
+
+
+def splits(objects: Ints, column: Ints) -> bool:
+    """Whether some object comes with several values of the column."""
+    return count_distinct(objects, column) > count_distinct(objects)
 
 
 def _are_statuses(numbers: Floats) -> bool:
@@ -90,6 +109,14 @@ class Changes(NamedTuple):
 
     repeats: int  # The rows whose object has come before.
     changed: int  # Those of them that hold another number than the object's row before.
+
+
+class Jumps(NamedTuple):
+    """Pairs of rows for one object, and whether a column's number differs notably between them."""
+
+    earlier: Ints
+    later: Ints
+    is_jump: Flags
 
 
 class Values:
@@ -129,6 +156,13 @@ class Values:
     @cached_property
     def ids(self) -> Ints:
         return self.column.ids()
+
+    @cached_property
+    def paths(self) -> Ints:
+        """A number for each row's URL or request line, less its query."""
+        texts = [self.column.raw(row).partition("?")[0] for row in range(self.rows)]
+        numbers: dict[str, int] = {}
+        return np.array([numbers.setdefault(text, len(numbers)) for text in texts])
 
     @cached_property
     def distinct(self) -> int:
@@ -183,6 +217,27 @@ class Values:
         return self.holds == Holds.STATUSES and bool((self.finite % 100).any())
 
     @property
+    def may_be_hosts(self) -> bool:
+        return self.holds == Holds.TEXT and self.share(re.compile(HOST_NAME).fullmatch) > 0.5
+
+    @property
+    def holds_whole_urls(self) -> bool:
+        """Whether its URLs or request lines have their own hosts."""
+        return self.share(_WHOLE_URL.match) >= _MOST
+
+    @property
+    def holds_only_days(self) -> bool:
+        return self.share(re.compile(_DAY, re.I).fullmatch) >= _MOST
+
+    @property
+    def varies_widely(self) -> bool:
+        """Whether it holds whole numbers that differ as the sizes of different objects do."""
+        positive = self.finite[self.finite > 0]
+        if not len(positive) or (self.column.numbers() % 1 > 0).any():
+            return False
+        return bool(positive.max() > _NOTABLE_FACTOR * positive.min())
+
+    @property
     def may_be_ratings(self) -> bool:
         return self.is_numeric and self.distinct > 1 and bool(np.isin(self.finite, _RATINGS).all())
 
@@ -217,6 +272,16 @@ class Values:
         is_repeat = ids[1:] == ids[:-1]
         is_change = is_repeat & (np.diff(numbers) != 0)
         return Changes(repeats=int(is_repeat.sum()), changed=int(is_change.sum()))
+
+    def jumps_within(self, objects: Ints, rows: Flags) -> Jumps:
+        """Compare each of the given rows that has a positive number with the same object's row before it."""
+        counted = np.flatnonzero((self.numbers > 0) & rows)
+        counted = counted[np.argsort(objects[counted], kind="stable")]
+        is_repeat = objects[counted[1:]] == objects[counted[:-1]]
+        earlier = counted[:-1][is_repeat]
+        later = counted[1:][is_repeat]
+        factors = self.numbers[later] / self.numbers[earlier]
+        return Jumps(earlier, later, is_jump=np.maximum(factors, 1 / factors) > _NOTABLE_FACTOR)
 
     def is_length_of(self, objects: "Values") -> bool:
         """Whether each number is the length of the object's name, which key-value stores log."""

@@ -1,7 +1,9 @@
-"""Logs that a pattern describes: the common and combined formats, Squid's native one, and users' own templates.
+"""Logs that a pattern describes: the common and combined formats, Squid's, HAProxy's and Envoy's, and users' own.
 
     combined    192.0.2.1 - - [10/Oct/2023:13:55:36 -0700] "GET /a.mp4 HTTP/1.1" 200 1500 "-" "agent"
     squid       1696971336.000 12 192.0.2.1 TCP_MISS/200 1500 GET http://example.com/a.mp4 - DIRECT/- video/mp4
+    haproxy     192.0.2.1:5000 [10/Oct/2023:13:55:36.250] web pool/s1 0/0/1/2/3 200 1500 - - ---- 1/1/0/0/0 0/0 "GET /a"
+    envoy       [2023-10-10T13:55:36.250Z] "GET /a HTTP/1.1" 200 - 0 1500 5 4 "-" "agent" "id" "example.com" "10.0.0.1"
 
 Arrow matches the patterns, a whole block at a time, so they may use only what its engine, RE2, knows.
 """
@@ -15,6 +17,7 @@ import numpy as np
 
 from cellcache.files.columns import Column, TextColumn
 from cellcache.files.text import Block
+from cellcache.readers.traces.columns.values import HOST_NAME
 from cellcache.readers.traces.formats.dialect import Dialect, Fields
 from cellcache.readers.traces.migrations import rules_for
 from cellcache.readers.traces.options import TraceOptions
@@ -23,6 +26,14 @@ from cellcache.readers.traces.options import TraceOptions
 _SITE_WITH_PORT = r"(?:(?P<host>[^\s:]+):\d+\s+)?"
 _SITE_WITH_OPTIONAL_PORT = r"(?:(?P<host>[^\s:]+)(?::\d+)?\s+)?"
 _STARTS_WITH_BARE_SITE = rb"[\w.-]*[a-z] (\d+\.){3}\d+ "
+_REQUEST = r'"(?P<method>[^\s"]*)\s*(?P<url>.*?)(?:\s+HTTP/[\d.]+)?"'
+# A field that is a host name, after the referrer and the agent of a combined line.
+_LATER_HOST = re.compile(rf'(?m)" \d{{3}} \S+ "[^"\n]*" "[^"\n]*".*?[ =]"?({HOST_NAME})"?(?: |$)'.encode())
+_HOSTS_WITHIN = 50_000  # Bytes.
+_UNUSED_HOSTS = (
+    "host names late in the lines are not used, so one path under two of them counts as one object. If they are "
+    "sites, pass the server's --log-format."
+)
 
 # Each group is named for its role. What follows the last is not read, so an unclosed quote or an added field there
 # does no harm.
@@ -31,7 +42,7 @@ PATTERNS = {
         rf"^{_SITE_WITH_PORT}"
         r"(?P<client>\S+)\s[^\[]*"
         r"\[(?P<time>[^\]]+)\]\s+"
-        r'"(?P<method>[^\s"]*)\s*(?P<url>.*?)(?:\s+HTTP/[\d.]+)?"\s+'
+        rf"{_REQUEST}\s+"
         r"(?P<status>\d{3})\s+"
         r"(?P<sent>\d+|-)(?:\s|$)"
     ),
@@ -42,6 +53,21 @@ PATTERNS = {
         r"(?P<sent>\d+)\s+"
         r"(?P<method>\S+)\s+"
         r"(?P<url>\S+)"
+    ),
+    "haproxy": (
+        r"^(?P<client>\S+):\d+\s+"
+        r"\[(?P<time>[^\]]+)\]\s+\S+\s+\S+\s+(?:[-+]?\d+/){4}[-+]?\d+\s+"
+        r"(?P<status>-?\d+)\s+"
+        r"\+?(?P<sent>\d+)\s+(?:\S+\s+){5}"
+        # The request's captured headers come first, in an order that the user chose. One of them may be the host.
+        rf"(?:\{{(?:[^|}}]*\|)*?(?P<host>{HOST_NAME})(?:\|[^}}]*)?\}}\s+)?(?:\{{[^}}]*\}}\s+)*"
+        rf"{_REQUEST}"
+    ),
+    "envoy": (
+        rf"^\[(?P<time>[^\]]+)\]\s+{_REQUEST}\s+"
+        r'(?P<status>\d+)\s+\S+\s+(?:(?:[^\s"]+\s+)*(?:"[^"]*"\s+)+)?'  # Istio adds details here.
+        r"\d+\s+(?P<sent>\d+)\s+\S+\s+\S+\s+"
+        r'"(?P<client>[^",]*)[^"]*"\s+".*?"\s+"[^"]*"\s+"(?P<host>[^"]*)"'
     ),
 }
 _NAMED_GROUP = re.compile(r"\(\?P<(\w+)>")
@@ -125,4 +151,6 @@ def access_log_dialect(format: str, first: Block, options: TraceOptions) -> Acce
     names = sorted(_NAMED_GROUP.findall(pattern), key=lambda name: name == "cache_status")
     if not rules_for(options).reads_verdicts:
         names = [name for name in names if name != "cache_status"]
-    return AccessLog(format, tuple(names), pattern, has_fixed_roles=True)
+    has_unused_hosts = format == "combined" and len(set(_LATER_HOST.findall(first.text[:_HOSTS_WITHIN]))) > 1
+    notes = (_UNUSED_HOSTS,) if has_unused_hosts else ()
+    return AccessLog(format, tuple(names), pattern, has_fixed_roles=True, notes=notes)

@@ -140,13 +140,16 @@ def _is_numeric_at(rows: list[list[str]], index: int) -> bool:
 def _by_shape(data: list[Line], trials: list[_Trial], options: TraceOptions, label: str) -> FoundTable:
     """Guess at a file that came with no options. If no column then gets a role, `columns/` says so."""
     is_told_time_id_size = options.format == "time-id-size"
-    is_http_log = not is_told_time_id_size and any(_is_http_log(trial) for trial in trials)
-    if is_http_log or options.format == "datastream-structured":
+    if options.format == "datastream-structured":
         raise InputError(
             f"{label}, line {data[0].number}: this log has no header. For Akamai DataStream 2's structured form, list "
             "your stream's fields in order, such as --fields reqTimeSec,cliIP,statusCode,reqMethod,reqHost,reqPath,"
             "objSize. For a web server's own format, pass --log-format; for a table, number its --columns."
         )
+
+    http_logs = [trial for trial in trials if _is_http_log(trial)]
+    if http_logs and not is_told_time_id_size:
+        return http_logs[0].with_numbered_columns()
 
     best = max(trials, key=_count_time_id_size)
     if is_told_time_id_size:
@@ -159,7 +162,7 @@ def _by_shape(data: list[Line], trials: list[_Trial], options: TraceOptions, lab
     splitting = [trial for trial in trials if trial.width > 1]
     if not splitting or _is_list_of_urls(data, trials, options):
         return FoundTable(Table("ids", ("id",), WHITESPACE))
-    trial = splitting[0]
+    trial = max(splitting, key=_count_numbers)  # A user agent has semicolons and commas, but they part no numbers.
     if _has_words_over_numbers(trial.rows):
         return trial.with_header(trial.rows[0], data[0])
     return trial.with_numbered_columns()
@@ -167,6 +170,10 @@ def _by_shape(data: list[Line], trials: list[_Trial], options: TraceOptions, lab
 
 def _is_http_log(trial: _Trial) -> bool:
     return trial.width > 4 and all(_METHODS.intersection(row) for row in trial.rows)
+
+
+def _count_numbers(trial: _Trial) -> int:
+    return sum(1 for row in trial.rows for cell in row if NUMBER.fullmatch(cell))
 
 
 def _count_time_id_size(trial: _Trial) -> int:

@@ -12,6 +12,7 @@ The steps:
     filtering.py     leaves out what is no client's read of an object (with statuses.py)
     times.py         the time, in seconds (with dates.py)
     urls.py          the id of an object that a URL names
+    blocks.py        the id and the chunks of a disk's block
     extras.py        places and times to live
     byte_counts.py   sizes, bytes sent and ranges, as each row gives them (with ranges.py)
     numbers.py       decimal marks and grouped digits, for times and bytes alike

@@ -22,6 +22,7 @@ _DATES = (
     f"{_YEAR}[-/.]{_MONTH}[-/.]{_DAY}",  # 2023-10-10
     rf"{_DAY}[-/ ](?P<month>[a-z]{{3}})[-/ ]{_YEAR}",  # 10/Oct/2023
     rf"{_DAY}\.{_MONTH}\.{_YEAR}",  # 10.10.2023
+    rf"(?P<month>[a-z]{{3}})[a-z]* {_DAY}(?:st|nd|rd|th)?,? {_YEAR}",  # Oct 10, 2023
     _PACKED_DATE,
 )
 # These are the two ways to read 01/02/2024.
@@ -33,7 +34,10 @@ DATE_ORDERS = tuple(_DATE_OF_ORDER)
 _UNORDERED_DATE = r"^(?P<first>\d\d?)[-/](?P<second>\d\d?)[-/]\d{4}"
 
 # Either of these two may follow any date.
-_CLOCK = r"(?:[T\s:_]*(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?\s*(?P<half>[AP]M)?)?"
+_CLOCK = (
+    r"(?:[T\s:_,@]*(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
+    r"[\s\x{a0}\x{202f}]*(?P<half>[AP]M)?)?"  # Browsers put a space that does not break before AM.
+)
 _UTC_OFFSET = r"\s*(?:Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<offset_hours>\d\d):?(?P<offset_minutes>\d\d)?)?"
 _PACKED_DATE_AND_CLOCK = r"^(\d{8})T?(\d\d)(\d\d)(\d\d)"
 

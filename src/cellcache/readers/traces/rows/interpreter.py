@@ -15,6 +15,7 @@ from cellcache.jit.arrays import Floats, Ints
 from cellcache.readers.traces.columns.layout import Layout
 from cellcache.readers.traces.formats.dialect import Fields
 from cellcache.readers.traces.options import TraceOptions
+from cellcache.readers.traces.rows.blocks import BlockIds, as_parts_of_disks
 from cellcache.readers.traces.rows.byte_counts import ByteReader
 from cellcache.readers.traces.rows.entries import Entries
 from cellcache.readers.traces.rows.extras import read_extras
@@ -38,6 +39,7 @@ class Interpreter:
         self._numbers = ColumnNumbers(layout, options)
         self._times = TimeReader(layout, options)
         self._bytes = ByteReader(layout, options, self._numbers)
+        self._block_ids = BlockIds()
 
     @property
     def time_unit(self) -> str | None:
@@ -67,7 +69,12 @@ class Interpreter:
             columns=columns,
             extras=extras,
         )
-        return self._bytes.with_sizes(entries, skipping, whole_column) if with_sizes else entries
+        if not with_sizes:
+            return entries
+        entries = self._bytes.with_sizes(entries, skipping, whole_column)
+        if self.layout.address_bytes:
+            return as_parts_of_disks(entries, self.layout.address_bytes, skipping)
+        return entries
 
     def read_only_times(self, fields: Fields, skipping: Skipping, whole_column: WholeColumn) -> Floats:
         """The times of all rows that have one, whether they are requests or not."""
@@ -77,6 +84,8 @@ class Interpreter:
     def _read_ids(self, columns: Mapping[str, Column], skipping: Skipping) -> Ints:
         names = columns["id"] if "id" in columns else columns["url"]
         skipping.unreadable(names.missing(), "it names no object")
+        if "disk" in columns:
+            return self._block_ids.read(columns)
         return names.ids() if "id" in columns else object_names(columns, self._options).ids()
 
     def _read_times(self, columns: Mapping[str, Column], skipping: Skipping, whole_column: WholeColumn) -> Floats:

@@ -26,6 +26,8 @@ class ColumnNumbers:
     def __init__(self, layout: Layout, options: TraceOptions) -> None:
         self._is_mark_given = bool(options.decimal)
         self._infers_grouping = rules_for(options).infers_digit_grouping
+        self._layout = layout
+        self._has_size_unit = bool(options.size_unit)
         self._comma_is_decimal = layout.comma_is_decimal
         self._reader = NumberReader(options.decimal, "--decimal", comma_is_decimal=layout.comma_is_decimal)
         self._marks: dict[str, str | None] = {}  # By role. It is None if the whole column shows no mark.
@@ -52,7 +54,16 @@ class ColumnNumbers:
     def _decimal_mark(self, column: Column, role: str, whole_column: WholeColumn) -> str | None:
         if role not in self._marks:
             self._marks[role] = decimal_mark([column]) or decimal_mark(whole_column(role))
+        if self._marks[role] is None and self._counts_single_bytes(role):
+            has_commas = (np.isnan(column.numbers()) & ~np.isnan(column.numbers(","))).any()
+            return "." if has_commas else ","
         return self._marks[role]
+
+    def _counts_single_bytes(self, role: str) -> bool:
+        """An HTTP log has no fractions of a byte, so there the mark in `4,000` can only group thousands."""
+        if role == "time" or self._has_size_unit or not self._layout.is_http:
+            return False
+        return (self._layout.unit(role) or "bytes").lower() == "bytes" and role != "size"
 
 
 def _with_decimal_mark(column: Column, mark: str) -> Floats:
