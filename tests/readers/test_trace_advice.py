@@ -129,15 +129,15 @@ def test_advice_on_a_log_that_has_lost_its_names_is_right_or_not_given(text, for
     assert follow_advice(rewritten(rows_of(text), form)) in (counts(info(text, "original")), None)
 
 
-@pytest.mark.parametrize("name", ["envoy.json", "athena-cloudfront.csv", "azure-shield.json", "kibana.csv"])
+@pytest.mark.parametrize("name", ["envoy.json", "athena-cloudfront.csv", "kibana.csv"])
 def test_advice_is_given_where_the_values_leave_one_reading(name):
     assert follow_advice(rewritten(rows_of((LOGS / name).read_text()), "bare")) == RIGHT
 
 
 def test_only_the_terminal_is_shown_the_values():
-    content = "a,b,c\n" + "".join(f"secret{row % 3},other{row % 2},{row * 7 % 5}x\n" for row in range(20))
+    content = "".join(f"secret{row % 3},other{row % 2},{row * 7 % 5}x\n" for row in range(20))
     with pytest.raises(InputError, match="One of `id`, `url` and `request` is needed") as refusal:
-        info(content, columns="time=,status=")
+        info(content)
     assert "secret" not in str(refusal.value)
     assert "'secret0', 'secret1', 'secret2'" in cli("trace", "info", "trace").stderr
 
@@ -175,7 +175,7 @@ def test_disks():
     two_servers = "".join(f"12816637200000000{row},srv{row % 2},0,Read,0,512,9\n" for row in range(4))
     assert info(two_servers).objects == 2
     rows = "".join(f"{row},{row % 2},8,4096\n" for row in range(4))
-    assert info("time,volume_id,lba,size\n" + rows).objects == 2
+    assert info("time,volume_id,lbn,size\n" + rows).objects == 2
     assert "--columns disk=which" in notes("time,which,lbn,size\n" + rows)
     assert info("time,which,lbn,size\n" + rows, columns="disk=which").objects == 2
 

@@ -88,7 +88,7 @@ class _Adviser:
         self._find_dated_time()
         urls = self._holding(Holds.REQUEST_LINES) or self._holding(Holds.URLS)
         statuses = self._holding(Holds.STATUSES)
-        if not urls:
+        if not urls and not self._holding(Holds.METHODS):
             statuses = [index for index in statuses if self._values[index].is_surely_statuses]
         self._take_only("status", statuses)
         if urls:
@@ -240,6 +240,7 @@ class _Adviser:
         repeating = [index for index in varying if self._values[index].repeats]
         named = [index for index in repeating if _ID_LIKE.search(self._guess.plain_name(index))]
         sized = [index for index in named or repeating if self._has_telling_sizes(index)]
+        sized = [index for index in sized if index in named or self._is_placed_as_id(index)]
         if sized:
             self._roles["id"] = max(sized, key=lambda index: self._values[index].distinct)
         elif named or len(varying) == 1:
@@ -250,16 +251,21 @@ class _Adviser:
             raise _Unclear
         self._take_only("size", self._sizes_for(self._roles["id"]))
 
+    def _is_placed_as_id(self, index: int) -> bool:
+        """A number that goes with another could be the id or the size. Only the order `time, id, size` tells."""
+        return not self._values[index].is_numeric or index > self._roles.get("time", 0)
+
     def _has_telling_sizes(self, objects: int) -> bool:
         sizes = [self._roles["size"]] if "size" in self._roles else self._sizes_for(objects)
         names = self._values[objects]
         return any(self._values[size].distinct > 1 and may_be_size(self._values[size], names) for size in sizes)
 
     def _sizes_for(self, objects: int) -> list[int]:
-        """The columns that could hold these ids' sizes. A size follows its id, and one that varies is likelier."""
+        """The columns that could hold these ids' sizes. A size follows its id, and varies unless it is a block's."""
         later = [index for index in self._plain if index > objects]
         sizes = [index for index in later if may_be_size(self._values[index], self._values[objects])]
-        return [index for index in sizes if self._values[index].distinct > 1] or sizes
+        varying = [index for index in sizes if self._values[index].distinct > 1]
+        return varying or [index for index in sizes if self._values[index].holds_whole_sectors]
 
 
 def _rises(values: Values) -> bool:

@@ -6,9 +6,8 @@ One address on two disks is two blocks. And two requests that overlap share chun
 import re
 
 from cellcache.readers.traces.columns.guess import Guess
-from cellcache.readers.traces.columns.values import Holds, splits
+from cellcache.readers.traces.columns.values import SECTOR, Holds, splits
 
-_SECTOR = 512  # Bytes.
 _ADDRESS = re.compile(r"lbn|lba|(byte|io|start)?(offset|sector)|block(no|num|number|addr|address)")
 _COUNTS_SECTORS = re.compile(r"lba|sector|asu|unit")  # The last two are the SPC traces' names for a disk.
 _DISK = re.compile(r"(disk|device|dev|volume|vol|lun|asu|unit)(id|no|num|number|name)?")
@@ -19,7 +18,7 @@ def find_disks(guess: Guess) -> None:
     if not guess.has("id") or not guess["id"].is_numeric:
         return
     is_named = bool(_ADDRESS.fullmatch(guess.name_without_unit(guess.indexes["id"])))
-    has_whole_sectors = guess.has("size") and guess["size"].is_numeric and not (guess["size"].finite % _SECTOR).any()
+    has_whole_sectors = guess.has("size") and guess["size"].holds_whole_sectors
     if not (is_named or guess.has("disk") or (has_whole_sectors and guess.has("operation"))):
         return
 
@@ -38,7 +37,7 @@ def find_disks(guess: Guess) -> None:
         else:
             guess.notes.append(
                 "each id is cut into chunks of its own. If ids are a disk's addresses, so that requests can overlap, "
-                "name their column `lba` or `offset`, and give sizes in bytes."
+                "name their column `lbn`, and give sizes in bytes."
             )
 
 
@@ -57,8 +56,8 @@ def _note_unused_disks(guess: Guess) -> None:
 def _read_as_addresses(guess: Guess) -> None:
     """An address in bytes is a whole number of sectors, so any other address counts sectors."""
     names = [guess.plain_name(guess.indexes[role]) for role in ("id", "disk") if guess.has(role)]
-    counts_sectors = any(map(_COUNTS_SECTORS.search, names)) or (guess["id"].finite % _SECTOR).any()
-    guess.address_bytes = _SECTOR if counts_sectors else 1
+    counts_sectors = any(map(_COUNTS_SECTORS.search, names)) or not guess["id"].holds_whole_sectors
+    guess.address_bytes = SECTOR if counts_sectors else 1
     guess.was_misread = True
-    unit = f"sectors of {_SECTOR} bytes" if counts_sectors else "bytes"
+    unit = f"sectors of {SECTOR} bytes" if counts_sectors else "bytes"
     guess.notes.append(f"ids were read as a disk's addresses in {unit}, so requests that overlap share chunks.")

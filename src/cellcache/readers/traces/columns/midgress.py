@@ -22,6 +22,7 @@ def refuse_twin_rows(guess: Guess, filtered: set[int]) -> None:
     if not guess.has("status") or not guess.is_open("midgress"):
         return
     switches = [index for index in guess.unused(Holds.TEXT, Holds.NUMBERS) if guess.values[index].distinct == 2]
+    switches.sort(key=lambda index: -guess.values[index].share(lambda text: text.lower() in _YES_OR_NO))
     for index in switches:
         values = guess.values[index]
         commoner = values.texts.most_common(1)[0][0]

@@ -16,6 +16,7 @@ from cellcache.readers.traces.columns.operations import OTHER, operation_of
 from cellcache.readers.traces.rows.statuses import ANSWERED, WORDED_STATUS, status_numbers
 
 SAMPLE_ROWS = 10_000
+SECTOR = 512  # Bytes.
 ENOUGH_TO_REPEAT = 12  # In fewer rows than this, it means nothing if no object is named twice.
 _TEXTS_LOOKED_AT = 500  # Rows, spread over the sample.
 _LONGEST_TEXT = 300  # Characters. The rest of a field is not looked at.
@@ -228,6 +229,10 @@ class Values:
     @property
     def holds_only_days(self) -> bool:
         return self.share(re.compile(_DAY, re.I).fullmatch) >= _MOST
+
+    @property
+    def holds_whole_sectors(self) -> bool:
+        return self.is_numeric and not (self.finite % SECTOR).any()
 
     @property
     def varies_widely(self) -> bool:

@@ -162,7 +162,7 @@ def _by_shape(data: list[Line], trials: list[_Trial], options: TraceOptions, lab
     splitting = [trial for trial in trials if trial.width > 1]
     if not splitting or _is_list_of_urls(data, trials, options):
         return FoundTable(Table("ids", ("id",), WHITESPACE))
-    trial = max(splitting, key=_count_numbers)  # A user agent has semicolons and commas, but they part no numbers.
+    trial = max(splitting, key=_fit_as_table)
     if _has_words_over_numbers(trial.rows):
         return trial.with_header(trial.rows[0], data[0])
     return trial.with_numbered_columns()
@@ -172,8 +172,11 @@ def _is_http_log(trial: _Trial) -> bool:
     return trial.width > 4 and all(_METHODS.intersection(row) for row in trial.rows)
 
 
-def _count_numbers(trial: _Trial) -> int:
-    return sum(1 for row in trial.rows for cell in row if NUMBER.fullmatch(cell))
+def _fit_as_table(trial: _Trial) -> tuple[bool, int]:
+    """The right delimiter splits the first line as it does most, and sets numbers and URLs apart."""
+    numbers = sum(1 for row in trial.rows for cell in row if NUMBER.fullmatch(cell))
+    urls = sum(1 for row in trial.rows for cell in row if _URL.match(cell))
+    return len(trial.rows[0]) == trial.width, numbers + urls
 
 
 def _count_time_id_size(trial: _Trial) -> int:
