@@ -16,8 +16,8 @@ from cellcache.readers.traces.rows.statuses import COMPLETE
 _ID_LIKE = re.compile(r"offset|lba|block|asin|movie|video|song|track|hash|name")
 _HIGHEST_RATING = 10
 _NEEDED = (
-    "Say which column is which with --columns ROLE=COLUMN,… One of `id`, `url` and `request` is needed. Add `time`, "
-    "`host`, `status`, `method`, and `size` or `sent`, if the trace has them"
+    "Give --columns a list of `role=column`, by name or number. One of `id`, `url` and `request` is needed. Add "
+    "`time`, `host`, `status`, `method`, and `size` or `sent`, if the trace has them"
 )
 _FOR_NO_HEADER = (
     ". Or name all the columns in --fields, as for Akamai DataStream 2's structured form, or pass a web server's "
@@ -228,7 +228,8 @@ class _Adviser:
             return False
         items = self._values[self._plain[-2]]
         ratings = self._values[self._plain[-1]]
-        return ratings.may_be_ratings and ("time" in self._roles or ratings.changes_within(items).changed > 0)
+        has_users_and_time = len(self._plain) > 2 and "time" in self._roles
+        return ratings.may_be_ratings and (has_users_and_time or ratings.changes_within(items).changed > 0)
 
     def _find_rated_item(self) -> None:
         before_ratings = self._plain[-2]
@@ -245,15 +246,27 @@ class _Adviser:
             self._roles["id"] = max(sized, key=lambda index: self._values[index].distinct)
         elif named or len(varying) == 1:
             self._take_only("id", named or repeating)
-        elif self._guess.dialect.is_headerless and varying == repeating == [0, 1] and "time" in self._roles:
-            self._roles["id"] = 1  # The table is of the form `user, item, time`.
+        elif self._is_user_item_time(repeating):
+            self._roles["id"] = 1
         if "id" not in self._roles:
             raise _Unclear
         self._take_only("size", self._sizes_for(self._roles["id"]))
 
+    def _is_user_item_time(self, repeating: list[int]) -> bool:
+        """Whether the table has that form, in which users ask for several items and items have several users."""
+        if not self._guess.dialect.is_headerless or not self._plain == repeating == [0, 1] or "time" not in self._roles:
+            return False
+        users = self._values[0].ids
+        items = self._values[1].ids
+        return splits(users, items) and splits(items, users)
+
     def _is_placed_as_id(self, index: int) -> bool:
         """A number that goes with another could be the id or the size. Only the order `time, id, size` tells."""
-        return not self._values[index].is_numeric or index > self._roles.get("time", 0)
+        if not self._values[index].is_numeric:
+            return True
+        if "time" in self._roles:
+            return index > self._roles["time"]
+        return index == 1 and len(self._values) == 3
 
     def _has_telling_sizes(self, objects: int) -> bool:
         sizes = [self._roles["size"]] if "size" in self._roles else self._sizes_for(objects)
