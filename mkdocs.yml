@@ -41,6 +41,7 @@ nav:
       - guides/own-logs.md
       - guides/matching.md
       - guides/own-stations.md
+      - guides/own-files.md
       - guides/comparing.md
       - guides/capacity.md
       - guides/cooperation.md

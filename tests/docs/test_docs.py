@@ -80,6 +80,14 @@ def test_the_akamai_guide_runs():
     assert all(name in summary.read_text() for name in ("gain2", "gdsf-all", "qlru-hs (q=0.1)", "2lru-dd"))
 
 
+def test_a_workbook_gpx_tracks_and_a_zipped_log_give_the_simulators_digest():
+    Path("examples").symlink_to(ROOT / "examples")
+    outputs = follow("guides/own-files.md")
+    on_cluster, simulated = digests(outputs)
+    assert on_cluster == simulated and ("Requests", "2,000") in words_by_line(outputs[-1])
+    assert Path("map/places.png").exists()
+
+
 def test_the_matching_guide_gives_the_hit_ratios_that_it_shows():
     Path("tests").symlink_to(ROOT / "tests")
     assert len(follow("guides/matching.md")) == 3

@@ -3,10 +3,12 @@
 from pathlib import Path
 
 import pytest
+from helpers import ROOT
 
 from cellcache import InputError, load_scenario
 from cellcache.broker.topics import Topics
 from cellcache.cluster.resuming import check_unchanged, identify, other_inputs
+from cellcache.experiment.corrections import has_misread_columns
 from cellcache.experiment.preparing import prepare
 from cellcache.results.storing.folder import RunFolder
 from cellcache.studies.sweeps.point_keys import point_key
@@ -80,3 +82,11 @@ def test_which_earlier_runs_are_resumed(trace, policy, keys, refusal):
             check_unchanged(folder, *run)
     else:
         check_unchanged(folder, *run)
+
+
+@pytest.mark.parametrize(
+    ("log", "was_misread"),
+    [("containers/docker.json", True), ("containers/bigquery-nested.parquet", True), ("caddy.json", False)],
+)
+def test_stored_work_is_not_built_on_if_a_column_was_hidden(log, was_misread):
+    assert has_misread_columns(load_scenario(trace=ROOT / "tests/inputs" / log)) == was_misread

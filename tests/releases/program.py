@@ -208,6 +208,29 @@ SCENARIOS = {
         policy = { name = "lru-all" }
         traffic = { trace = "queries.csv", ignore_query_keys = ["token"] }
     """,
+    "projected": """
+        traffic = { files = 30, size = "1 MB", requests = 600 }
+        policy = { name = "lru-all" }
+        [network]
+        stations = "mercator.csv"
+        projection = { stations = "EPSG:3857" }
+        radius = 200
+        mobility = "moves.txt"
+        mobility_columns = { ue = 1, time = 2, x = 3, y = 4 }
+        mobility_start = "8:00"
+        mobility_presence = "listed"
+        mobility_origin = { lat = 52.52, lon = 13.4 }
+    """,
+    "layers": """
+        traffic = { files = 30, size = "1 MB", requests = 600 }
+        policy = { name = "lru-all" }
+        [network]
+        stations = "sites.kml"
+        layer = "built"
+        radius = 200
+        mobility = "dated.csv"
+        mobility_date_order = "day-first"
+    """,
     "gamma": """
         traffic = { files = 90, requests = 900 }
         policy = { name = "2lru-dd", gamma_share = 0.3 }
@@ -264,6 +287,14 @@ def write_inputs():
     Path("queries.csv").write_text(
         "time,url,size\n" + "".join(f"{n},/a?v={n * n % 13}&token={n},999\n" for n in range(200))
     )
+    Path("mercator.csv").write_text("x,y\n1491681,6894700\n1492181,6894750\n")
+    Path("moves.txt").write_text("a 28800 0 0\na 29400 300 30\nb 29000 300 0\nb 29400 0 10\n")
+    Path("dated.csv").write_text(
+        "time,ue,lat,lon\n01/02/2024 08:00:00,a,52.52,13.4\n01/02/2024 08:10:00,a,52.52,13.404\n"
+    )
+    points = [f"<Placemark><Point><coordinates>13.40{n},52.52</coordinates></Point></Placemark>" for n in (0, 4, 9)]
+    folders = f"<Folder><name>built</name>{points[0]}{points[1]}</Folder><Folder><name>new</name>{points[2]}</Folder>"
+    Path("sites.kml").write_text(f'<kml xmlns="http://www.opengis.net/kml/2.2"><Document>{folders}</Document></kml>')
     Path("sweep.toml").write_text(SWEEP)
     Path("secret").write_text("sesame")
     authority = trustme.CA()
@@ -393,6 +424,9 @@ def commands():
     seen["follow"] = figures(cli(follow, text=Path("access.log").read_text()))
     held = f"run --follow --hold-back 90s --trace /dev/stdin {LOG_READING} --policy lru-all --out held --json"
     seen["hold back"] = figures(cli(held, text=Path("access.log").read_text()))
+    keys = "--set network.layer=built --set network.mobility_date_order=day-first"
+    places = cli(f"places --stations sites.kml --movements dated.csv {keys} --out map --json")
+    seen["places"] = [places["stations"]["count"], places["movements"]["count"]]
     cli("report swept read --out pages/all.html")
     seen["report"] = sorted(path.name for path in Path("pages").iterdir())
     claims = cli("reproduce network-aware --quick --scale 0.5 --jobs 1 --out claims --json")["claims"]

@@ -53,7 +53,7 @@ def fault_of(scenario: Scenario, stored: InputHashes, present: InputHashes) -> s
     if has_other_times(scenario):
         return "misjudged which of this trace's times are whole seconds"
     if has_misread_columns(scenario):
-        return "could not tell this trace's sites, disks or shield apart"
+        return "missed a column of this trace, such as its sites or disks"
     if has_uncacheable(scenario):
         return "cached requests that the trace calls uncacheable"
     return None

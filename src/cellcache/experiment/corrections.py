@@ -59,7 +59,7 @@ def has_uncacheable(scenario: Scenario) -> bool:
 
 
 def has_misread_columns(scenario: Scenario) -> bool:
-    """Whether earlier releases may have merged the trace's sites or disks, or counted its shield's rows."""
+    """Whether earlier releases may have taken the trace's columns amiss; see `Layout.was_misread`."""
     if not scenario.traffic.trace or _is_recording(scenario):
         return False
     return open_trace(scenario.traffic).layout.was_misread

@@ -59,6 +59,7 @@ def assign_roles(dialect: Dialect, values: list[Values], options: TraceOptions, 
     _require_or_mention_ttl(guess)
 
     indexes = {role: index for role, index in guess.indexes.items() if role not in unread}
+    uses_hidden_column = any(dialect.was_hidden(dialect.names[index]) for index in indexes.values())
     return Layout(
         format=dialect.format,
         names={role: dialect.names[index] for role, index in indexes.items()},
@@ -69,7 +70,7 @@ def assign_roles(dialect: Dialect, values: list[Values], options: TraceOptions, 
         empty_roles=frozenset(role for role in indexes if role in OPTIONAL_ROLES and _is_empty(guess, role)),
         has_ttl=bool(_lifetime_roles(guess)),
         address_bytes=guess.address_bytes,
-        was_misread=guess.was_misread or _has_shield_rows(guess),
+        was_misread=guess.was_misread or _has_shield_rows(guess) or uses_hidden_column,
     )
 
 

@@ -26,7 +26,8 @@ class Layout:
     empty_roles: frozenset[str] = frozenset()  # Optional roles that have no value in the first rows.
     has_ttl: bool = False  # Whether a column holds times to live, even if it is not read.
     address_bytes: int = 0  # The unit of the ids, if --chunk is to read them as a disk's addresses.
-    was_misread: bool = False  # Whether earlier releases may have merged sites or disks, or counted a shield's rows.
+    # Whether earlier releases may have merged sites or disks, counted a shield's rows, or missed a nested column.
+    was_misread: bool = False
 
     @property
     def is_http(self) -> bool:

@@ -44,6 +44,10 @@ class Dialect(ABC):
         """Whether users know the columns by number alone."""
         return False
 
+    def was_hidden(self, name: str) -> bool:
+        """Whether earlier releases read such a file without seeing this column."""
+        return False
+
     @abstractmethod
     def split(self, data: Any, indexes: Mapping[str, int]) -> Iterator[Fields]:
         """The columns of these indexes, under the same keys, which are mostly roles. No `Fields` is empty.

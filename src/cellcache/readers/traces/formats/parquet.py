@@ -38,6 +38,11 @@ class _OpenFile(NamedTuple):
 class Parquet(Dialect):
     """A Parquet file's columns."""
 
+    outer_names: tuple[str, ...] = ()  # Those that are not inside a struct.
+
+    def was_hidden(self, name: str) -> bool:
+        return name not in self.outer_names
+
     def split(self, data: _OpenFile, indexes: Mapping[str, int]) -> Iterator[Fields]:
         import pyarrow as pa
 
@@ -72,7 +77,7 @@ def read_parquet(content: Content) -> DataWithDialects:
             raise InputError(f"{content.label}: a newer cellcache wrote this trace. Upgrade cellcache.")
         format = "compact" if COMPACT_KEY in metadata else "parquet"
         notes = ("this trace is synthetic.",) if SYNTHETIC_KEY in metadata else ()
-        yield Parquet(format, names, notes=notes), _OpenFile(content, file)
+        yield Parquet(format, names, tuple(file.schema_arrow.names), notes=notes), _OpenFile(content, file)
 
 
 def in_row_groups(tables: Iterable[Any], least_rows: int) -> Iterator[Any]:

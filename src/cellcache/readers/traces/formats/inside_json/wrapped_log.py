@@ -41,6 +41,9 @@ class WrappedLog(Dialect):
     def comma_is_decimal(self) -> bool:
         return self.inner.comma_is_decimal
 
+    def was_hidden(self, name: str) -> bool:
+        return True
+
     def split(self, data: Any, indexes: Mapping[str, int]) -> Iterator[Fields]:
         import pyarrow.compute as pc
 
