@@ -309,6 +309,26 @@ def test_har_as_chrome_writes_it():
     assert (summary.requests, summary.objects, summary.bytes) == (3, 2, 1700)
 
 
+def test_har_that_marks_a_cached_entry_only_as_the_standard_does():
+    def entry(status, body_size):
+        response = {"status": status, "bodySize": body_size, "content": {"size": 9000}}
+        request = {"method": "GET", "url": "https://a.example/a"}
+        return {"startedDateTime": "2026-01-01T10:00:00.250Z", "request": request, "response": response}
+
+    summary = info(json.dumps({"log": {"entries": [entry(200, 500), entry(200, 0), entry(304, 0)]}}))
+    assert (summary.requests, summary.bytes) == (2, 1000)
+
+
+def test_sites_beside_a_wrapped_log_get_a_note():
+    rows = [{"message": line, "site": f"s{n % 2}.example"} for n, line in enumerate(ACCESS_LOG.splitlines())]
+    assert "the key 'site' holds host names" in " ".join(info("\n".join(map(json.dumps, rows))).notes)
+
+
+def test_the_prefix_of_a_kubernetes_node_is_dropped():
+    text = "".join(f"2026-01-01T10:00:00.123456789Z stdout F {json.dumps(row)}\n" for row in ROWS)
+    assert read(trace_of(text)) == CLEAN
+
+
 def test_a_servers_other_messages_are_counted_and_are_not_unreadable():
     error = '2026/01/01 10:00:00 [error] 29#29: *1 open() failed, request: "GET /x HTTP/1.1", host: "a"'
     others = ["/docker-entrypoint.sh: Configuration complete", "", "# note", error] * 100

@@ -74,6 +74,26 @@ def test_logs_that_are_read_by_the_advice(name):
     assert follow_advice(None, LOGS / name) == RIGHT
 
 
+def test_a_column_named_site_may_be_the_host():
+    text = (LOGS / "envoy.json").read_text().replace('"authority"', '"site"')
+    assert counts(info(text)) == RIGHT
+
+
+def test_a_referrer_is_not_advised_as_the_host():
+    text = "time,path,bytes,referer_host\n" + "".join(f"{n},/{n % 2},500,r{n % 3}.example\n" for n in range(12))
+    assert follow_advice(text) == (12, 2, 6000)
+
+
+def test_a_viewers_device_is_not_a_disk():
+    text = "time,video_id,size,op,device_id\n" + "".join(f"{n},{n % 2},4096,read,{n % 3}\n" for n in range(60))
+    assert info(text).objects == 2
+
+
+def test_haproxys_columns_can_still_be_counted():
+    text = re.sub(r"(?m)^.*?\]: | \{.*\}", "", (LOGS / "haproxy-captures.log").read_text())
+    assert info(text, columns="time=2,request=13,status=6,sent=7").format == "csv"
+
+
 def flattened(record, prefix=""):
     for key, value in record.items():
         if isinstance(value, dict):

@@ -11,6 +11,7 @@ from cellcache.readers.traces.columns.values import SECTOR, Holds, splits
 _ADDRESS = re.compile(r"lbn|lba|(byte|io|start)?(offset|sector)|block(no|num|number|addr|address)")
 _COUNTS_SECTORS = re.compile(r"lba|sector|asu|unit")  # The last two are the SPC traces' names for a disk.
 _DISK = re.compile(r"(disk|device|dev|volume|vol|lun|asu|unit)(id|no|num|number|name)?")
+_SURELY_DISK = re.compile(r"(disk|volume|vol|lun|asu)(id|no|num|number|name)?")  # A device may as well be a viewer's.
 _MACHINE = re.compile(r"server|host|hostname|machine")
 
 
@@ -22,7 +23,8 @@ def find_disks(guess: Guess) -> None:
     if not (is_named or guess.has("disk") or (has_whole_sectors and guess.has("operation"))):
         return
 
-    for role, names in (("disk", _DISK), ("host", _MACHINE)):
+    disk_names = _DISK if is_named else _SURELY_DISK
+    for role, names in (("disk", disk_names), ("host", _MACHINE)):
         named = [index for index in guess.unused() if names.fullmatch(guess.plain_name(index))]
         if named and guess.is_open(role):
             guess.indexes[role] = named[0]

@@ -29,7 +29,7 @@ def find_host(guess: Guess) -> None:
     """Take an unused column of host names if it is surely the site's, and point out any other that would matter."""
     if guess.object_role in (None, "id") or guess.is_chosen("host") or guess.objects.holds_whole_urls:
         return
-    hosts = [index for index in guess.unused() if guess.values[index].may_be_hosts]
+    hosts = [index for index in _spare_columns(guess) if guess.values[index].may_be_hosts]
     hosts = [index for index in hosts if guess.values[index].distinct > 1]
     if not hosts:
         return
@@ -42,11 +42,21 @@ def find_host(guess: Guess) -> None:
             guess.was_misread = True
             return
     for index in hosts:
+        if "refer" in guess.plain_name(index):
+            continue  # A referrer is a site too, but not the one that has the object.
         if splits(objects, guess.values[index].ids) and (guess.of_own_hop([index]) or not guess.has("host")):
             guess.notes.append(
                 f"{guess.describe(index)} holds host names and is not used, so one path under two of them counts as "
                 f"one object. If they are sites, pass {guess.option(host=index)}."
             )
+
+
+def _spare_columns(guess: Guess) -> list[int]:
+    """The columns that are not read. One named `site` has the role of the station, which only --by-place reads."""
+    spare = guess.unused()
+    if guess.is_guessed("station") and not guess.options.by_place:
+        spare.append(guess.indexes["station"])
+    return spare
 
 
 def _why_it_is_the_site(guess: Guess, index: int, objects: Ints) -> str | None:

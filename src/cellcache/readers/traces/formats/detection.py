@@ -25,6 +25,7 @@ from cellcache.readers.traces.options import TraceOptions
 
 _TABLE_FORMATS = ("time-id-size", "ids", "csv", "datastream-structured")
 FORMATS = (*_TABLE_FORMATS, *json_log.FORMATS, "w3c", *PATTERNS, *RECORDS, *parquet.FORMATS)
+_ALSO_READ_AS_TABLES = ("haproxy", "envoy")  # Earlier releases advised counting their columns.
 
 _LONGEST_MATCHED = 4000  # Python's patterns backtrack, so they get no more of a line.
 _DIRECTIVES_WITHIN = 16_000  # A W3C log names its fields within so many bytes of its start.
@@ -108,7 +109,7 @@ class Opener:
             return False
         if self._template:  # The prefix stays only if the template describes it too.
             return self._template.matches(message) or not self._template.matches(row[0])
-        if any(isinstance(choice, int) for choice in options.columns.values()):
+        if _has_numbered_columns(options):
             return False
         return _text_format(_first_messages(first)) != "csv"
 
@@ -117,6 +118,8 @@ class Opener:
         options = self.options
         rows = [line.text.strip()[:_LONGEST_MATCHED] for line in lines if not line.is_comment]
         format = options.format or _text_format(rows)
+        if format in _ALSO_READ_AS_TABLES and not options.format and (options.fields or _has_numbered_columns(options)):
+            format = "csv"
         header_line = 0
         dialect: Dialect
         may_be_wrapped = self._rules.unwraps_json and format not in _TABLE_FORMATS and rows[0].startswith("{")
@@ -132,6 +135,10 @@ class Opener:
         else:
             dialect, header_line = find_table(lines, options, label)
         return self._known.add(dialect, first, header_line)
+
+
+def _has_numbered_columns(options: TraceOptions) -> bool:
+    return any(isinstance(choice, int) for choice in options.columns.values())
 
 
 def _first_messages(block: Block) -> list[str]:

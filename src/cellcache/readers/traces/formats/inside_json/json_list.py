@@ -127,7 +127,7 @@ def _har_row(entry: dict[str, Any]) -> dict[str, object]:
     request = _object_at(entry, "request")
     response = _object_at(entry, "response")
     # No server saw what the browser took from its own cache, or from a `data:` URL.
-    is_from_cache = entry.get("_fromCache") or response.get("_transferSize") == 0
+    is_from_cache = entry.get("_fromCache") or _was_not_transferred(response)
     is_local = is_from_cache or str(request.get("url")).startswith(("data:", "blob:", "chrome-extension:"))
     response_headers = _headers(response)
     row = {
@@ -138,6 +138,14 @@ def _har_row(entry: dict[str, Any]) -> dict[str, object]:
         "body_bytes_sent": _body_bytes(response, response_headers),
     }
     return row | {column: response_headers.get(name) for name, column in _HAR_HEADERS.items()}
+
+
+def _was_not_transferred(response: dict[str, Any]) -> bool:
+    """`_transferSize` is no part of the standard, by which a cached response has content but a `bodySize` of 0."""
+    if "_transferSize" in response:
+        return bool(response["_transferSize"] == 0)
+    has_content = bool(_object_at(response, "content").get("size"))
+    return has_content and response.get("bodySize") == 0 and response.get("status") != 304
 
 
 def _body_bytes(response: dict[str, Any], headers: dict[str, object]) -> int:

@@ -13,10 +13,12 @@ from typing import Any
 
 import numpy as np
 
+from cellcache.files.columns import Column
 from cellcache.files.header import Line
 from cellcache.files.json_lines import FINE, paths_in, pick
 from cellcache.files.text import Block
 from cellcache.jit.arrays import Flags
+from cellcache.readers.traces.columns.values import HOST_NAME
 from cellcache.readers.traces.formats.access_log import PATTERNS, AccessLog, access_log_dialect
 from cellcache.readers.traces.formats.dialect import Dialect, Fields
 from cellcache.readers.traces.formats.json_log import OBJECT_ROLES, json_dialect, roles_among
@@ -28,6 +30,10 @@ _LONGEST_MATCHED = 4000  # Python's patterns backtrack, so they get no more of a
 _LINES_TRIED = 400  # For each key: the first so many, and as many from all over the first block.
 # A line that has an answered request in it, or that opens as JSON, is a row even if it cannot be read.
 _MEANT_AS_ROW = r'HTTP/[\d.]+"?\s+\d{3}\b|^\{"'
+_UNUSED_HOSTS = (
+    "the key {key!r} holds host names and is not used. If they are sites that the lines do not name, one path on two "
+    "of them counts as one object. Then read each site's lines apart, or give --columns the keys of `url` and `host`."
+)
 
 
 @dataclass(frozen=True)
@@ -120,7 +126,17 @@ def find_wrapped(
     else:
         inner = json_dialect([Line(1, text) for text in texts], block, options, label)
     notes = (*inner.notes, f"the log's lines were taken from the key {path!r} of each JSON object.")
+    if format == "combined":  # Its lines seldom name their site.
+        for key, column in zip(paths, picked.columns, strict=True):
+            if _holds_several_hosts(column, rows):
+                notes += (_UNUSED_HOSTS.format(key=key),)
     return WrappedLog(inner.format, inner.names, path, inner, notes=notes, has_fixed_roles=inner.has_fixed_roles)
+
+
+def _holds_several_hosts(column: Column, rows: list[int]) -> bool:
+    texts = {column.raw(row)[:_LONGEST_MATCHED] for row in rows}
+    hosts = [text for text in texts if re.fullmatch(HOST_NAME, text)]
+    return len(hosts) > max(1, len(texts) / 2)
 
 
 def _names_the_object(paths: list[str], options: TraceOptions) -> bool:
