@@ -324,6 +324,12 @@ def test_sites_beside_a_wrapped_log_get_a_note():
     assert "the key 'site' holds host names" in " ".join(info("\n".join(map(json.dumps, rows))).notes)
 
 
+def test_an_id_and_a_size_of_its_own_outrank_a_line_in_a_string():
+    line = ACCESS_LOG.splitlines()[0]
+    rows = [{"time": n, "id": n % 3, "size": 10, "message": line} for n in range(9)]
+    assert info("\n".join(map(json.dumps, rows))).objects == 3
+
+
 def test_the_prefix_of_a_kubernetes_node_is_dropped():
     text = "".join(f"2026-01-01T10:00:00.123456789Z stdout F {json.dumps(row)}\n" for row in ROWS)
     assert read(trace_of(text)) == CLEAN

@@ -94,6 +94,10 @@ def test_haproxys_columns_can_still_be_counted():
     assert info(text, columns="time=2,request=13,status=6,sent=7").format == "csv"
 
 
+def test_haproxys_captured_hosts_get_a_note():
+    assert "was taken for Host" in " ".join(info((LOGS / "haproxy-captures.log").read_text()).notes)
+
+
 def flattened(record, prefix=""):
     for key, value in record.items():
         if isinstance(value, dict):

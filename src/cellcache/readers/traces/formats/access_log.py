@@ -70,6 +70,10 @@ PATTERNS = {
         r'"(?P<client>[^",]*)[^"]*"\s+".*?"\s+"[^"]*"\s+"(?P<host>[^"]*)"'
     ),
 }
+_CAPTURED_HOSTS = (
+    "the first captured header that holds a host name was taken for Host, so one path under two of them is two "
+    "objects. If that is another header, the objects are too many."
+)
 _NAMED_GROUP = re.compile(r"\(\?P<(\w+)>")
 
 
@@ -153,4 +157,12 @@ def access_log_dialect(format: str, first: Block, options: TraceOptions) -> Acce
         names = [name for name in names if name != "cache_status"]
     has_unused_hosts = format == "combined" and len(set(_LATER_HOST.findall(first.text[:_HOSTS_WITHIN]))) > 1
     notes = (_UNUSED_HOSTS,) if has_unused_hosts else ()
+    if format == "haproxy" and _captures_several_hosts(first):
+        notes = (_CAPTURED_HOSTS,)
     return AccessLog(format, tuple(names), pattern, has_fixed_roles=True, notes=notes)
+
+
+def _captures_several_hosts(first: Block) -> bool:
+    captures = re.findall(rb"\{[^}\n]*\}", first.text[:_HOSTS_WITHIN])
+    headers = {header for capture in captures for header in capture[1:-1].decode(errors="replace").split("|")}
+    return sum(bool(re.fullmatch(HOST_NAME, header)) for header in headers) > 1

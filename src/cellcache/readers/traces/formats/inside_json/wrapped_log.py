@@ -143,10 +143,13 @@ def _holds_several_hosts(column: Column, rows: list[int]) -> bool:
 
 
 def _names_the_object(paths: list[str], options: TraceOptions) -> bool:
-    """A key such as `id` or `file` is not enough, since a shipper names the event or the log's file in that way."""
+    """A key such as `id` or `file` is not enough, since a shipper names the event or the log's file in that way.
+
+    With a size beside it, such a key is the object's after all.
+    """
     roles = roles_among(paths, options)
     has_chosen_id = "id" in roles and bool(options.columns.get("id"))
-    return has_chosen_id or bool(roles & _URL_ROLES)
+    return has_chosen_id or {"id", "size"} <= roles or bool(roles & _URL_ROLES)
 
 
 def _format_of(text: str, options: TraceOptions, template: AccessLog | None) -> str | None:
