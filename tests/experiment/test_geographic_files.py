@@ -22,7 +22,8 @@ from cellcache import InputError, load_scenario, simulate
 from cellcache.experiment.preparing import prepare
 from cellcache.files.compression import Content
 from cellcache.readers.movements.geographic import read_geographic
-from cellcache.readers.movements.samples import hashed
+from cellcache.readers.movements.samples import MovementOptions, hashed
+from cellcache.readers.movements.tracks import read_movements
 from cellcache.readers.sites import local_copies
 
 INPUTS = Path(__file__).parents[1] / "inputs" / "geographic"
@@ -254,6 +255,10 @@ def of_both(write):
 TRACK_FILES = {
     "gpx": lambda: written(gpx(of_both(gpx_track))),
     "zipped gpx": lambda: zipped({"a.gpx": gpx(gpx_track("", DEGREES[0])), "b.gpx": gpx(gpx_track("", DEGREES[1]))}),
+    "zipped kml": lambda: zipped({"a.kml": kml(kml_track("", DEGREES[0])), "b.kml": kml(kml_track("", DEGREES[1]))}),
+    "zipped gpx and table": lambda: zipped(
+        {"a.gpx": gpx(gpx_track("", DEGREES[0])), "b.csv": f"time,lon,lat\n{START},13.41,52.52\n{END},13.41,52.52\n"}
+    ),
     "gx:Track": lambda: zipped({"doc.kml": kml(of_both(kml_track))}),
     "timestamps": lambda: written(kml(of_both(stamped))),
     "geopackage": lambda: timed_layer("a.gpkg", vehicle=list("aabb")),
@@ -267,7 +272,8 @@ TRACK_FILES = {
 
 @pytest.mark.parametrize("kind", TRACK_FILES)
 def test_every_kind_of_file_gives_the_same_tracks(kind):
-    samples = read_geographic(Content(TRACK_FILES[kind]()))
+    samples = read_movements([TRACK_FILES[kind]()], MovementOptions(), kind)
+    samples = samples.select(np.argsort(samples.positions[:, 0], kind="stable"))
     assert samples.in_degrees
     assert samples.ues.tolist() == hashed(list("aabb")).tolist()
     assert samples.times.tolist() == [1767261600, 1767265200] * 2
@@ -285,6 +291,24 @@ def test_points_of_several_ues_are_not_taken_for_one():
     in_turns = layer("b.gpkg", DEGREES[:2] * 3, time=list(range(0, 360, 60)), taxi=list("ababab"))
     with pytest.raises(InputError, match="a path for each 'taxi'"):
         read_geographic(Content(in_turns))
+
+
+def test_a_field_names_the_same_ues_in_all_files():
+    paths = [timed_layer(name, vehicle=list("aabb")) for name in ("monday.gpkg", "tuesday.gpkg")]
+    assert set(read_movements(paths, MovementOptions(), "days").ues) == set(hashed(["a", "b"]))
+
+
+def test_points_take_the_order_of_dates():
+    path = layer("a.gpkg", DEGREES[:2], time=["01/02/2026 10:00:00", "02/02/2026 10:00:00"])
+    with pytest.raises(InputError, match="mobility_date_order"):
+        read_movements([path], MovementOptions(), "a")
+    assert np.ptp(read_movements([path], MovementOptions(date_order="day-first"), "a").times) == 86_400
+
+
+@pytest.mark.parametrize("point", [("abc", 52.52), (13.4, "52.5x2"), ("13,4", "52,52")])
+def test_a_garbled_kml_position_is_refused(point):
+    with pytest.raises(InputError, match="is no position"):
+        simulate(scenario(stations=written(kml(placemark("a", point)))))
 
 
 def test_tracks_need_times():

@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import shutil
 from pathlib import Path
 
 import pyarrow as pa
@@ -16,6 +17,7 @@ from cellcache.cluster import migrations
 from cellcache.cluster.resuming import identify
 from cellcache.experiment.ues import movements_of
 from cellcache.readers.movements.samples import hashed
+from cellcache.studies.places.surveying import survey
 from cellcache.studies.sweeps.point_keys import point_key
 from cellcache.studies.sweeps.points import Point
 
@@ -70,6 +72,39 @@ def test_an_origin_ties_metres_to_the_stations():
     assert [station.requests for station in result.stations] == [0, 1000, 0]
     assert not result.warnings
     assert simulate(load_scenario("out/scenario.toml")).digest == result.digest
+
+
+def test_ues_in_untied_metres_draw_a_warning():
+    Path("ues.csv").write_text("x,y\n0,0\n10,10\n")
+    result = simulate(load_scenario(FILES / "base.toml", overrides={"network.ues": "ues.csv"}))
+    assert "nothing ties the two maps" in " ".join(result.warnings)
+
+
+def test_a_projection_is_advised_only_for_metres_that_can_be_in_one():
+    assert "projection" not in " ".join(simulate(scenario_with(FILES / "sumo-metres.xml")).warnings)
+    Path("utm.csv").write_text("time,x,y\n0,392119,5820057\n1000,392119,5820057\n")
+    assert '{ mobility = "EPSG:32633" }' in " ".join(survey(scenario_with("utm.csv"), with_stations=True)[0].notes)
+    tied = load_scenario(scenario_with("utm.csv"), overrides={"network.projection": {"mobility": "EPSG:32633"}})
+    assert [station.requests for station in simulate(tied).stations] == [0, 1000, 0]
+
+
+@pytest.mark.parametrize("packing", [None, "zip", "gztar"])
+def test_a_folder_and_its_archive_have_a_ue_in_each_file_but_the_readme(packing):
+    Path("cabs").mkdir()
+    Path("cabs/README.txt").write_text("These are two cabs.\n")
+    for name in ("anna", "ben"):
+        Path(f"cabs/{name}.csv").write_text("time,x,y\n0,0,0\n60,9,0\n")
+    path = shutil.make_archive("cabs", packing, "cabs") if packing else "cabs"
+    assert set(movements_of(scenario_with(path).network).ues) == set(hashed(["anna", "ben"]))
+
+
+@pytest.mark.parametrize("text", ['x,y,radius\n"1,200.5",0,"1,200.5"\n', "x;y;radius\n1.200,5;0;1.200,5\n"])
+def test_stations_may_group_their_digits_as_movements_do(text):
+    Path("grouped.csv").write_text(text)
+    scenario = load_scenario({"network": {"stations": "grouped.csv"}})
+    cells = survey(scenario, with_stations=True)[1].cells
+    assert cells.positions.tolist() == [[1200.5, 0]]
+    assert cells.radii.tolist() == [1200.5]
 
 
 def test_metres_on_a_map_that_the_user_tied_draw_no_warning():

@@ -271,7 +271,10 @@ def _check_covered(deployment: Deployment, network: Network, notes: list[str]) -
     """An uncovered UE in the scenario's own list is an error. One in a file only draws a note."""
     neighbour_counts = deployment.radio.coverage.neighbour_counts
     if not neighbour_counts.any():
-        raise InputError("network: no station covers any UE. Check that they are on one map, or raise network.radius.")
+        raise InputError(
+            "network: no station covers any UE. Check that they are on one map, or raise network.radius. "
+            "`cellcache places` shows where they are."
+        )
     if deployment.places:  # Requests are made elsewhere too, so the first positions say little.
         return
     uncovered = np.flatnonzero(neighbour_counts[deployment.ue_zones] == 0)

@@ -18,6 +18,7 @@ from cellcache.errors import InputError
 from cellcache.experiment.request_places import PlaceSurvey, RowPlaces, survey_places
 from cellcache.experiment.stations import as_points, station_map_of
 from cellcache.files.compression import Content
+from cellcache.files.containers.archives import is_clutter
 from cellcache.jit.arrays import Floats
 from cellcache.model.mobility import Mobility, Waypoints
 from cellcache.model.topology import Cells
@@ -25,7 +26,7 @@ from cellcache.readers.movements.samples import COLUMNS_KEY, MovementOptions, Sa
 from cellcache.readers.movements.tracks import as_tracks, read_movements, usual_start
 from cellcache.readers.sites.reading import notes_on_left_out_rows, read_sites
 from cellcache.readers.sites.sites import SiteOptions
-from cellcache.readers.sites.station_map import may_be_degrees
+from cellcache.readers.sites.station_map import may_be_degrees, may_be_projected
 from cellcache.readers.traces.paths import files_at
 from cellcache.scenarios.schema import WAYPOINT, Network, Scenario
 from cellcache.settings.values import FARTHEST, MAX_UES, Points
@@ -33,11 +34,7 @@ from cellcache.traffic.source import Source
 
 _WALKING = (1.4, 1.4)  # The lowest and the highest speed, in m/s.
 _WAYPOINT_GOALS = 50_000  # The points among which a UE draws its next goal.
-_UNTIED = (
-    "network.mobility: its positions are metres and the stations' are degrees, and nothing ties the two maps. So x = y "
-    "= 0 was put at the south-west corner of the stations. Say where it is, with network.mobility_origin = { lat = …, "
-    'lon = … }, or name the metres\' projection, as in network.projection = "EPSG:32633".'
-)
+_SAY_ORIGIN = "Say where it is, with network.mobility_origin = { lat = …, lon = … }."
 
 
 @dataclass(frozen=True)
@@ -71,6 +68,8 @@ def _read_ue_file(path: Path, network: Network, notes: list[str]) -> Floats:
     if len(sites.positions) > MAX_UES:
         raise InputError(f"{path}: it has over {MAX_UES:,} UEs. Keep a sample of them.")
     notes += notes_on_left_out_rows(sites, "network.ues")
+    if not sites.in_degrees and _is_projected(network):
+        notes.append(_untied_note("ues", sites.positions, "If it is elsewhere, give the UEs as lat and lon."))
     return station_map_of(network).in_metres(sites.positions, str(path), in_degrees=sites.in_degrees)
 
 
@@ -101,6 +100,8 @@ def movement_files(network: Network) -> list[Path]:
         paths = [path for path in dict.fromkeys(files_at(name)) if path.is_file()]
     except OSError as error:
         raise InputError(f"network.mobility: {name}: {error.strerror}. Check the path and its permissions.") from None
+    if not Path(name).is_file():
+        paths = [path for path in paths if not is_clutter(path.name)]
     if not paths:
         raise InputError(f'network.mobility: {name} is no file. Name one, a folder or a glob, or write "waypoint".')
     return paths
@@ -127,7 +128,10 @@ def movements_on_map(samples: Samples, network: Network, notes: list[str]) -> Fl
         if samples.in_degrees:
             raise InputError(f"network.mobility_origin: this is for metres, but {label} is in degrees. Drop it.")
         if is_projection_named:
-            raise InputError("network.mobility_origin and network.projection both place the movements. Keep one.")
+            raise InputError(
+                "network.mobility_origin and network.projection both place the movements. Drop the origin, or name "
+                'the projection only for the files that are in it, as in { stations = "EPSG:3857" }.'
+            )
         tie_in_degrees = np.array([[tie["lon"], tie["lat"]]])
         tie_on_map = station_map.in_metres(tie_in_degrees, "network.mobility_origin", in_degrees=True)
         station_map.check_metres(samples.positions, label)
@@ -138,8 +142,18 @@ def movements_on_map(samples: Samples, network: Network, notes: list[str]) -> Fl
             raise InputError(
                 f"{label}: x and y look like degrees. If they are, give them as lon and lat in {COLUMNS_KEY}."
             )
-        notes.append(_UNTIED)
+        notes.append(_untied_note("mobility", samples.positions, _SAY_ORIGIN))
     return station_map.in_metres(samples.positions, label, in_degrees=samples.in_degrees)
+
+
+def _untied_note(key: str, positions: Floats, advice: str) -> str:
+    """`advice` is for metres that count from a point nearby. No projection would put those near the stations."""
+    if may_be_projected(positions):
+        advice = f'If they are in a projection, name it, as in network.projection = {{ {key} = "EPSG:32633" }}.'
+    return (
+        f"network.{key}: its positions are metres and the stations' are degrees, and nothing ties the two maps. So "
+        f"x = y = 0 was put at the south-west corner of the stations. {advice}"
+    )
 
 
 def _is_projected(network: Network) -> bool:

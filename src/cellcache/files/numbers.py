@@ -122,10 +122,13 @@ def grouped_numbers(column: Column, decimal: str) -> Floats:
 def with_decimal_point(text: str, decimal: str | None) -> str:
     """Rewrite a number, with any unit after it, to have a decimal point and no grouping.
 
-    `decimal` is the mark that the user named. Without one, the text stays as it is.
+    `decimal` is the mark that the user named. Without one, only a number that has both marks is rewritten.
     """
     if not decimal:
-        return text
+        both_marks = re.match(r"-?[1-9]\d{0,2}(?:(?:,\d{3})+(\.)|(?:\.\d{3})+(,))\d", text)
+        if not both_marks:
+            return text
+        decimal = both_marks[1] or both_marks[2]
     grouping = _grouping_mark(decimal)
     if re.match(rf"-?[1-9]\d{{0,2}}([{grouping}]\d{{3}})+(?![\d{grouping}])", text):
         text = text.replace(grouping, "")

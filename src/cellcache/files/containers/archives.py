@@ -67,6 +67,11 @@ def is_tar(head: bytes) -> bool:
     return head.startswith(_TAR_MAGICS, _TAR_MAGIC_OFFSET)
 
 
+def is_clutter(name: str) -> bool:
+    """Whether a file of this name only comes along with data, as a README does."""
+    return bool(_CLUTTER.fullmatch(name))
+
+
 def open_zip(raw: BinaryIO, label: str, allowance: Allowance) -> zipfile.ZipFile:
     """The archive, once its directory is known to be whole and within the limits."""
     with _as_input_error(label):
@@ -113,7 +118,7 @@ def _unpack(entries: Iterable[_Entry], label: str) -> list[Member]:
     with _as_input_error(label):
         for entry in entries:
             parts = tuple(part for part in re.split(r"[/\\]", entry.name) if part not in ("", ".", ".."))
-            if any(part.startswith((".", "_")) for part in parts) or (parts and _CLUTTER.fullmatch(parts[-1])):
+            if any(part.startswith((".", "_")) for part in parts) or (parts and is_clutter(parts[-1])):
                 continue
             suffix = "/" + printable("/".join(parts)).replace("\n", " ")
             if not entry.is_plain_file:

@@ -9,12 +9,14 @@ from xml.etree import ElementTree
 import numpy as np
 
 from cellcache.errors import InputError, quoted
+from cellcache.files.columns import TextColumn
 from cellcache.files.compression import Content
 from cellcache.files.header import match_roles, name_and_unit, sample
 from cellcache.files.text import text_blocks
 from cellcache.files.units import DURATION
 from cellcache.jit.arrays import Floats
 from cellcache.readers.movements.samples import Samples, hashed
+from cellcache.readers.movements.table_values import DAY_OR_MONTH_FIRST, ambiguous_date
 from cellcache.readers.sites.features import Feature, Layer, joined, positions_of
 from cellcache.readers.sites.gdal import read_layers
 from cellcache.readers.sites.geojson import read_geojson
@@ -26,7 +28,7 @@ from cellcache.readers.sites.sites import POSITION_NAMES
 from cellcache.readers.sites.station_map import are_meant_as_degrees
 from cellcache.readers.sites.wkt import WktReader, find_wkt
 from cellcache.readers.traces.columns.values import PACKED_DATE
-from cellcache.readers.traces.rows.dates import parse_dates
+from cellcache.readers.traces.rows.dates import date_order, parse_dates
 from cellcache.readers.traces.rows.times import unix_time_unit
 
 # See `files/header.py`. GDAL calls the start of a KML TimeSpan `begin`, and the number of a GPX track `track_fid`.
@@ -40,12 +42,10 @@ _FAR_SHORTER = 0.25  # A field that shortens the mean step to this share seems t
 _BYTES_JUDGED = 10_000
 
 
-def read_geographic(content: Content) -> Samples | None:
+def read_geographic(content: Content, order_of_dates: str | None = None) -> Samples | None:
     """The file's samples, or None if it has some other format. Ask this before any text is read."""
     if is_for_gdal(content):
         with local_copies(content) as datasets:
-            if len(datasets) > 1 and all(dataset.path.suffix == ".gpx" for dataset in datasets):
-                return _samples_of_devices(datasets, content.label)
             layers = [layer for dataset in datasets for layer in _read_dataset(dataset, content.label)]
     elif is_json(content) and '"coordinates"' in head_text(content, _BYTES_JUDGED):
         layers = [read_geojson(content)]
@@ -53,24 +53,7 @@ def read_geographic(content: Content) -> Samples | None:
         layers = [table]
     else:
         return None
-    return _samples(_timed_layer(layers, content.label), content.path.stem, content.label)
-
-
-def _samples_of_devices(datasets: list[Dataset], archive_label: str) -> Samples:
-    """An archive of GPX files has a device in each."""
-    names = [dataset.name for dataset in datasets]
-    if len(set(names)) < len(names):
-        raise InputError(f"{archive_label}: some of its files share a name, so would be one UE. Rename them.")
-    parts = []
-    for dataset in datasets:
-        label = f"{archive_label}, file {quoted(dataset.name)}"
-        parts.append(_samples(_timed_layer(_read_dataset(dataset, label), label), dataset.name, label))
-    return Samples(
-        ues=np.concatenate([part.ues for part in parts]),
-        times=np.concatenate([part.times for part in parts]),
-        positions=np.concatenate([part.positions for part in parts]),
-        in_degrees=True,
-    )
+    return _samples(_timed_layer(layers, content.label), content.path.stem, content.label, order_of_dates)
 
 
 def _timed_layer(layers: list[Layer], label: str) -> Layer:
@@ -139,22 +122,26 @@ def _fields(features: list[Feature], role: str) -> list[str]:
     return [names[index] for index in match_roles(names, _USUAL_NAMES).get(role, [])]
 
 
-def _samples(layer: Layer, file_name: str, label: str) -> Samples:
+def _samples(layer: Layer, file_name: str, label: str, order_of_dates: str | None) -> Samples:
     features = [feature for feature in layer.features for _ in feature.points]  # One for each sample.
     positions = positions_of(layer.features)
     if layer.projection:
         positions = to_degrees(positions, layer.projection, label)
     in_degrees = bool(layer.projection) or are_meant_as_degrees(positions)
-    times = _times(features)
+    times = _times(features, order_of_dates)
+    ue_field = None
     if _TRACK in features[0].properties:
         names = _ues_of_tracks(features, times, file_name)
-    elif not (names := _ues_of_points(features)):
+    elif ue_field := _ue_field(features):
+        names = [feature.properties[ue_field] for feature in features]
+    else:
         names = [file_name] * len(features)
         _refuse_several_ues(features, times, to_space(positions) if in_degrees else positions, label)
-    return Samples(ues=hashed(names), times=times, positions=positions, in_degrees=in_degrees)
+    shares_names = ue_field is not None and not _is_vague(ue_field)
+    return Samples(hashed(names), times, positions, in_degrees=in_degrees, shares_names=shares_names)
 
 
-def _times(features: list[Feature]) -> Floats:
+def _times(features: list[Feature], order_of_dates: str | None) -> Floats:
     """In seconds. They are dates, or numbers in the unit that the field's name or their size shows."""
     import pyarrow as pa
 
@@ -166,11 +153,15 @@ def _times(features: list[Feature]) -> Floats:
         seconds_per_unit = DURATION.units.get(unit) or DURATION.units[unix_time_unit(np.nan_to_num(numbers).max())]
         times: Floats = numbers * float(seconds_per_unit)
     else:
-        times = parse_dates(pa.array(texts, pa.large_string()), None)
+        dates = pa.array(texts, pa.large_string())
+        order_of_dates = order_of_dates or date_order([TextColumn.from_arrow(dates)])
+        if not order_of_dates and DAY_OR_MONTH_FIRST.match(texts[0]):
+            raise ambiguous_date(texts[0], features[0].where)
+        times = parse_dates(dates, order_of_dates)
     is_unread = ~np.isfinite(times)
     if is_unread.any():
         row = int(is_unread.argmax())
-        problem = f"{quoted(field)} is {quoted(texts[row])}, no number or ISO date"
+        problem = f"{quoted(field)} is {quoted(texts[row])}, no number or date"
         raise InputError(f"{features[row].where}: {problem}. Correct or remove the point.")
     return times
 
@@ -196,17 +187,20 @@ def _ues_of_tracks(features: list[Feature], times: Floats, file_name: str) -> li
     return [f"{file_name} {feature.properties[_TRACK]}" for feature in features]
 
 
-def _ues_of_points(features: list[Feature]) -> list[str]:
-    """The values of the likeliest field, if there is one. An id or a name that seldom repeats only labels points."""
+def _ue_field(features: list[Feature]) -> str | None:
+    """The likeliest field that names the UEs, if any. An id or a name that seldom repeats only labels points."""
     for field in _fields(features, "ue"):
         names = [feature.properties.get(field, "") for feature in features]
-        is_vague = name_and_unit(field)[0] in ("id", "name")
-        if is_vague and (2 * len(set(names)) > len(names) or "" in names):
+        if _is_vague(field) and (2 * len(set(names)) > len(names) or "" in names):
             continue
         if "" in names:
             raise InputError(f"{features[names.index('')].where}: it has no {quoted(field)}. Give it its UE.")
-        return names
-    return []
+        return field
+    return None
+
+
+def _is_vague(field: str) -> bool:
+    return name_and_unit(field)[0] in ("id", "name")
 
 
 def _refuse_several_ues(features: list[Feature], times: Floats, metres: Floats, label: str) -> None:

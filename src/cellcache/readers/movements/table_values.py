@@ -18,13 +18,20 @@ from cellcache.readers.traces.columns.values import PACKED_DATE
 from cellcache.readers.traces.rows.dates import date_order, parse_dates, with_times_of_day
 from cellcache.readers.traces.rows.times import unix_time_unit
 
-_DAY_OR_MONTH_FIRST = re.compile(r"\d\d?[-/]\d\d?[-/]\d\d")
+DAY_OR_MONTH_FIRST = re.compile(r"\d\d?[-/]\d\d?[-/]\d\d")
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d")
 _MOST_PACKED_CLOCK = 240_000  # Up to here, a number may be a time of day, in seconds or as 134500.
 _FIRST_DAY = "1970-01-01 "
 # A spreadsheet keeps a date of these decades as the number of its day, with the time as a long fraction.
 _DAY_NUMBER = re.compile(r"(3[7-9]|4\d|5[0-4])\d{3}[.,]\d{5,}")
 _SHORTEST_LIKELY_SPAN = 10  # Seconds. Such numbers that are closer together are far more likely days.
+
+
+def ambiguous_date(date: str, where: str) -> InputError:
+    return InputError(
+        f'{where}: the date {quoted(date)} can be read in two ways. Set network.mobility_date_order to "day-first" or '
+        '"month-first".'
+    )
 
 
 class ValueReader:
@@ -107,13 +114,10 @@ class ValueReader:
                 return parse_dates(pc.utf8_replace_slice(strings, 0, 0, _FIRST_DAY), None)
             dates = self._column(batch, "date")
             strings = with_times_of_day(dates.to_arrow(), strings)
-        if not self._date_order and _DAY_OR_MONTH_FIRST.match(dates.raw(0)):
+        if not self._date_order and DAY_OR_MONTH_FIRST.match(dates.raw(0)):
             self._date_order = date_order([dates])
             if not self._date_order:
-                raise InputError(
-                    f"{self._table.where(batch, 0)}: the date {quoted(dates.raw(0))} can be read in two ways. Set "
-                    'network.mobility_date_order to "day-first" or "month-first".'
-                )
+                raise ambiguous_date(dates.raw(0), self._table.where(batch, 0))
         times = parse_dates(strings, self._date_order)
         if np.isnan(times).any() and dates is not self._column(batch, "time"):
             self._refuse_unread(parse_dates(dates.to_arrow(), self._date_order), batch, "date", expected="date")

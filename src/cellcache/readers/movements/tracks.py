@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -34,12 +35,14 @@ def read_movements(paths: list[Path], options: MovementOptions, label: str) -> S
     """The samples of all these files, in the order of their UEs and times. `label` names the files as a whole."""
     parts = []
     count = 0
-    for path in paths:
-        parts.append(_read_samples(Content(path), options))
+    part_paths = []
+    for path, content in chain.from_iterable(map(_files_in, paths)):
+        part_paths.append(path)
+        parts.append(_read_samples(content, options))
         count += len(parts[-1].ues)
         if count > MOST_SAMPLES:
             raise InputError(f"{label}: it has over {MOST_SAMPLES:,} positions. Thin them out, or name fewer files.")
-    samples = without_failed_fixes(parts[0] if len(parts) == 1 else _joined(parts, paths))
+    samples = without_failed_fixes(parts[0] if len(parts) == 1 else _joined(parts, part_paths))
     if not len(samples.ues) or not np.isfinite(samples.times).all():
         raise InputError(f"{label}: it has no movements, or one with no time. Is it the right file?")
     if options.columns and not samples.columns:
@@ -65,8 +68,22 @@ def as_tracks(samples: Samples, corners: Floats, seed: int, start: float) -> Fil
     )
 
 
+def _files_in(path: Path) -> list[tuple[Path, Content]]:
+    """The file itself, or an archive's files, each with the path that it would have if the archive were a folder."""
+    members = Content(path).members() or []
+    suffixes = [Path(member.suffix).suffix.lower() for member in members]
+    # A shapefile and a GeoPackage need the files beside them, and a KMZ keeps pictures beside its one KML file.
+    is_one_map = ".shp" in suffixes or ".gpkg" in suffixes or suffixes.count(".kml") == 1
+    if len(members) < 2 or members[0].is_sheet or is_one_map:
+        return [(path, Content(path))]
+    labels = [f"{path}{member.suffix}" for member in members]
+    return [
+        (Path(label), Content(path, label=label, member=member)) for label, member in zip(labels, members, strict=True)
+    ]
+
+
 def _read_samples(content: Content, options: MovementOptions) -> Samples:
-    if samples := read_geographic(content):
+    if samples := read_geographic(content, options.date_order):
         return samples
     head = head_text(content, _BYTES_JUDGED)
     if head.startswith("<"):

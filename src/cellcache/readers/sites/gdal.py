@@ -4,6 +4,7 @@ GDAL picks a driver by a file's content, and some of its drivers open whatever p
 file is read, GDAL has only the one driver for its format, and the settings by which that could go online are off.
 """
 
+import re
 import sqlite3
 import struct
 import threading
@@ -30,6 +31,10 @@ _ONE_READER = threading.Lock()  # GDAL's drivers and settings belong to the whol
 # By their codes in well-known binary, the form in which GDAL gives a geometry.
 _SHAPES = dict(enumerate(["Point", "LineString", "Polygon", "MultiPoint", "MultiLineString", "MultiPolygon"], 1))
 _COLLECTIONS = (4, 5, 6, 7)
+
+_KML_POINT = re.compile(rb"<(?:\w+:)?coordinates>([^<]*)</(?:\w+:)?coordinates>\s*</(?:\w+:)?Point>")
+_NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
+_KML_POSITION = re.compile(rf"{_NUMBER}\s*,\s*{_NUMBER}(?:,[^,]*)?(?:\s|$)")  # A height may follow, and is not used.
 
 
 def read_layers(datasets: list[Dataset], label: str, gpx_layers: tuple[str, ...]) -> list[Layer]:
@@ -77,6 +82,8 @@ def _layers_of(dataset: Dataset, label: str, gpx_layers: tuple[str, ...]) -> Ite
         _refuse_views(dataset, label)
     if suffix == ".shp":
         _refuse_cut_shapes(dataset, label)
+    if suffix == ".kml":
+        _refuse_garbled_points(dataset, label)
     names = gpx_layers if suffix == ".gpx" else [name for name, shape in pyogrio.list_layers(dataset.path) if shape]
     for name in names:
         # XML has a lower limit on its size, and counting its features would mean parsing it twice.
@@ -105,6 +112,16 @@ def _refuse_cut_shapes(dataset: Dataset, label: str) -> None:
         stated_words = int.from_bytes(file.read(28)[24:], "big")
     if dataset.path.stat().st_size < 2 * stated_words:
         raise InputError(f"{label}: the shapefile is cut short or damaged. Fetch or copy it again.")
+
+
+def _refuse_garbled_points(dataset: Dataset, label: str) -> None:
+    """GDAL would read 0 for what is no number, and say nothing."""
+    document = dataset.path.read_bytes()
+    for point in _KML_POINT.finditer(document):
+        text = point[1].decode(errors="replace").strip()
+        if text and not _KML_POSITION.match(text):
+            line = document.count(b"\n", 0, point.start()) + 1
+            raise InputError(f"{label}, line {line}: {quoted(text)} is no position. Write it like 13.4,52.52.")
 
 
 def _refuse_views(dataset: Dataset, label: str) -> None:

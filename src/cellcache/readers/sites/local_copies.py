@@ -43,7 +43,7 @@ class Dataset(NamedTuple):
 
 def is_for_gdal(content: Content) -> bool:
     """Ask this before any text is read, since an archive of several files has none."""
-    if _is_zip(content.path):
+    if _is_zip(content):
         return bool(_zipped_datasets(content.path))
     return _suffix_by_content(content) is not None
 
@@ -52,7 +52,7 @@ def is_for_gdal(content: Content) -> bool:
 def local_copies(content: Content) -> Iterator[list[Dataset]]:
     """The datasets of a file that `is_for_gdal`. They last until the block ends."""
     with TemporaryDirectory(prefix="cellcache-") as folder:
-        if _is_zip(content.path):
+        if _is_zip(content):
             yield _unzip(content, Path(folder))
         else:
             yield [_copy(content, Path(folder))]
@@ -63,9 +63,11 @@ def _suffix_by_content(content: Content) -> str | None:
     return next((suffix for suffix, magic in _MAGIC.items() if re.match(magic, head, re.S)), None)
 
 
-def _is_zip(path: Path) -> bool:
+def _is_zip(content: Content) -> bool:
+    if content.member:  # It stands for one of the files in its archive.
+        return False
     try:
-        with path.open("rb") as file:
+        with content.path.open("rb") as file:
             return file.read(4) == b"PK\x03\x04"
     except OSError:  # Whichever reader comes next reports this.
         return False

@@ -25,7 +25,7 @@ from cellcache.files.header import (
     plain_name,
     sample,
 )
-from cellcache.files.numbers import NumberReader, with_decimal_point
+from cellcache.files.numbers import NumberReader, decimal_mark, grouped_numbers, with_decimal_point
 from cellcache.files.text import text_blocks
 from cellcache.files.units import LENGTH
 from cellcache.jit.arrays import Flags, Floats, Ints
@@ -223,6 +223,9 @@ class _SiteTable:
         name = self._column_name(axis)
         column = self._column(rows, axis)
         values = self._numbers.read(column, partial(self._where_in_block, rows))
+        may_be_grouped = np.isnan(values).any() and not self._in_degrees and not self._decimal
+        if may_be_grouped and (mark := decimal_mark([column])):
+            values = grouped_numbers(column, mark)
         is_unread = np.isnan(values)
         if is_unread.any():
             row = int(is_unread.argmax())
