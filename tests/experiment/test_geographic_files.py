@@ -259,6 +259,10 @@ TRACK_FILES = {
     "zipped gpx and table": lambda: zipped(
         {"a.gpx": gpx(gpx_track("", DEGREES[0])), "b.csv": f"time,lon,lat\n{START},13.41,52.52\n{END},13.41,52.52\n"}
     ),
+    "zipped kml and table": lambda: zipped(
+        {"a.kml": kml(kml_track("", DEGREES[0])), "b.csv": f"time,lon,lat\n{START},13.41,52.52\n{END},13.41,52.52\n"}
+    ),
+    "kml with a picture": lambda: zipped({"doc.kml": kml(of_both(kml_track)), "files/icon.png": "picture"}),
     "gx:Track": lambda: zipped({"doc.kml": kml(of_both(kml_track))}),
     "timestamps": lambda: written(kml(of_both(stamped))),
     "geopackage": lambda: timed_layer("a.gpkg", vehicle=list("aabb")),

@@ -22,6 +22,7 @@ from cellcache.readers.sites.reading import head_text
 
 DATED = 1e8  # Seconds. A later time counts from 1970, and not from the start of the movements.
 _BYTES_JUDGED = 100_000
+_PICTURES = (".png", ".jpg", ".jpeg", ".gif")
 
 
 @dataclass(frozen=True)
@@ -72,8 +73,8 @@ def _files_in(path: Path) -> list[tuple[Path, Content]]:
     """The file itself, or an archive's files, each with the path that it would have if the archive were a folder."""
     members = Content(path).members() or []
     suffixes = [Path(member.suffix).suffix.lower() for member in members]
-    # A shapefile and a GeoPackage need the files beside them, and a KMZ keeps pictures beside its one KML file.
-    is_one_map = ".shp" in suffixes or ".gpkg" in suffixes or suffixes.count(".kml") == 1
+    is_kmz = path.suffix.lower() == ".kmz" or [suffix for suffix in suffixes if suffix not in _PICTURES] == [".kml"]
+    is_one_map = is_kmz or ".shp" in suffixes or ".gpkg" in suffixes  # These need the files beside them.
     if len(members) < 2 or members[0].is_sheet or is_one_map:
         return [(path, Content(path))]
     labels = [f"{path}{member.suffix}" for member in members]
