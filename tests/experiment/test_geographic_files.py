@@ -412,3 +412,11 @@ prepare(load_scenario({{"network": {{"stations": "file", "projection": "EPSG:277
     written("x,y\n530000,180000\n530500,180400\n")  # The best conversion of Britain's grid needs a file.
     online = {"PROJ_NETWORK": "ON", "PROJ_NETWORK_ENDPOINT": server, "PROJ_USER_WRITABLE_DIRECTORY": str(Path.cwd())}
     subprocess.run([sys.executable, "-c", program], env=os.environ | online, check=True)
+
+
+def test_a_table_that_is_zipped_beside_a_kml_file_is_not_passed_over():
+    with zipfile.ZipFile("both.zip", "w") as archive:
+        archive.write(INPUTS / "sites.kml", "sites.kml")
+        archive.writestr("more.csv", "lat,lon\n52.5,13.4\n")
+    with pytest.raises(InputError, match=r"both 'sites\.kml' and 'more\.csv'"):
+        simulate(load_scenario(overrides={"network.stations": "both.zip"}))

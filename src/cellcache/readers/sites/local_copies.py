@@ -31,6 +31,7 @@ _MAGIC = {
 }
 # The endings of the files that may hold more of a dataset. A GeoPackage that is open has its last changes in a log.
 _COMPANIONS = {".shp": (".shx", ".dbf", ".prj", ".cpg"), ".gpkg": (".gpkg-wal",)}
+_TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xls", ".ods", ".geojson")
 _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
 
 
@@ -111,6 +112,17 @@ def _copy(content: Content, folder: Path) -> Dataset:
     return Dataset(folder / f"0{suffix}", content.path.stem)
 
 
+def _refuse_other_tables(members: Iterable[str], datasets: list[PurePosixPath], label: str) -> None:
+    """Such a table may have further positions. One that is named as a dataset is taken to be another export of it."""
+    stems = {dataset.stem.lower() for dataset in datasets}
+    for member in map(PurePosixPath, members):
+        if member.suffix in _TABLE_SUFFIXES and member.stem not in stems and not member.name.startswith("._"):
+            raise InputError(
+                f"{label}: it holds both {quoted(datasets[0].name)} and {quoted(member.name)}. Unpack it, and name the "
+                "file that has the positions."
+            )
+
+
 def _unzip(content: Content, folder: Path) -> list[Dataset]:
     names = _zipped_datasets(content.path)
     if len(names) > MAX_DATASETS:
@@ -119,6 +131,7 @@ def _unzip(content: Content, folder: Path) -> list[Dataset]:
     try:
         with zipfile.ZipFile(content.path) as archive:
             by_name = {str(PurePosixPath(member.filename)).lower(): member for member in archive.infolist()}
+            _refuse_other_tables(by_name, names, content.label)
             wanted = {}
             for name, (path, _) in zip(names, datasets, strict=True):
                 for ending in (path.suffix, *_COMPANIONS.get(path.suffix, ())):
