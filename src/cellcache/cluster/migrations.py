@@ -23,7 +23,7 @@ InputHashes = Mapping[str, str]  # By the inputs' names, as in `Identity.inputs`
 _IMPORTED_CODE = "code that the policy imports"
 _PLAN = "plan"
 _RULES = "rules of the model"
-MOVEMENT_RULES = "rules for reading movements"  # No release up to 0.2.0 noted this one.
+MOVEMENT_RULES = "rules for reading movements"  # No release before 0.2.0 noted this one.
 _ADDED_LATER = (_IMPORTED_CODE, _PLAN, _RULES, MOVEMENT_RULES)
 
 

@@ -85,7 +85,7 @@ def has_other_placement(scenario: Scenario) -> bool:
 
 
 def has_other_movements(scenario: Scenario) -> bool:
-    """Whether releases up to 0.2.0 found other UEs or tracks in the file of movements. Finding out takes a pass."""
+    """Whether releases before 0.2.0 found other UEs or tracks in the file of movements. Finding out takes a pass."""
     return "mobility" in scenario.network.user_files and movements_of(scenario.network).is_corrected
 
 

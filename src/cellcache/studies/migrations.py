@@ -24,7 +24,7 @@ from cellcache.studies.wording import label_of
 
 _CORRECTED = 2  # This marks each point that the first release could get wrong.
 _CORRECTED_AGAIN = 3  # This marks each point that the second release could get wrong.
-_MOVEMENTS_CORRECTED = 4  # This marks each point with a file of movements, which releases up to 0.2.0 could misread.
+_MOVEMENTS_CORRECTED = 4  # This marks each point with a file of movements, which releases before 0.2.0 could misread.
 
 
 def correction_marks(point: Point, engine: str) -> list[int]:

@@ -38,7 +38,7 @@ class Samples(NamedTuple):
     notes: tuple[str, ...] = ()  # What to tell the user.
     is_always_there: bool = False  # Whether the format says that every UE is there from the start to the end.
     shares_names: bool = False  # Whether a UE of the same name in another file is the same UE.
-    is_corrected: bool = False  # Whether releases up to 0.2.0 took this file, and read it wrongly.
+    is_corrected: bool = False  # Whether releases before 0.2.0 took this file, and read it wrongly.
 
     def select(self, rows: Flags | Ints) -> "Samples":
         return self._replace(ues=self.ues[rows], times=self.times[rows], positions=self.positions[rows])
