@@ -32,7 +32,7 @@ _PLAIN_POLICYS_BATCH = 100  # Such a policy takes a round for each request, and 
 _GATHERING = 0.05  # While no transfer waits for the background's requests,
 _BRIEF_GATHERING = 0.005  # and while one does.
 _NOTICE = 0.005  # The gateway is told of an end so long before it, since the message takes time too.
-_LONGEST_FORESIGHT = 0.03  # Past a request that is not committed. Beyond that, a response is rather late than wrong.
+_LONGEST_FORESIGHT = 0.05  # Past a request that is not committed. Beyond that, a response is rather late than wrong.
 
 
 class BackgroundShell(AskShell):
@@ -40,7 +40,7 @@ class BackgroundShell(AskShell):
 
     # An ask reaches this process a few milliseconds after its client made it. It keeps its own time only if the
     # background and the network have not passed that meanwhile.
-    _LAG = 0.005
+    _LAG = 0.012
 
     def __init__(
         self,
