@@ -16,12 +16,11 @@ from cellcache.scenarios.schema import Scenario
 from cellcache.studies.sweeps.points import points_of
 from cellcache.studies.sweeps.runner import Workers
 from cellcache.studies.sweeps.sweep_file import Sweep
-from cellcache.studies.swept_metrics import MEAN_DELAY, NO_CACHE_DELAY, REQUESTED_BYTES, REQUESTS
+from cellcache.studies.swept_metrics import MEAN_DELAY, NO_CACHE_DELAY, ORIGIN_TRAFFIC, REQUESTED_BYTES, REQUESTS
 from cellcache.studies.tables.table import Table, UnderLoad
 
 _GUESSED_BACKHAUL_RATE = "100Mbit/s"
 _GUESSED_UTILISATION = 0.5
-_ORIGIN_BYTES = "origin_bytes"
 
 
 def prepare_under_load(sweep: Sweep, table: Table, folder: Path, workers: Workers) -> UnderLoad | None:
@@ -91,8 +90,8 @@ def _most_seconds_of_work(table: Table, *, has_guessed_backhaul: bool) -> float:
 
 def _most_bits_from_origin(table: Table) -> float:
     """For each request, under any policy."""
-    figures = [mean.figures for mean in table.summary if mean.figures.get(_ORIGIN_BYTES)]
-    return max((8 * each[_ORIGIN_BYTES] / each[REQUESTS] for each in figures), default=1.0)
+    figures = [mean.figures for mean in table.summary if mean.figures.get(ORIGIN_TRAFFIC)]
+    return max((8 * each[ORIGIN_TRAFFIC] / each[REQUESTS] for each in figures), default=1.0)
 
 
 def _options_for(workers: Workers) -> list[str]:

@@ -8,7 +8,7 @@ from cellcache.jit.arrays import Flags
 from cellcache.readers.movements.samples import MovementOptions, Samples
 from cellcache.readers.sites.projection import to_space
 
-_FASTEST = 150.0  # Metres a second, which no train reaches.
+FASTEST = 150.0  # Metres a second, which no train reaches.
 _NOISE = 100.0  # Metres by which a receiver that stands still may seem to jump.
 _FASTEST_FLIGHT = 350.0
 _STRAY = 10_000.0  # Metres. A lone position is left out only if it is at least so far off.
@@ -73,7 +73,7 @@ def _has_many_jumps(samples: Samples) -> bool:
     points = to_space(samples.positions) if samples.in_degrees else samples.positions
     is_leg = samples.ues[1:] == samples.ues[:-1]
     distances = np.linalg.norm(np.diff(points, axis=0), axis=1)
-    jumps = (is_leg & (distances > _NOISE + _FASTEST * np.diff(samples.times))).sum()
+    jumps = (is_leg & (distances > _NOISE + FASTEST * np.diff(samples.times))).sum()
     return bool(jumps > max(1, _NOTABLE_SHARE * is_leg.sum()))
 
 

@@ -15,6 +15,7 @@ from cellcache.files.header import match_roles, name_and_unit, sample
 from cellcache.files.text import text_blocks
 from cellcache.files.units import DURATION
 from cellcache.jit.arrays import Floats
+from cellcache.readers.movements.doubts import FASTEST
 from cellcache.readers.movements.samples import Samples, hashed
 from cellcache.readers.movements.table_values import DAY_OR_MONTH_FIRST, ambiguous_date
 from cellcache.readers.sites.features import Feature, Layer, joined, positions_of
@@ -37,7 +38,6 @@ _USUAL_NAMES = {
     "ue": "ue ueid uid user userid client clientid vehicle vehicleid device deviceid node nodeid trackid id name",
 }
 _TRACK = "track_fid"
-_FASTEST = 150  # In m/s. Points that are mostly farther apart than this allows are not those of one UE.
 _FAR_SHORTER = 0.25  # A field that shortens the mean step to this share seems to tell UEs apart.
 _BYTES_JUDGED = 10_000
 
@@ -210,7 +210,7 @@ def _refuse_several_ues(features: list[Feature], times: Floats, metres: Floats, 
     fields = list(features[0].properties)
     advice = "Call the field that tells the UEs apart ue."
     # Times may be rounded to whole seconds, so each step is given one more.
-    is_leap = steps > _FASTEST * (np.diff(times[order]) + 1)
+    is_leap = steps > FASTEST * (np.diff(times[order]) + 1)
     if 2 * is_leap.sum() > len(is_leap):
         known = ", ".join(map(quoted, fields[:20]))
         raise InputError(f"{label}: its points leap about too fast for one UE. {advice} It has {known}.")

@@ -27,8 +27,8 @@ def find_wkt(lines: list[Line]) -> tuple[Header, int] | None:
     fitting = [delimiter for delimiter, row in rows.items() if any(map(_ANY_SHAPE.fullmatch, row))]
     if not fitting:
         return None
-    # Cutting `SRID=4326;POINT (1 2)` at its semicolon would lose the projection.
-    delimiter = max(fitting, key=lambda each: (not re.search(r"SRID=\d+\n", "\n".join(rows[each])), len(rows[each])))
+    harmless = [delimiter for delimiter in fitting if not _cuts_off_projection(rows[delimiter])]
+    delimiter = max(harmless or fitting, key=lambda each: len(rows[each]))
     row = rows[delimiter]
     index = next(index for index, cell in enumerate(row) if _ANY_SHAPE.fullmatch(cell))
     for line in data[: data.index(first)]:
@@ -36,6 +36,11 @@ def find_wkt(lines: list[Line]) -> tuple[Header, int] | None:
         if len(names) == len(row) and names[index]:
             return Header(delimiter, names, line.number), index
     return Header(delimiter, [f"column {number + 1}" for number in range(len(row))], line=0), index
+
+
+def _cuts_off_projection(row: list[str]) -> bool:
+    """Whether the row was cut at the semicolon of a point such as `SRID=4326;POINT (1 2)`."""
+    return any(re.search(r"SRID=\d+$", cell) for cell in row[:-1])
 
 
 class WktReader:
